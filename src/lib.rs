@@ -1,0 +1,71 @@
+//! Finds out which actuator of a linear plant has lost effectiveness. While the plant stays within its bounds, the
+//! true mode is never excluded.
+//!
+//! This crate is both the binary inside every zonodiag FMU and a library that needs no FMI: read a [`Plant`], make a
+//! [`Diagnoser`], and give it one [`Sample`] at a time.
+//!
+//! ```
+//! use zonodiag::{Diagnoser, Diagnosis, Plant, Sample};
+//!
+//! let plant = Plant::parse(
+//!     r#"
+//!     name = "heaters"
+//!     sample_time = 1.0
+//!     model = { A = [[0.9]], B = [[0.5, 0.3]], C = [[1.0]] }
+//!     input = { min = [-1, -1], max = [1, 1] }
+//!     wiring = { input_delay = 0 }
+//!
+//!     [bounds]
+//!     initial_state = { radius = [0.1] }
+//!     disturbance = { radius = [0.01] }
+//!     noise = { radius = [0.02] }
+//!     "#,
+//! )?;
+//! let mut diagnoser = Diagnoser::new(&plant);
+//! let mut x = 0.0;
+//! for k in 0..40 {
+//!     let u = &diagnoser.step(Sample::new(&[x]))?.input;
+//!     let second_gain = if k < 20 { 1.0 } else { 0.4 };
+//!     x = 0.9 * x + 0.5 * u[0] + 0.3 * second_gain * u[1];
+//! }
+//! assert_eq!(diagnoser.verdict().diagnosis, Diagnosis::Fault(2));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod design;
+mod diagnoser;
+mod fmi;
+mod observer;
+mod plant;
+mod set;
+mod solve;
+#[cfg(test)]
+mod testing;
+
+pub use diagnoser::{Diagnoser, Diagnosis, ModeVerdict, Sample, SampleError, Verdict};
+pub use plant::settings::{AppliedInput, GainConstraint, Onset, Settings, Solver, Strategy, WindowSolver};
+pub use plant::{Plant, PlantError};
+pub use set::Interval;
+
+/// What this repository's packager, command, studies and tests need beyond the library's interface.
+/// It is not part of that interface and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::design::constraint::GainSet;
+    pub use crate::design::{joint, passive};
+    pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
+    pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid};
+    pub use crate::observer::estimate::Estimate;
+    pub use crate::observer::model::Model;
+    pub use crate::plant::settings::{Domain, SETTINGS};
+    pub use crate::plant::system::System;
+    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts};
+    pub use crate::set::{Containment, Zonotope};
+    pub use crate::solve::dense::{DenseProblem, Quadratic};
+    pub use crate::solve::limits::Limits;
+
+    /// The numbers of a plant.
+    pub fn parts(plant: &crate::Plant) -> &Parts {
+        &plant.parts
+    }
+}

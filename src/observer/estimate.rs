@@ -1,0 +1,148 @@
+//! The set-valued observer's recursion (the paper's section 2.2), for any gain `L`:
+//!
+//! ```text
+//! X[k+1] = (A - L C) X[k]  +  L (y[k] - V)  +  B G u[k]  +  W
+//! ```
+
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+
+use super::actuation;
+use super::model::Model;
+use crate::set::{Interval, Zonotope};
+use crate::solve::{Matrix, Vector, orthonormaliser, stack};
+
+/// One step's rounding error, relative to the size of the terms that it adds up.
+const ROUNDING: f64 = 4e-15;
+/// Rounding below this share of a state's radius is left to the tests' margin. Above it, it becomes a generator.
+const NEGLIGIBLE: f64 = 1e-9;
+
+/// What a measurement says about a set with generators `H`, if it is weighed to leave the smallest set.
+#[derive(Clone, Debug)]
+pub struct Correction {
+    /// The generators of the predicted outputs, `[C H, V]'`.
+    pub predicted: Matrix,
+    /// `T` with `T' S T = I`, where `S = C H H' C' + V V'`.
+    pub whitening: Matrix,
+    /// `H H' C' S^-1`. The zonotopic Kalman gain is `A` times this.
+    pub gain: Matrix,
+    /// The generators of the corrected set.
+    pub generators: Matrix,
+}
+
+impl Correction {
+    /// For generators stored as rows, and the transposed output matrix.
+    pub fn new(generators: &Matrix, c_transposed: &Matrix, noise: &Matrix) -> Self {
+        let predicted = stack(&[&(generators * c_transposed), noise]);
+        let whitening = orthonormaliser(predicted.clone());
+        let mut corrected = stack(&[generators, &Matrix::zeros(noise.nrows(), generators.ncols())]);
+        let gain = corrected.tr_mul(&(&predicted * &whitening)) * whitening.transpose();
+        corrected.gemm(-1.0, &predicted, &gain.transpose(), 1.0);
+        Self { predicted, whitening, gain, generators: corrected }
+    }
+}
+
+/// A set that holds the state at some sample, given the outputs before that sample.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The set.
+    pub set: Zonotope,
+    #[serde(skip)]
+    correction: OnceLock<Correction>,
+}
+
+impl Estimate {
+    /// Wraps a set.
+    pub fn new(set: Zonotope) -> Self {
+        Self { set, correction: OnceLock::new() }
+    }
+
+    pub(crate) fn correction(&self, model: &Model) -> &Correction {
+        let noise = &model.system.noise.generators;
+        self.correction.get_or_init(|| Correction::new(&self.set.generators, &model.c_transposed, noise))
+    }
+
+    /// The gain that makes the next set smallest.
+    pub fn kalman_gain(&self, model: &Model) -> Matrix {
+        &model.system.a * &self.correction(model).gain
+    }
+
+    /// The outputs that the set allows.
+    pub fn outputs(&self, model: &Model) -> Zonotope {
+        let center = &model.system.c * &self.set.center + &model.system.noise.center;
+        Zonotope { center, generators: self.correction(model).predicted.clone() }
+    }
+
+    /// The paper's excluding degree of the origin from the residual zonotope, in the user's units.
+    pub(crate) fn excluding_degree(&self, model: &Model, y: &Vector) -> f64 {
+        let columns = self.correction(model).predicted.column_iter().zip(&model.output_scale);
+        let size: f64 = columns.map(|(column, scale)| column.norm_squared() * scale * scale).sum();
+        (model.residual(y, &self.set.center).component_mul(&model.output_scale).norm_squared() / size).min(f64::MAX)
+    }
+
+    /// The centre of the set once this sample's own measurement is used.
+    pub(crate) fn corrected_center(&self, model: &Model, y: Option<&Vector>) -> Vector {
+        let center = &self.set.center;
+        y.map_or_else(|| center.clone(), |y| center + &self.correction(model).gain * model.residual(y, center))
+    }
+
+    /// Bounds on each state, using this sample's own measurement too.
+    pub(crate) fn state_bounds(&self, model: &Model, y: Option<&Vector>) -> Vec<Interval> {
+        let before = self.set.bounds();
+        let Some(measured) = y else { return before };
+        let (correction, center) = (self.correction(model), self.corrected_center(model, y));
+        let rounding =
+            self.rounding(model, &Matrix::identity(before.len(), before.len()), Some((&correction.gain, measured)));
+        let after = Zonotope { center, generators: correction.generators.clone() }.bounds();
+        let tightened = |((before, after), room): ((Interval, Interval), &f64)| {
+            before.intersection(Interval { min: after.min - room, max: after.max + room }).unwrap_or(before)
+        };
+        before.into_iter().zip(after).zip(&rounding).map(tightened).collect()
+    }
+
+    /// A bound on the rounding in `transition * x + gain * (y - C x - v)` over the set.
+    fn rounding(&self, model: &Model, transition: &Matrix, correction: Option<(&Matrix, &Vector)>) -> Vector {
+        let extent = self.set.center.abs() + self.set.radius() + &model.state_reach * 1e-9;
+        let mut terms = transition.abs() * &extent;
+        if let Some((gain, y)) = correction {
+            terms += gain.abs() * (y.abs() + model.system.c.abs() * extent + model.system.noise.center.abs());
+        }
+        terms * ROUNDING
+    }
+
+    /// The next sample's estimate, corrected by a gain and a measurement if there is one.
+    pub fn next(
+        &self,
+        model: &Model,
+        correction: Option<(&Matrix, &Vector)>,
+        input: &Vector,
+        gains: &[Interval],
+    ) -> Self {
+        let system = &model.system;
+        let pushed = actuation(&system.b, input, gains);
+        let mut center = &system.a * &self.set.center + &pushed.center + &system.disturbance.center;
+        let (mut transition, mut noise) = (system.a.clone(), Matrix::zeros(0, center.len()));
+        if let Some((gain, y)) = correction {
+            center += gain * model.residual(y, &self.set.center);
+            transition.gemm(-1.0, gain, &system.c, 1.0);
+            noise = &system.noise.generators * gain.transpose();
+        }
+        let carried = &self.set.generators * transition.transpose();
+        let generators = stack(&[&carried, &noise, &system.disturbance.generators, &pushed.generators]);
+        let mut set = Zonotope { center, generators };
+
+        let forcing = system.b.abs() * input.abs() + system.disturbance.center.abs();
+        let rounding = self.rounding(model, &system.a, correction) + forcing * ROUNDING;
+        let rounding =
+            rounding.zip_map(&set.radius(), |error, radius| if error > NEGLIGIBLE * radius { error } else { 0.0 });
+        if rounding.max() > 0.0 {
+            set = set.widened(&rounding);
+        }
+        // Reducing seldom and by much costs less, and wraps less, than reducing a little every sample.
+        if set.generators.nrows() > 2 * model.kept_generators() {
+            set.reduce(model.kept_generators());
+        }
+        Self::new(set)
+    }
+}

@@ -1,0 +1,142 @@
+//! The plant file: reading it, checking it and sampling it. Hands on one validated [`Plant`].
+
+mod checks;
+mod file;
+mod matrix_text;
+mod node;
+mod sampling;
+pub mod settings;
+pub mod system;
+
+use sha2::{Digest, Sha256};
+
+use crate::set::{Interval, Zonotope};
+use crate::solve::limits::Limits;
+pub(crate) use checks::StableGains;
+use settings::Settings;
+use system::System;
+
+/// The most bytes that a plant file may have.
+pub const MAX_FILE_BYTES: usize = 8 << 20;
+pub(crate) const MAX_INPUTS: usize = 32;
+
+/// A linear plant with its bounds, its faults and the settings of its diagnoser, read from a plant file.
+#[derive(Clone, Debug)]
+pub struct Plant {
+    source: String,
+    name: String,
+    sample_time: f64,
+    settings: Settings,
+    pub(crate) parts: Parts,
+}
+
+/// The numbers of a plant, in the user's units.
+#[derive(Clone, Debug)]
+pub struct Parts {
+    /// The sampled equations and their bounds.
+    pub system: System,
+    /// Where the designed input may lie.
+    pub limits: Limits,
+    /// The healthy mode, then the faults.
+    pub modes: Vec<Mode>,
+    /// The operating point's input and output.
+    pub operating_point: [Vec<f64>; 2],
+    /// Where the joint design's open-loop sets start.
+    pub open_loop_initial: Zonotope,
+    /// What the user calls each state.
+    pub states: Vec<Label>,
+    /// What the user calls each input.
+    pub inputs: Vec<Label>,
+    /// What the user calls each output.
+    pub outputs: Vec<Label>,
+}
+
+/// A signal's name and unit. Either may be empty.
+#[derive(Clone, Debug, Default)]
+pub struct Label {
+    /// Free text.
+    pub name: String,
+    /// Free text.
+    pub unit: String,
+}
+
+/// One hypothesis about the actuators.
+#[derive(Clone, Debug)]
+pub struct Mode {
+    /// `healthy`, or the fault's name.
+    pub name: String,
+    /// The range of each actuator's gain.
+    pub gains: Vec<Interval>,
+    /// Whether the gains stay fixed once the fault has begun.
+    pub constant: bool,
+}
+
+/// Why a plant file or a setting was refused. The message names the key and, for a file, the line.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}{key}: {problem}", line.map_or(String::new(), |line| format!("line {line}: ")))]
+pub struct PlantError {
+    key: String,
+    line: Option<usize>,
+    problem: String,
+}
+
+impl Plant {
+    /// Reads the text of a plant file, with any line ends.
+    ///
+    /// # Errors
+    /// If the text is not a valid plant file, or the plant is undetectable or too large.
+    pub fn parse(text: &str) -> Result<Self, PlantError> {
+        file::read(text)
+    }
+
+    /// The plant's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The seconds between samples.
+    pub fn sample_time(&self) -> f64 {
+        self.sample_time
+    }
+
+    /// The number of states.
+    pub fn states(&self) -> usize {
+        self.parts.states.len()
+    }
+
+    /// The number of inputs, one per actuator.
+    pub fn inputs(&self) -> usize {
+        self.parts.inputs.len()
+    }
+
+    /// The number of measured outputs.
+    pub fn outputs(&self) -> usize {
+        self.parts.outputs.len()
+    }
+
+    /// `healthy`, then the names of the faults in the order of the file.
+    pub fn mode_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.parts.modes.iter().map(|mode| mode.name.as_str())
+    }
+
+    /// The `[design]` and `[wiring]` settings of the file.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The file's text, with plain line ends and spaces.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// Identifies the plant in a GUID and in saved state.
+    pub(crate) fn fingerprint(&self) -> [u8; 16] {
+        digest(self.source.as_bytes())
+    }
+}
+
+/// The first half of the SHA-256 of `bytes`.
+pub(crate) fn digest(bytes: &[u8]) -> [u8; 16] {
+    let full = Sha256::digest(bytes);
+    std::array::from_fn(|i| full[i])
+}

@@ -1,0 +1,192 @@
+//! Typed access to a parsed TOML file. Every value knows its key and line, so every error can name them.
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::{PlantError, matrix_text};
+use crate::solve::{Matrix, Vector};
+
+/// Larger numbers would overflow once they are squared and multiplied.
+const LARGEST: f64 = 1e50;
+
+/// A value of the file.
+#[derive(Clone)]
+pub struct Node<'a> {
+    text: &'a str,
+    key: String,
+    offset: usize,
+    value: &'a DeValue<'a>,
+}
+
+/// A table whose keys have been checked.
+pub struct Table<'a> {
+    pub node: Node<'a>,
+    entries: &'a DeTable<'a>,
+}
+
+/// A dimension that is known, with what it counts.
+pub type Expected = Option<(usize, &'static str)>;
+
+pub fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+/// Points to the nearest of `known`, or lists them if none is near.
+fn suggestion(word: &str, known: &[&str]) -> String {
+    let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), &other.to_lowercase());
+    let near = known.iter().filter(|_| word.len() < 100).max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match near.filter(|near| likeness(near) >= 0.5) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => format!("expected one of: {}", known.join(", ")),
+    }
+}
+
+impl<'a> Node<'a> {
+    pub fn root(text: &'a str, value: &'a DeValue<'a>) -> Self {
+        Self { text, key: String::new(), offset: 0, value }
+    }
+
+    fn child(&self, key: String, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { text: self.text, key, offset: value.span().start, value: value.get_ref() }
+    }
+
+    fn path_to(&self, key: &str) -> String {
+        if self.key.is_empty() { key.to_owned() } else { format!("{}.{key}", self.key) }
+    }
+
+    pub fn error(&self, problem: impl Into<String>) -> PlantError {
+        PlantError { key: self.key.clone(), line: Some(line_at(self.text, self.offset)), problem: problem.into() }
+    }
+
+    fn mismatch(&self, expected: &str) -> PlantError {
+        self.error(format!("expected {expected}, found a value of type {}", self.value.type_str()))
+    }
+
+    pub fn table(&self, known: &[&str]) -> Result<Table<'a>, PlantError> {
+        let entries = self.value.as_table().ok_or_else(|| self.mismatch("a table"))?;
+        let unknown = entries.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
+        if let Some(key) = unknown.min_by_key(|key| key.span().start) {
+            let name: String = key.get_ref().escape_debug().take(80).collect();
+            let at = Self { key: self.path_to(&name), offset: key.span().start, ..self.clone() };
+            return Err(at.error(format!("unknown key; {}", suggestion(&name, known))));
+        }
+        Ok(Table { node: self.clone(), entries })
+    }
+
+    pub fn items(&self) -> Result<Vec<Self>, PlantError> {
+        let array = self.value.as_array().ok_or_else(|| self.mismatch("a list"))?;
+        Ok(array.iter().map(|item| self.child(self.key.clone(), item)).collect())
+    }
+
+    pub fn is_table(&self) -> bool {
+        self.value.is_table()
+    }
+
+    /// Text on one line.
+    pub fn text(&self) -> Result<&'a str, PlantError> {
+        let text = self.value.as_str().ok_or_else(|| self.mismatch("text in quotes"))?;
+        if text.chars().any(|c| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')) || text.len() > 200 {
+            return Err(self.error("expected at most 200 bytes of text without control characters"));
+        }
+        Ok(text)
+    }
+
+    /// The position of this word among `words`.
+    pub fn choice(&self, words: &[&str]) -> Result<usize, PlantError> {
+        let word = self.text()?;
+        let position = words.iter().position(|known| *known == word);
+        position.ok_or_else(|| self.error(format!("unknown value \"{word}\"; {}", suggestion(word, words))))
+    }
+
+    pub fn boolean(&self) -> Result<bool, PlantError> {
+        self.value.as_bool().ok_or_else(|| self.mismatch("true or false"))
+    }
+
+    pub fn number(&self) -> Result<f64, PlantError> {
+        let number = match self.value {
+            DeValue::Integer(whole) if whole.radix() == 10 => whole.as_str().parse().ok(),
+            DeValue::Integer(whole) => i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|n| n as f64),
+            DeValue::Float(real) => real.as_str().parse().ok(),
+            _ => return Err(self.mismatch("a number")),
+        };
+        self.in_range(number.unwrap_or(f64::NAN))
+    }
+
+    fn in_range(&self, number: f64) -> Result<f64, PlantError> {
+        if number.abs() <= LARGEST {
+            return Ok(number);
+        }
+        Err(self.error(format!("expected a finite number of size at most {LARGEST:e}, found {number:e}")))
+    }
+
+    fn numbers(&self) -> Result<Vec<f64>, PlantError> {
+        self.items()?.iter().map(Self::number).collect()
+    }
+
+    fn rows(&self) -> Result<Vec<Vec<f64>>, PlantError> {
+        match self.value {
+            DeValue::String(text) => {
+                let rows = matrix_text::parse(text).map_err(|problem| self.error(problem))?;
+                rows.iter().flatten().try_for_each(|&number| self.in_range(number).map(drop))?;
+                Ok(rows)
+            }
+            DeValue::Array(items) if items.first().is_some_and(|first| first.get_ref().is_array()) => {
+                let (mut rows, items) = (Vec::<Vec<f64>>::new(), self.items()?);
+                for item in &items {
+                    rows.push(item.numbers()?);
+                    if let Some(problem) = matrix_text::ragged(&rows[0], &rows[rows.len() - 1], rows.len()) {
+                        return Err(item.error(problem));
+                    }
+                }
+                Ok(rows)
+            }
+            DeValue::Array(_) => Ok(vec![self.numbers()?]),
+            _ => Ok(vec![vec![self.number()?]]),
+        }
+    }
+
+    /// A matrix. A single row stands for a column where only a column fits.
+    pub fn matrix(&self, rows: Expected, columns: Expected) -> Result<Matrix, PlantError> {
+        let entries = self.rows()?;
+        let matrix = Matrix::from_fn(entries.len(), entries[0].len(), |i, j| entries[i][j]);
+        let fits = |expected: Expected, found| expected.is_none_or(|(count, _)| count == found);
+        let (height, width) = matrix.shape();
+        if fits(rows, height) && fits(columns, width) {
+            return Ok(matrix);
+        }
+        if height == 1 && fits(rows, width) && fits(columns, 1) {
+            return Ok(matrix.transpose());
+        }
+        let sides = [(rows, "row(s)"), (columns, "column(s)")].into_iter();
+        let wanted: Vec<_> =
+            sides.filter_map(|(side, word)| side.map(|(n, what)| format!("{n} {word} ({what})"))).collect();
+        Err(self.error(format!("expected {}, found {height} by {width}", wanted.join(" and "))))
+    }
+
+    pub fn vector(&self, (length, what): (usize, &'static str)) -> Result<Vector, PlantError> {
+        let matrix = self.matrix(None, None)?;
+        if matrix.len() != length || matrix.nrows().min(matrix.ncols()) > 1 {
+            let (height, width) = matrix.shape();
+            return Err(
+                self.error(format!("expected a list of {length} number(s) ({what}), found {height} by {width}"))
+            );
+        }
+        Ok(Vector::from_column_slice(matrix.as_slice()))
+    }
+}
+
+impl<'a> Table<'a> {
+    pub fn get(&self, key: &str) -> Option<Node<'a>> {
+        self.entries.get(key).map(|value| self.node.child(self.node.path_to(key), value))
+    }
+
+    pub fn require(&self, key: &str) -> Result<Node<'a>, PlantError> {
+        self.get(key)
+            .ok_or_else(|| PlantError { key: self.node.path_to(key), ..self.node.error("this key is missing") })
+    }
+
+    /// The table under `key`, if there is one.
+    pub fn optional(&self, key: &str, known: &[&str]) -> Result<Option<Self>, PlantError> {
+        self.get(key).map(|node| node.table(known)).transpose()
+    }
+}

@@ -1,0 +1,10 @@
+//! Intervals and zonotopes.
+
+mod containment;
+mod interval;
+mod reduction;
+mod zonotope;
+
+pub use containment::Containment;
+pub use interval::Interval;
+pub use zonotope::Zonotope;

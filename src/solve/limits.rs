@@ -1,0 +1,78 @@
+//! The set from which an input is chosen: a ball or a box.
+
+use super::{Matrix, Vector, trust_region};
+
+const COORDINATE_SWEEPS: usize = 20;
+
+/// A ball or a box.
+#[derive(Clone, Debug)]
+pub struct Limits {
+    /// The middle of the set.
+    pub center: Vector,
+    /// How far the set reaches along each axis. For a ball every entry is its radius.
+    pub reach: Vector,
+    /// Whether the set is a ball.
+    pub is_ball: bool,
+}
+
+impl Limits {
+    /// The point of the set that lies furthest along `direction`; the centre along axes that it ignores.
+    pub fn furthest(&self, direction: &Vector) -> Vector {
+        let mut unit = direction.component_mul(&self.reach);
+        self.to_boundary(unit.as_mut_slice());
+        self.point(&unit)
+    }
+
+    /// Moves `unit` to the point of the unit ball or box that lies furthest along it.
+    pub fn to_boundary(&self, unit: &mut [f64]) {
+        let norm = unit.iter().map(|value| value * value).sum::<f64>().sqrt();
+        for value in unit.iter_mut().filter(|value| **value != 0.0) {
+            *value /= if self.is_ball { norm.max(value.abs()) } else { value.abs() };
+        }
+    }
+
+    /// The image of a point of the unit ball or box.
+    pub fn point(&self, unit: &Vector) -> Vector {
+        &self.center + unit.component_mul(&self.reach)
+    }
+
+    /// The nearest point of the set; the centre if `point` is not finite.
+    pub fn nearest(&self, point: &Vector) -> Vector {
+        let offset = point - &self.center;
+        let distance = offset.norm();
+        if !distance.is_finite() {
+            self.center.clone()
+        } else if !self.is_ball {
+            &self.center + offset.zip_map(&self.reach, |value, reach| value.clamp(-reach, reach))
+        } else if distance > self.reach[0] {
+            &self.center + offset * (self.reach[0] / distance)
+        } else {
+            point.clone()
+        }
+    }
+
+    /// Lowers `u'Hu - 2 g'u` from `u`: to the global minimum over a ball, and over a box if `H` is diagonal;
+    /// otherwise until no single coordinate helps.
+    pub fn descend(&self, hessian: Matrix, gradient: &Vector, u: &mut Vector) {
+        if self.is_ball {
+            let pull = gradient - &hessian * &self.center;
+            if let Some(offset) = trust_region::solve(hessian, &pull, self.reach[0]) {
+                *u = &self.center + offset;
+            }
+            return;
+        }
+        for _ in 0..COORDINATE_SWEEPS {
+            let mut moved = false;
+            for i in 0..u.len() {
+                let pull = gradient[i] - hessian.column(i).dot(u) + hessian[(i, i)] * (u[i] - self.center[i]);
+                let mut offset = [0.0];
+                trust_region::solve_diagonal(&[hessian[(i, i)]], &[pull], self.reach[i], &mut offset);
+                moved |= (self.center[i] + offset[0] - u[i]).abs() > 1e-12 * self.reach[i];
+                u[i] = self.center[i] + offset[0];
+            }
+            if !moved {
+                break;
+            }
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! The ratio of two quadratics that both designs maximise, and its exact solver.
+//!
+//! ```text
+//!            sum_i  weight_i |offset_i + Phi_i u - diag(s_i) Z_i b_i|^2
+//! maximise  ---------------------------------------------------------------------------------
+//!            sum_i  weight_i (floor_i + u' diag(psi_i) u + |diag(s_i) (Z_i - best_i) R_i|_F^2)
+//!
+//! over  |Z_i|_F <= radius_i  and  u within its limits,        with  metric_i = R_i R_i'
+//! ```
+//!
+//! For a trial value of the ratio, each `Z_i` solves a trust-region problem whose Hessian is the Kronecker product
+//! `(value * metric - b b') (x) diag(s)^2`, so one small eigendecomposition diagonalises it. Dinkelbach's update of
+//! the value then gives the global optimum for a fixed `u`. The input is improved in turn, from several starts.
+
+use super::limits::Limits;
+use super::{Matrix, Vector, eigen, trust_region};
+
+/// Up to this many inputs, every sign pattern is a start. Beyond it, signs are flipped one at a time.
+const ENUMERATED_INPUTS: usize = 4;
+const ROUGH_TOLERANCE: f64 = 1e-6;
+const TOLERANCE: f64 = 1e-11;
+
+/// How one input enters a block: a column of `Phi` and an entry of `psi`.
+#[derive(Clone, Debug)]
+pub struct Coupling {
+    /// Which input.
+    pub input: usize,
+    /// What a unit of it adds to the centre.
+    pub shift: Vector,
+    /// What its square adds to the size.
+    pub size: f64,
+}
+
+/// One term of both sums; the fields are named in the module's formula.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub(crate) weight: f64,
+    pub(crate) offset: Vector,
+    pub(crate) couplings: Vec<Coupling>,
+    /// `s`.
+    pub(crate) row_scale: Vector,
+    /// `b`.
+    pub(crate) innovation: Vector,
+    pub(crate) metric: Matrix,
+    pub(crate) best: Matrix,
+    pub(crate) floor: f64,
+    pub(crate) radius: f64,
+}
+
+/// The whole problem. Without `limits` there is no input.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// One block per mode.
+    pub blocks: Vec<Block>,
+    /// Where the input may lie.
+    pub limits: Option<Limits>,
+}
+
+/// A feasible point and how it was reached.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    /// `Z_i`.
+    pub gains: Vec<Matrix>,
+    /// `u`.
+    pub input: Vector,
+    /// The ratio at this point.
+    pub value: f64,
+    /// Whether a cap stopped the solver before it converged.
+    pub cut_short: bool,
+}
+
+impl Block {
+    fn offset_at(&self, row: usize, input: &Vector) -> f64 {
+        self.offset[row] + self.couplings.iter().map(|c| c.shift[row] * input[c.input]).sum::<f64>()
+    }
+
+    fn correction(&self, row: usize, gain: &Matrix) -> f64 {
+        self.row_scale[row] * self.innovation.iter().enumerate().map(|(j, b)| gain[(row, j)] * b).sum::<f64>()
+    }
+
+    /// This block's numerator and denominator, unweighted.
+    pub fn parts(&self, gain: &Matrix, input: &Vector) -> (f64, f64) {
+        let mut size = self.floor + self.couplings.iter().map(|c| c.size * input[c.input].powi(2)).sum::<f64>();
+        let mut distance = 0.0;
+        for row in 0..gain.nrows() {
+            distance += (self.offset_at(row, input) - self.correction(row, gain)).powi(2);
+            let away = |j: usize| self.row_scale[row] * (gain[(row, j)] - self.best[(row, j)]);
+            for j in 0..gain.ncols() {
+                size += away(j) * (0..gain.ncols()).map(|l| self.metric[(j, l)] * away(l)).sum::<f64>();
+            }
+        }
+        (distance, size)
+    }
+
+    /// The nearest feasible `Z`.
+    pub fn nearest(&self, gain: Matrix) -> Matrix {
+        let norm = gain.norm();
+        if norm > self.radius { gain * (self.radius / norm) } else { gain }
+    }
+
+    /// Sets `gain` to the global maximiser of `numerator - value * denominator`.
+    fn best_gain(&self, value: f64, input: &Vector, gain: &mut Matrix, scratch: &mut Vec<f64>) {
+        let (rows, columns) = gain.shape();
+        scratch.resize(2 * rows * columns, 0.0);
+        let (curvature, gradient) = scratch.split_at_mut(rows * columns);
+        let mut solve = |eigenvalues: &[f64], pull: &dyn Fn(usize, usize) -> f64, b: &[f64], gain: &mut Matrix| {
+            for (row, &s) in self.row_scale.iter().enumerate() {
+                let offset = self.offset_at(row, input);
+                for j in 0..columns {
+                    curvature[row + j * rows] = s * s * eigenvalues[j];
+                    gradient[row + j * rows] = s * (value * s * pull(row, j) - offset * b[j]);
+                }
+            }
+            trust_region::solve_diagonal(curvature, gradient, self.radius, gain.as_mut_slice());
+        };
+        if columns == 1 {
+            let (metric, b) = (self.metric[0], self.innovation[0]);
+            solve(&[value * metric - b * b], &|row, _| metric * self.best[row], &[b], gain);
+        } else if let Some(axes) = eigen(&self.metric * value - &self.innovation * self.innovation.transpose()) {
+            let pull = &self.best * &self.metric * &axes.eigenvectors;
+            let b = axes.eigenvectors.tr_mul(&self.innovation);
+            solve(axes.eigenvalues.as_slice(), &|row, j| pull[(row, j)], b.as_slice(), gain);
+            *gain = &*gain * axes.eigenvectors.transpose();
+        }
+    }
+}
+
+impl Problem {
+    /// The ratio at a point; zero where the denominator vanishes.
+    pub fn value(&self, gains: &[Matrix], input: &Vector) -> f64 {
+        let (mut distance, mut size) = (0.0, 0.0);
+        for (block, gain) in self.blocks.iter().zip(gains) {
+            let parts = block.parts(gain, input);
+            distance += block.weight * parts.0;
+            size += block.weight * parts.1;
+        }
+        if size > 0.0 { distance / size } else { 0.0 }
+    }
+
+    /// The feasible point with the smallest sets and the input at its centre.
+    pub fn fallback(&self) -> Solution {
+        let gains: Vec<_> = self.blocks.iter().map(|block| block.nearest(block.best.clone())).collect();
+        let input = self.limits.as_ref().map_or_else(|| Vector::zeros(0), |limits| limits.center.clone());
+        Solution { value: self.value(&gains, &input), gains, input, cut_short: false }
+    }
+
+    /// Maximises the ratio. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
+    pub fn solve(&self, cap: usize) -> Solution {
+        let mut best = self.fallback();
+        if let Some(limits) = &self.limits {
+            let mut used: Vec<_> = self.blocks.iter().flat_map(|b| &b.couplings).map(|c| c.input).collect();
+            used.sort_unstable();
+            used.dedup();
+            let improve = |signs: &Vector, best: &mut Solution| {
+                let mut start = Solution { input: limits.furthest(signs), ..best.clone() };
+                start.value = self.value(&start.gains, &start.input);
+                self.ascend(&mut start, ROUGH_TOLERANCE, cap);
+                if start.value > best.value {
+                    *best = start;
+                }
+            };
+            let mut signs = Vector::zeros(limits.center.len());
+            let patterns = if used.len() <= ENUMERATED_INPUTS { 1 << used.len() } else { 1 };
+            for pattern in 0..patterns {
+                for (bit, &input) in used.iter().enumerate() {
+                    signs[input] = if (pattern as u64 >> bit) & 1 == 0 { 1.0 } else { -1.0 };
+                }
+                improve(&signs, &mut best);
+            }
+            for &flipped in used.iter().filter(|_| patterns == 1) {
+                used.iter().for_each(|&input| signs[input] = (best.input[input] - limits.center[input]).signum());
+                signs[flipped] = -signs[flipped];
+                improve(&signs, &mut best);
+            }
+        }
+        self.ascend(&mut best, TOLERANCE, cap);
+        best
+    }
+
+    fn ascend(&self, point: &mut Solution, tolerance: f64, cap: usize) {
+        let mut scratch = Vec::new();
+        for _ in 0..cap {
+            let before = point.value;
+            for (block, gain) in self.blocks.iter().zip(&mut point.gains) {
+                block.best_gain(before, &point.input, gain, &mut scratch);
+            }
+            point.value = self.value(&point.gains, &point.input);
+            if let Some(limits) = &self.limits {
+                self.improve_input(limits, point);
+            }
+            point.cut_short = point.value > before * (1.0 + tolerance);
+            if !point.cut_short {
+                break;
+            }
+        }
+    }
+
+    fn improve_input(&self, limits: &Limits, point: &mut Solution) {
+        let n = point.input.len();
+        let (mut hessian, mut gradient) = (Matrix::zeros(n, n), Vector::zeros(n));
+        for (block, gain) in self.blocks.iter().zip(&point.gains) {
+            for coupling in &block.couplings {
+                let along = |(row, shift): (usize, &f64)| shift * (block.offset[row] - block.correction(row, gain));
+                gradient[coupling.input] += block.weight * coupling.shift.iter().enumerate().map(along).sum::<f64>();
+                hessian[(coupling.input, coupling.input)] += block.weight * point.value * coupling.size;
+                for other in &block.couplings {
+                    hessian[(coupling.input, other.input)] -= block.weight * coupling.shift.dot(&other.shift);
+                }
+            }
+        }
+        limits.descend(hessian, &gradient, &mut point.input);
+        point.value = self.value(&point.gains, &point.input);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Random, random_problem};
+
+    /// Random search that shrinks its step around the best point found: slow, but shares nothing with the solver.
+    fn search(problem: &Problem, start: &Solution, random: &mut Random) -> f64 {
+        let mut best = start.clone();
+        for step in 0..1500 {
+            let size = 3.0 * 0.993f64.powi(step);
+            let mut trial = best.clone();
+            for (block, gain) in problem.blocks.iter().zip(&mut trial.gains) {
+                *gain = block.nearest(&*gain + random.matrix(gain.nrows(), gain.ncols()) * size);
+            }
+            if let Some(limits) = &problem.limits {
+                trial.input = limits.nearest(&(&trial.input + random.vector(trial.input.len()) * size * 2.0));
+            }
+            trial.value = problem.value(&trial.gains, &trial.input);
+            if trial.value > best.value {
+                best = trial;
+            }
+        }
+        best.value
+    }
+
+    #[test]
+    fn no_feasible_point_beats_the_solver() {
+        let mut random = Random::new(2);
+        for case in 0..240 {
+            let problem = random_problem(case, &mut random);
+            let solution = problem.solve(5000);
+            for (block, gain) in problem.blocks.iter().zip(&solution.gains) {
+                assert!(gain.norm() <= block.radius * (1.0 + 1e-9));
+            }
+            for start in [&solution, &problem.fallback()] {
+                let found = search(&problem, start, &mut random);
+                assert!(found <= solution.value * (1.0 + 1e-6), "case {case}: {found} beats {}", solution.value);
+            }
+        }
+    }
+
+    #[test]
+    fn a_cap_leaves_a_feasible_point_and_says_so() {
+        let problem = random_problem(1, &mut Random::new(3));
+        let capped = problem.solve(1);
+        assert!(capped.cut_short && !problem.solve(5000).cut_short);
+        assert!(capped.gains[0].norm() <= problem.blocks[0].radius * (1.0 + 1e-9));
+    }
+}
