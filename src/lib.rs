@@ -63,6 +63,7 @@ pub mod internal {
     pub use crate::set::{Containment, Zonotope};
     pub use crate::solve::dense::{DenseProblem, Quadratic};
     pub use crate::solve::limits::Limits;
+    pub use crate::solve::{orthonormaliser, spectral_radius, stack};
 
     /// The numbers of a plant.
     pub fn parts(plant: &crate::Plant) -> &Parts {

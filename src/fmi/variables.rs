@@ -17,7 +17,7 @@ pub enum Kind {
 }
 
 /// An input of the FMU. Indices count from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs, reason = "Variable::description says what each one is")]
 pub enum Input {
     Y(usize),
@@ -28,7 +28,7 @@ pub enum Input {
 }
 
 /// An output of the FMU. Indices count from 0, and a mode's comes first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs, reason = "Variable::description says what each one is")]
 pub enum Output {
     U(usize),
@@ -48,7 +48,7 @@ pub enum Output {
 }
 
 /// A variable of the FMU.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
     /// Set by the host at any time.
     Input(Input),

@@ -71,6 +71,13 @@ pub struct Mode {
     pub constant: bool,
 }
 
+impl Mode {
+    /// The actuators whose gain may differ from 1.
+    pub fn faulty_actuators(&self) -> impl Iterator<Item = usize> {
+        (0..self.gains.len()).filter(|&actuator| self.gains[actuator] != Interval::ONE)
+    }
+}
+
 /// Why a plant file or a setting was refused. The message names the key and, for a file, the line.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}{key}: {problem}", line.map_or(String::new(), |line| format!("line {line}: ")))]

@@ -39,24 +39,6 @@ impl Containment {
             _ => None,
         }
     }
-
-    /// The direction that shows the point furthest out, to within the factor `precision`, wherever the point lies.
-    /// Found by bisection on the factor by which the point's offset can be scaled and stay inside.
-    pub fn best_direction(mut self, precision: f64, cap: usize) -> Vector {
-        let target = self.target.clone();
-        let reach = |rows: &Matrix, direction: &Vector| direction.dot(&target) / (rows * direction).lp_norm(1);
-        let mut best = target.clone();
-        let (mut low, mut high) = (reach(&self.rows, &best), (&self.rows * &target).amax());
-        while low > 0.0 && high > low * precision {
-            let trial = (low * high).sqrt();
-            self.target = &target / trial;
-            match equations::decide(&self, cap) {
-                Feasibility::Refuted(direction) => (low, best) = (reach(&self.rows, &direction), direction),
-                _ => high = trial,
-            }
-        }
-        self.transform * best
-    }
 }
 
 impl Equations for Containment {
@@ -137,7 +119,6 @@ mod tests {
             let question = Containment::new(&set, &point);
             assert_eq!(question.separating_direction(1000).is_some(), gauge > 1.0);
             assert_eq!(matches!(lp::decide(&question, 1000), Feasibility::Refuted(_)), gauge > 1.0);
-            assert!(reach(&question.best_direction(1.001, 1000)) > gauge / 1.002);
         }
     }
 }

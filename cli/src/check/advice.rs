@@ -1,0 +1,60 @@
+//! What to change so that a guarantee is found.
+
+use super::horizon::Horizon;
+use super::search::Question;
+
+const ROUNDS: usize = 3;
+
+#[derive(Clone, Copy)]
+pub enum Remedy {
+    /// Multiply the reach of the input limits.
+    Amplitude,
+    /// Ask only about faults that lose at least this share of their gain.
+    Loss,
+}
+
+impl Remedy {
+    /// The amounts worth naming, in ascending order.
+    fn amounts(self) -> Vec<f64> {
+        match self {
+            Self::Amplitude => [10.0, 1.0, 0.1]
+                .iter()
+                .flat_map(|divisor| (11..=100).map(move |n| (f64::from(n) * 10.0 / divisor).round() / 10.0))
+                .collect(),
+            Self::Loss => (1..=100).map(|percent| f64::from(percent) / 100.0).collect(),
+        }
+    }
+
+    fn applied(self, question: &Question, amount: f64) -> Question {
+        let mut changed = question.clone();
+        match self {
+            Self::Amplitude => changed.limits.reach *= amount,
+            Self::Loss => {
+                let gains = changed.pairs.iter_mut().flat_map(|pair| &mut pair.0).flat_map(|(gains, _)| gains);
+                gains
+                    .filter(|gain| gain.min < 1.0)
+                    .for_each(|gain| gain.max = gain.max.min(1.0 - amount).max(gain.min));
+            }
+        }
+        changed
+    }
+
+    /// The least amount for which a guarantee is found and proven. Each round searches at the least amount so far, and
+    /// then sees how much less the sequence and directions that it found can do with.
+    pub fn least(self, question: &Question, horizon: &Horizon) -> Option<f64> {
+        let (amounts, mut least) = (self.amounts(), None);
+        for _ in 0..ROUNDS {
+            let attempt = self.applied(question, least.or(amounts.last().copied())?).search(horizon);
+            let is_enough = |amount: &f64| {
+                let changed = self.applied(question, *amount);
+                changed.ratio(&attempt) > 1.0 && changed.is_proven(horizon, &attempt)
+            };
+            match amounts.iter().copied().take_while(|amount| least.is_none_or(|least| *amount < least)).find(is_enough)
+            {
+                Some(amount) => least = Some(amount),
+                None => break,
+            }
+        }
+        least
+    }
+}

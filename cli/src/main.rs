@@ -1,0 +1,50 @@
+//! The `zonodiag` command.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+use zonodiag_cli::{build, check, connect, init, replay, simulate};
+
+/// The exit status of a refused input, the same as for a wrong flag.
+const REFUSED: u8 = 2;
+
+/// Finds out which actuator of a plant has lost effectiveness.
+#[derive(Parser)]
+#[command(name = "zonodiag", version)]
+enum Command {
+    /// Writes a commented plant file to start from
+    Init(init::Arguments),
+    /// Says whether and how soon the modes can be told apart, and what to change if not
+    Check(check::Arguments),
+    /// Packages the plant's FMU; needs no compiler
+    Build(build::Arguments),
+    /// Runs the FMU in closed loop with the linear plant and its noise
+    Simulate(simulate::Arguments),
+    /// Diagnoses a recorded CSV log
+    Replay(replay::Arguments),
+    /// Wires your plant's FMU to the diagnoser as an SSP system
+    Connect(connect::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments),
+        Command::Build(arguments) => build::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Replay(arguments) => replay::run(&arguments),
+        Command::Connect(arguments) => connect::run(&arguments),
+    };
+    match outcome {
+        Ok(text) => {
+            // A reader that has gone away, as `head` does, is no failure.
+            let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(REFUSED)
+        }
+    }
+}

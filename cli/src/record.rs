@@ -1,0 +1,106 @@
+//! What `simulate` and `replay` keep of a run: its story, and on request a CSV file and a report.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use zonodiag::Plant;
+use zonodiag::internal::{Input, Output, Variable, variables};
+
+use crate::files::Draft;
+use crate::report::Report;
+use crate::story::Story;
+use crate::text::rounded;
+use crate::unit::Unit;
+
+#[derive(clap::Args)]
+pub struct Destinations {
+    /// Write one row per sample, with columns named as the FMU's variables
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Write the verdict and its charts as one HTML page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+/// The plant's side of one sample.
+pub struct Signals<'a> {
+    pub time: f64,
+    pub y: Option<&'a [f64]>,
+    /// The command that acts from this time on.
+    pub u: &'a [f64],
+}
+
+/// The CSV file. Its `u` is the command that acts from a row's time on, so that it can be replayed.
+struct Table {
+    writer: csv::Writer<File>,
+    columns: Vec<Variable>,
+}
+
+pub struct Recorder<'a> {
+    plant: &'a Plant,
+    story: Story,
+    table: Option<(Table, Draft)>,
+    report: Option<(Report<'a>, Draft)>,
+}
+
+impl Table {
+    fn new(plant: &Plant, file: File) -> Result<Self> {
+        let mut columns = variables(plant);
+        columns
+            .retain(|variable| matches!(variable, Variable::Input(Input::Y(_) | Input::YValid) | Variable::Output(_)));
+        let mut writer = csv::Writer::from_writer(file);
+        writer.write_record(["time".into()].into_iter().chain(columns.iter().map(|column| column.name(plant))))?;
+        Ok(Self { writer, columns })
+    }
+
+    fn add(&mut self, signals: &Signals, unit: &impl Unit) -> csv::Result<()> {
+        let spelled = |value: f64| {
+            if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") }
+        };
+        let cell = |column: &Variable| match *column {
+            Variable::Input(Input::Y(i)) => signals.y.map(|y| spelled(y[i])).unwrap_or_default(),
+            Variable::Output(Output::U(i)) => spelled(signals.u[i]),
+            Variable::Output(output) => spelled(unit.read(output)),
+            _ => u8::from(signals.y.is_some()).to_string(),
+        };
+        self.writer.write_record([rounded(signals.time, 15)].into_iter().chain(self.columns.iter().map(cell)))
+    }
+}
+
+impl<'a> Recorder<'a> {
+    /// Opens the files at once, so that a bad path is refused before the run. They may not be among `inputs`.
+    pub fn new(plant: &'a Plant, Destinations { csv, report }: &Destinations, inputs: &[&Path]) -> Result<Self> {
+        let table = csv.as_ref().map(|path| {
+            let draft = Draft::new(path, inputs)?;
+            anyhow::Ok((Table::new(plant, draft.file()?)?, draft))
+        });
+        let taken: Vec<_> = inputs.iter().copied().chain(csv.as_deref()).collect();
+        let report = report.as_ref().map(|path| Draft::new(path, &taken).map(|draft| (Report::new(plant), draft)));
+        Ok(Self { plant, story: Story::default(), table: table.transpose()?, report: report.transpose()? })
+    }
+
+    pub fn add(&mut self, signals: &Signals, unit: &impl Unit) -> Result<()> {
+        self.story.add(signals.time, unit);
+        if let Some((report, _)) = &mut self.report {
+            report.add(signals, unit);
+        }
+        self.table.as_mut().map_or(Ok(()), |(table, _)| table.add(signals, unit).context("cannot write the CSV file"))
+    }
+
+    /// Puts the files in their places, and returns the text to print. `source` says where the data came from.
+    pub fn finish(self, source: &str, unit: &impl Unit) -> Result<String> {
+        let lines = self.story.tell(self.plant, unit);
+        let page =
+            self.report.map(|(report, draft)| report.page(source, &lines).map(|page| (page, draft))).transpose()?;
+        if let Some((mut table, draft)) = self.table {
+            table.writer.flush().context("cannot write the CSV file")?;
+            drop(table);
+            draft.finish(&[])?;
+        }
+        if let Some((page, draft)) = page {
+            draft.finish(page.as_bytes())?;
+        }
+        Ok(format!("{source}\n{}", lines.join("\n")))
+    }
+}

@@ -1,0 +1,44 @@
+//! `zonodiag replay`.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use zonodiag::{AppliedInput, Diagnoser, Sample};
+
+use crate::files::read_plant;
+use crate::log::{self, Columns};
+use crate::record::{Destinations, Recorder, Signals};
+use crate::text::counted;
+
+/// The flags of `replay`.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The plant file
+    plant: PathBuf,
+    /// The log, with columns time, u[i] and y[i]; a row's u is the whole command from its time on
+    log: PathBuf,
+    #[command(flatten)]
+    columns: Columns,
+    #[command(flatten)]
+    destinations: Destinations,
+}
+
+/// Streams the log through a diagnoser.
+pub fn run(arguments: &Arguments) -> Result<String> {
+    let plant = read_plant(&arguments.plant)?;
+    let mut recorder = Recorder::new(&plant, &arguments.destinations, &[&arguments.plant, &arguments.log])?;
+    let mut settings = plant.settings().clone();
+    settings.applied_input = AppliedInput::Coming;
+    let (mut diagnoser, mut missing) = (Diagnoser::with_settings(&plant, &settings)?, 0);
+    let take = |time, y: Option<&[f64]>, u: &[f64]| {
+        diagnoser.step(y.map_or(Sample::missing(), Sample::new).applied(u).excite(false))?;
+        missing += u64::from(y.is_none());
+        recorder.add(&Signals { time, y, u }, &diagnoser)
+    };
+    let read = || log::read(File::open(&arguments.log)?, &plant, &arguments.columns, take);
+    read().with_context(|| arguments.log.display().to_string())?;
+    let gaps = if missing > 0 { format!(", {missing} of them without a measurement") } else { String::new() };
+    recorder
+        .finish(&format!("Replayed {} of {}{gaps}.", counted(diagnoser.samples(), "sample"), plant.name()), &diagnoser)
+}

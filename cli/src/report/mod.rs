@@ -1,0 +1,150 @@
+//! The HTML report: one page with no scripts and no outside files, of a size that does not grow with the run.
+
+mod chart;
+mod trace;
+
+use anyhow::Result;
+use quick_xml::escape::escape;
+use zonodiag::Plant;
+use zonodiag::internal::{Label, Output, parts};
+
+use crate::record::Signals;
+use crate::text::seconds;
+use crate::unit::Unit;
+use chart::{Layer, Style};
+use trace::{Bucket, Span, Trace};
+
+/// What is plotted. A sample has one [`Span`] for each.
+#[derive(Clone, Copy, PartialEq)]
+enum Channel {
+    Left(usize),
+    Diagnosis,
+    Measured(usize),
+    Predicted(usize),
+    Command(usize),
+    Gain(usize, usize),
+}
+
+pub struct Report<'a> {
+    plant: &'a Plant,
+    channels: Vec<Channel>,
+    trace: Trace,
+}
+
+fn title(array: &str, index: usize, Label { name, unit }: &Label) -> String {
+    let unit = if unit.is_empty() { String::new() } else { format!(" ({unit})") };
+    format!("{array}[{}] {name}{unit}", index + 1)
+}
+
+fn figure(title: &str, svg: &str) -> String {
+    format!("<figure><figcaption>{}</figcaption>{svg}</figure>\n", escape(title))
+}
+
+impl<'a> Report<'a> {
+    pub fn new(plant: &'a Plant) -> Self {
+        let mut channels = vec![Channel::Diagnosis];
+        channels.extend((0..plant.outputs()).flat_map(|i| [Channel::Measured(i), Channel::Predicted(i)]));
+        channels.extend((0..plant.inputs()).map(Channel::Command));
+        for (number, mode) in parts(plant).modes.iter().enumerate() {
+            channels.push(Channel::Left(number));
+            channels.extend(mode.faulty_actuators().map(|actuator| Channel::Gain(number, actuator)));
+        }
+        Self { plant, channels, trace: Trace::default() }
+    }
+
+    pub fn add(&mut self, signals: &Signals, unit: &impl Unit) {
+        let point = |value: f64| Some([value; 2]);
+        let is_left = |mode| unit.read(Output::Consistent(mode)) != 0.0;
+        let span = |channel: &Channel| -> Span {
+            match *channel {
+                Channel::Left(mode) => point(1.0).filter(|_| is_left(mode)),
+                Channel::Diagnosis => point(unit.read(Output::Diagnosis)),
+                Channel::Measured(i) => point(signals.y?[i]),
+                Channel::Predicted(i) => {
+                    let band = [Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end));
+                    Some(band).filter(|_| self.trace.last(0) != Some([-2.0; 2]))
+                }
+                Channel::Command(i) => point(signals.u[i]),
+                Channel::Gain(mode, i) => is_left(mode)
+                    .then(|| [Output::GainMin(mode, i), Output::GainMax(mode, i)].map(|end| unit.read(end))),
+            }
+        };
+        let sample = Bucket {
+            start: signals.time,
+            end: signals.time + self.plant.sample_time(),
+            spans: self.channels.iter().map(span).collect(),
+        };
+        self.trace.add(sample, unit.read(Output::FaultDetected) != 0.0);
+    }
+
+    /// The page. `lines` are the verdict and its details.
+    pub fn page(&self, source: &str, lines: &[String]) -> Result<String> {
+        let mut body = String::new();
+        if let Some(close_up) = self.trace.close_up() {
+            body += &format!("<h2>Around the detection</h2>\n{}", self.charts(&close_up)?);
+            body += "<h2>The whole run</h2>\n";
+        }
+        let buckets = self.trace.whole();
+        if self.trace.is_merged() {
+            let span = seconds(buckets[0].end - buckets[0].start);
+            body += &format!(
+                "<p class=key>Each step of these charts spans {span}, from the lowest to the highest value in it.\n"
+            );
+        }
+        body += &self.charts(buckets)?;
+        let details: String = lines[1..].iter().map(|line| format!("<p>{}\n", escape(line))).collect();
+        let (name, verdict, source) = (escape(self.plant.name()), escape(&lines[0]), escape(source));
+        Ok(format!(
+            include_str!("page.html"),
+            name = name,
+            verdict = verdict,
+            details = details,
+            source = source,
+            body = body
+        ))
+    }
+
+    fn charts(&self, buckets: &[Bucket]) -> Result<String> {
+        let parts = parts(self.plant);
+        let spans = |wanted: Channel| -> Vec<Span> {
+            let index = self.channels.iter().position(|channel| *channel == wanted);
+            buckets.iter().map(|bucket| bucket.spans[index?]).collect()
+        };
+        let diagnosis = spans(Channel::Diagnosis);
+        let lanes = parts.modes.iter().enumerate().map(|(number, mode)| {
+            let standing = |(left, named): (&Span, &Span)| left.map(|_| *named == Some([number as f64; 2]));
+            (mode.name.as_str(), spans(Channel::Left(number)).iter().zip(&diagnosis).map(standing).collect())
+        });
+        let mut html = figure(
+            "Modes left: light while possible, dark while named by the diagnosis",
+            &chart::timeline(buckets, &lanes.collect::<Vec<_>>())?,
+        );
+        for (i, label) in parts.outputs.iter().enumerate() {
+            let layers =
+                [Layer(Style::Band, spans(Channel::Predicted(i))), Layer(Style::Points, spans(Channel::Measured(i)))];
+            html += &figure(
+                &format!("{}: measured, and the band predicted for it", title("y", i, label).trim_end()),
+                &chart::signal(buckets, &layers)?,
+            );
+        }
+        for (i, label) in parts.inputs.iter().enumerate() {
+            let layers = [Layer(Style::Steps, spans(Channel::Command(i)))];
+            html += &figure(
+                &format!("{}: the command", title("u", i, label).trim_end()),
+                &chart::signal(buckets, &layers)?,
+            );
+        }
+        // Only the faults that outlast the healthy mode have a gain worth showing.
+        let healthy = spans(Channel::Left(0));
+        for channel in &self.channels {
+            let Channel::Gain(mode, actuator) = *channel else { continue };
+            let gains = spans(*channel);
+            if healthy.iter().zip(&gains).next_back().is_some_and(|(healthy, gain)| healthy.is_none() && gain.is_some())
+            {
+                let title = format!("Gain on u[{}] under {}", actuator + 1, parts.modes[mode].name);
+                html += &figure(&title, &chart::signal(buckets, &[Layer(Style::Band, gains)])?);
+            }
+        }
+        Ok(html)
+    }
+}

@@ -1,0 +1,56 @@
+//! The shared library inside an FMU, for each platform that FMI 2.0 names.
+
+use std::borrow::Cow;
+use std::env::consts::{ARCH, OS};
+
+use anyhow::{Context, Result, ensure};
+use zonodiag::internal::MODEL_IDENTIFIER;
+
+const OWN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/library"));
+
+/// The platform's name, its libraries' ending, and how they may begin.
+const PLATFORMS: [(&str, &str, &[&[u8]]); 5] = [
+    ("linux64", "so", &[b"\x7fELF\x02"]),
+    ("linux32", "so", &[b"\x7fELF\x01"]),
+    ("win64", "dll", &[b"MZ"]),
+    ("win32", "dll", &[b"MZ"]),
+    ("darwin64", "dylib", &[b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"]),
+];
+
+/// A build of the zonodiag library for one platform.
+pub struct Binary {
+    path: String,
+    bytes: Cow<'static, [u8]>,
+}
+
+impl Binary {
+    /// Checks that `bytes` look like a zonodiag library for `platform`.
+    pub fn new(platform: &str, bytes: impl Into<Cow<'static, [u8]>>) -> Result<Self> {
+        let (bytes, known) = (bytes.into(), PLATFORMS.map(|(name, ..)| name).join(", "));
+        let (_, ending, starts) = (PLATFORMS.iter().find(|(name, ..)| *name == platform))
+            .with_context(|| format!("unknown platform \"{platform}\"; expected one of: {known}"))?;
+        ensure!(starts.iter().any(|start| bytes.starts_with(start)), "this is not a shared library for {platform}");
+        let holds = |word: &str| bytes.windows(word.len()).any(|window| window == word.as_bytes());
+        ensure!(holds("fmi2Instantiate") && holds(MODEL_IDENTIFIER), "this is not the zonodiag library");
+        Ok(Self { path: format!("binaries/{platform}/{MODEL_IDENTIFIER}.{ending}"), bytes })
+    }
+
+    /// The library that this executable carries.
+    pub fn own() -> Result<Self> {
+        let system = match OS {
+            "windows" => "win",
+            "macos" => "darwin",
+            other => other,
+        };
+        Self::new(&format!("{system}{}", usize::BITS), OWN).with_context(|| format!("no FMU runs on {ARCH} {OS}"))
+    }
+
+    /// Where it lies in the FMU.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}

@@ -1,0 +1,92 @@
+//! `modelDescription.xml`, made from the same variable table that the C interface serves.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use zonodiag::Plant;
+use zonodiag::internal::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, SETTINGS, Variable, guid, variables};
+
+use crate::xml::Element;
+
+pub const TOOL: &str = concat!("zonodiag ", env!("CARGO_PKG_VERSION"));
+const CAPABILITIES: [&str; 4] = [
+    "canHandleVariableCommunicationStepSize",
+    "canNotUseMemoryManagementFunctions",
+    "canGetAndSetFMUstate",
+    "canSerializeFMUstate",
+];
+/// The samples of the default experiment.
+pub const EXPERIMENT_SAMPLES: f64 = 200.0;
+
+/// The model description of a plant's FMU.
+pub fn model_description(plant: &Plant) -> Result<String> {
+    let variables = variables(plant);
+    let interface = Element::new("CoSimulation").with("modelIdentifier", MODEL_IDENTIFIER);
+    let units: BTreeSet<_> = variables.iter().filter_map(|variable| variable.unit(plant)).collect();
+    let category = |(name, about)| Element::new("Category").with("name", name).with("description", about);
+    let experiment = Element::new("DefaultExperiment")
+        .with("startTime", 0)
+        .with("stopTime", EXPERIMENT_SAMPLES * plant.sample_time())
+        .with("stepSize", plant.sample_time());
+    // Outputs change in `fmi2DoStep` only. Saying so keeps hosts from taking the feedback for an algebraic loop.
+    let outputs = |title| {
+        let indices = (1..).zip(&variables).filter(|(_, variable)| matches!(variable, Variable::Output(_)));
+        Element::new(title)
+            .holding(indices.map(|(i, _)| Element::new("Unknown").with("index", i).with("dependencies", "")))
+    };
+    let root = Element::new("fmiModelDescription")
+        .with("fmiVersion", "2.0")
+        .with("modelName", plant.name())
+        .with("guid", guid(plant))
+        .with("description", "Finds out which actuator has lost effectiveness")
+        .with("license", "MIT")
+        .with("generationTool", TOOL)
+        .with("variableNamingConvention", "structured")
+        .with("numberOfEventIndicators", 0);
+    root.holding([
+        CAPABILITIES.into_iter().fold(interface, |interface, capability| interface.with(capability, true)),
+        Element::new("UnitDefinitions").holding(units.into_iter().map(|unit| Element::new("Unit").with("name", unit))),
+        Element::new("LogCategories").holding(LOG_CATEGORIES.map(category)),
+        experiment,
+        Element::new("ModelVariables").holding((0..).zip(&variables).map(|(i, variable)| scalar(plant, i, *variable))),
+        Element::new("ModelStructure").holding([outputs("Outputs"), outputs("InitialUnknowns")]),
+    ])
+    .document()
+}
+
+pub fn causality(variable: Variable) -> &'static str {
+    match variable {
+        Variable::Input(_) => "input",
+        Variable::Output(_) => "output",
+        Variable::Parameter(_) => "parameter",
+    }
+}
+
+pub fn spelled(kind: Kind, value: f64) -> String {
+    match kind {
+        Kind::Real => format!("{value:?}"),
+        Kind::Integer => value.to_string(),
+        Kind::Boolean => (value != 0.0).to_string(),
+    }
+}
+
+fn scalar(plant: &Plant, reference: u32, variable: Variable) -> Element {
+    let kind = variable.kind();
+    let (variability, range) = match variable {
+        Variable::Parameter(index) => ("fixed", Some(SETTINGS[index].domain.range())),
+        Variable::Input(_) if kind == Kind::Real => ("continuous", None),
+        _ => ("discrete", None),
+    };
+    let typed = Element::new(["Real", "Integer", "Boolean"][kind as usize])
+        .maybe("unit", variable.unit(plant))
+        .maybe("min", range.map(|(min, _)| spelled(kind, min)))
+        .maybe("max", range.map(|(_, max)| spelled(kind, max)))
+        .maybe("start", variable.start(plant).map(|start| spelled(kind, start)));
+    Element::new("ScalarVariable")
+        .with("name", variable.name(plant))
+        .with("valueReference", reference)
+        .with("description", variable.description(plant))
+        .with("causality", causality(variable))
+        .with("variability", variability)
+        .holding([typed])
+}

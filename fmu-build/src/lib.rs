@@ -1,0 +1,43 @@
+//! Packages a plant as an FMU, or together with a plant FMU as an SSP system. The same input gives the same bytes.
+//!
+//! This crate serves the `zonodiag` command and is not an interface of its own.
+
+mod archive;
+mod binary;
+mod description;
+mod documentation;
+mod ports;
+mod ssp;
+mod xml;
+
+use anyhow::{Result, ensure};
+use zonodiag::Plant;
+use zonodiag::internal::PLANT_RESOURCE;
+
+pub use archive::unpack;
+pub use binary::Binary;
+pub use description::model_description;
+pub use ports::Ports;
+pub use ssp::{Wiring, ssp};
+
+const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));
+
+/// The FMU of `plant`, with this platform's binary and those in `further`, which may replace it.
+pub fn fmu(plant: &Plant, further: &[Binary]) -> Result<Vec<u8>> {
+    let own = Binary::own().ok().filter(|own| further.iter().all(|binary| binary.path() != own.path()));
+    let mut binaries: Vec<_> = own.iter().chain(further).collect();
+    binaries.sort_by_key(|binary| binary.path());
+    ensure!(!binaries.is_empty(), "FMI 2.0 has no name for this platform; add a binary for one that it names");
+    ensure!(binaries.windows(2).all(|pair| pair[0].path() != pair[1].path()), "two binaries are for the same platform");
+
+    let (description, page) = (model_description(plant)?, documentation::page(plant));
+    let resource = format!("resources/{PLANT_RESOURCE}");
+    let mut files = vec![
+        ("modelDescription.xml", description.as_bytes()),
+        (&resource, plant.source().as_bytes()),
+        ("documentation/index.html", page.as_bytes()),
+        ("documentation/licenses/license.txt", LICENCES.as_bytes()),
+    ];
+    files.extend(binaries.iter().map(|binary| (binary.path(), binary.bytes())));
+    archive::pack(&files)
+}
