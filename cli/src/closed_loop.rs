@@ -35,6 +35,8 @@ pub struct Rig<'a> {
     pub settings: Settings,
     /// `K` of the controller `-K x` that an unstable plant gets.
     pub feedback: Option<DMatrix<f64>>,
+    /// The operating point's command, if the test input lies around zero and is added to a controller's.
+    bias: DVector<f64>,
 }
 
 /// A run, as of its latest sample.
@@ -73,10 +75,12 @@ impl<'a> Rig<'a> {
         let feedback = system
             .stabilising_feedback(&parts.limits.reach)
             .map(|gain| if spectral_radius(&(&system.a - &system.b * &gain * 2.0)) < 1.0 { gain * 2.0 } else { gain });
+        let is_added = settings.applied_input != AppliedInput::Own && parts.limits.center.amax() == 0.0;
+        let bias = DVector::from_row_slice(&parts.operating_point[0]) * f64::from(is_added);
         if feedback.is_some() || settings.applied_input != AppliedInput::Own {
             settings.applied_input = AppliedInput::Past;
         }
-        Self { parts, settings, feedback }
+        Self { parts, settings, feedback, bias }
     }
 
     /// A run that has taken no sample yet.
@@ -111,8 +115,10 @@ impl Run<'_> {
         let offered = DVector::from_fn(self.held.len(), |i, _| unit.read(Output::U(i)));
         self.designed =
             if rig.settings.input_delay == 0 { offered } else { std::mem::replace(&mut self.held, offered) };
-        self.command =
-            rig.feedback.as_ref().map_or_else(|| self.designed.clone(), |k| &self.designed - k * &self.state);
+        self.command = &self.designed + &rig.bias;
+        if let Some(feedback) = &rig.feedback {
+            self.command -= feedback * &self.state;
+        }
         self.samples += 1;
         Ok(())
     }

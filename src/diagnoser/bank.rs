@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Diagnosis;
 use crate::design::joint::OpenLoop;
 use crate::observer::Observer;
+use crate::observer::estimate::Estimate;
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::plant::settings::{Onset, Strategy};
@@ -64,7 +65,7 @@ impl Bank {
 
     /// Every mode is possible, and `set` holds the state at `sample`.
     fn new(model: &Model, set: &Zonotope, sample: u64) -> Self {
-        let observer = |mode, onset| Observer::new(model, mode, set.clone(), sample, onset);
+        let observer = |mode, onset| Observer::new(model, mode, Estimate::new(set.clone()), sample, onset);
         let faults = if model.settings.onset == Onset::Any { model.modes.len() } else { 1 };
         Self {
             suspects: (0..model.modes.len()).map(|mode| Suspect::new(model, observer(mode, 0))).collect(),
@@ -150,19 +151,20 @@ impl Bank {
     /// Drops the suspects that do not explain the window. Returns whether a solver was cut short.
     pub fn test(&mut self, model: &Model, history: &History) -> bool {
         let mut cut_short = false;
-        let mut survives = |suspect: &mut Suspect| {
-            let test = suspect.observer.test(model, history);
+        let mut survives = |suspect: &mut Suspect, narrow: bool| {
+            let test = suspect.observer.test(model, history, narrow);
             cut_short |= test.cut_short;
             !test.excluded
         };
+        // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its gain.
         let was_monitoring = self.is_monitoring();
-        self.suspects.retain_mut(&mut survives);
+        self.suspects.retain_mut(|suspect| survives(suspect, !was_monitoring));
         if was_monitoring && self.fault_detected() {
             // Had the last input met healthy actuators, so had all before it, and the healthy mode would still fit.
             let onset = history.latest().saturating_sub(1);
             self.suspects =
                 self.watchers.iter().map(|watcher| Suspect::new(model, watcher.with_onset(onset))).collect();
-            self.suspects.retain_mut(&mut survives);
+            self.suspects.retain_mut(|suspect| survives(suspect, true));
         }
         if self.suspects.is_empty() {
             self.watchers.clear();
@@ -181,8 +183,7 @@ impl Bank {
             return false;
         }
         self.next_round = None;
-        let begin =
-            |watcher: &Observer| Observer::new(model, watcher.mode, watcher.estimate.set.clone(), sample, sample);
+        let begin = |watcher: &Observer| Observer::new(model, watcher.mode, watcher.estimate.clone(), sample, sample);
         self.suspects.extend(self.watchers.iter().map(|watcher| Suspect::new(model, begin(watcher))));
         true
     }

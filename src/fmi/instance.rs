@@ -191,6 +191,8 @@ impl Instance {
         }
         if tick.starts_at_sample {
             diagnoser.step(sample).map_err(|error| format!("at {time} s, {error}"))?;
+        } else {
+            diagnoser.confirm_command(&ports.u_applied);
         }
         // A host passes `u` on after this step. With an input delay, that must be at the next sample instant.
         if tick.ends_at_sample || ports.settings.input_delay == 0 {

@@ -4,12 +4,14 @@
 //! X[k+1] = (A - L C) X[k]  +  L (y[k] - V)  +  B G u[k]  +  W
 //! ```
 
+use std::ops::SubAssign;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use super::actuation;
 use super::model::Model;
+use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::{Matrix, Vector, orthonormaliser, stack};
 
@@ -21,7 +23,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 /// What a measurement says about a set with generators `H`, if it is weighed to leave the smallest set.
 #[derive(Clone, Debug)]
 pub struct Correction {
-    /// The generators of the predicted outputs, `[C H, V]'`.
+    /// `[C H, V]'`.
     pub predicted: Matrix,
     /// `T` with `T' S T = I`, where `S = C H H' C' + V V'`.
     pub whitening: Matrix,
@@ -48,6 +50,8 @@ impl Correction {
 pub struct Estimate {
     /// The set.
     pub set: Zonotope,
+    /// How much each generator counts when a gain is chosen. It is below 1 only for what order reduction has boxed.
+    weights: Vector,
     #[serde(skip)]
     correction: OnceLock<Correction>,
 }
@@ -55,12 +59,23 @@ pub struct Estimate {
 impl Estimate {
     /// Wraps a set.
     pub fn new(set: Zonotope) -> Self {
-        Self { set, correction: OnceLock::new() }
+        Self { weights: Vector::from_element(set.generators.nrows(), 1.0), set, correction: OnceLock::new() }
     }
 
+    /// The correction of the weighted generators. It serves to choose gains, and bounds nothing.
     pub(crate) fn correction(&self, model: &Model) -> &Correction {
-        let noise = &model.system.noise.generators;
-        self.correction.get_or_init(|| Correction::new(&self.set.generators, &model.c_transposed, noise))
+        self.correction.get_or_init(|| {
+            let mut weighted = self.set.generators.clone();
+            for column in weighted.as_mut_slice().chunks_exact_mut(self.weights.len().max(1)) {
+                column.iter_mut().zip(self.weights.as_slice()).for_each(|(entry, weight)| *entry *= weight);
+            }
+            Correction::new(&weighted, &model.c_transposed, &model.system.noise.generators)
+        })
+    }
+
+    /// Whether a restored estimate is one of this many states.
+    pub(crate) fn fits(&self, states: usize) -> bool {
+        self.set.has_dimension(states) && self.weights.len() == self.set.generators.nrows()
     }
 
     /// The gain that makes the next set smallest.
@@ -71,14 +86,18 @@ impl Estimate {
     /// The outputs that the set allows.
     pub fn outputs(&self, model: &Model) -> Zonotope {
         let center = &model.system.c * &self.set.center + &model.system.noise.center;
-        Zonotope { center, generators: self.correction(model).predicted.clone() }
+        Zonotope {
+            center,
+            generators: stack(&[&(&self.set.generators * &model.c_transposed), &model.system.noise.generators]),
+        }
     }
 
     /// The paper's excluding degree of the origin from the residual zonotope, in the user's units.
     pub(crate) fn excluding_degree(&self, model: &Model, y: &Vector) -> f64 {
-        let columns = self.correction(model).predicted.column_iter().zip(&model.output_scale);
+        let outputs = self.outputs(model);
+        let columns = outputs.generators.column_iter().zip(&model.output_scale);
         let size: f64 = columns.map(|(column, scale)| column.norm_squared() * scale * scale).sum();
-        (model.residual(y, &self.set.center).component_mul(&model.output_scale).norm_squared() / size).min(f64::MAX)
+        ((y - &outputs.center).component_mul(&model.output_scale).norm_squared() / size).min(f64::MAX)
     }
 
     /// The centre of the set once this sample's own measurement is used.
@@ -94,7 +113,9 @@ impl Estimate {
         let (correction, center) = (self.correction(model), self.corrected_center(model, y));
         let rounding =
             self.rounding(model, &Matrix::identity(before.len(), before.len()), Some((&correction.gain, measured)));
-        let after = Zonotope { center, generators: correction.generators.clone() }.bounds();
+        let mut generators = self.outputs(model).generators * correction.gain.transpose();
+        generators.rows_mut(0, self.weights.len()).sub_assign(&self.set.generators);
+        let after = Zonotope { center, generators }.bounds();
         let tightened = |((before, after), room): ((Interval, Interval), &f64)| {
             before.intersection(Interval { min: after.min - room, max: after.max + room }).unwrap_or(before)
         };
@@ -139,10 +160,12 @@ impl Estimate {
         if rounding.max() > 0.0 {
             set = set.widened(&rounding);
         }
-        // Reducing seldom and by much costs less, and wraps less, than reducing a little every sample.
-        if set.generators.nrows() > 2 * model.kept_generators() {
-            set.reduce(model.kept_generators());
+        let mut weights = self.weights.clone().resize_vertically(set.generators.nrows(), 1.0);
+        model.reducer.reduce(&mut set, &mut weights);
+        // The paper's own design measures the generators as they are.
+        if model.settings.gain_constraint == GainConstraint::Frobenius {
+            weights.fill(1.0);
         }
-        Self::new(set)
+        Self { set, weights, correction: OnceLock::new() }
     }
 }

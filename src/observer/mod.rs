@@ -4,6 +4,7 @@ pub mod estimate;
 pub mod history;
 pub mod model;
 mod window;
+mod wrapping;
 
 use std::collections::VecDeque;
 
@@ -50,10 +51,10 @@ impl Observer {
     /// The `onset` of a hypothesis that leaves open whether the fault has begun.
     pub const NEVER: u64 = u64::MAX;
 
-    /// Starts from `set`, which holds the state at `sample`.
-    pub fn new(model: &Model, mode: usize, set: Zonotope, sample: u64, onset: u64) -> Self {
+    /// Starts from `estimate`, which holds the state at `sample`.
+    pub fn new(model: &Model, mode: usize, estimate: Estimate, sample: u64, onset: u64) -> Self {
         let gains = model.modes[mode].gains.clone();
-        let (anchors, estimate) = (VecDeque::from([(sample, set.clone())]), Estimate::new(set));
+        let anchors = VecDeque::from([(sample, estimate.set.clone())]);
         Self { mode, estimate, window_gains: gains.clone(), gains, onset, anchors, window: None }
     }
 
@@ -65,7 +66,11 @@ impl Observer {
     /// Forgets the past, and starts again from `set` at `sample`.
     pub fn reseed(&mut self, model: &Model, set: Zonotope, sample: u64) {
         let gains = self.gains.clone();
-        *self = Self { window_gains: gains.clone(), gains, ..Self::new(model, self.mode, set, sample, self.onset) };
+        *self = Self {
+            window_gains: gains.clone(),
+            gains,
+            ..Self::new(model, self.mode, Estimate::new(set), sample, self.onset)
+        };
     }
 
     /// The range of the gains that act on input number `index`.
@@ -90,8 +95,9 @@ impl Observer {
         }
     }
 
-    /// Tests whether the hypothesis reproduces the samples of the window, and narrows constant gains.
-    pub fn test(&mut self, model: &Model, history: &History) -> Test {
+    /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows constant gains, which
+    /// costs far more.
+    pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
         let window = self.updated_window(model, history);
         let cap = model.settings.max_iterations;
         let feasibility = match model.settings.window_solver {
@@ -100,7 +106,7 @@ impl Observer {
         };
         let excluded = matches!(feasibility, Feasibility::Refuted(_));
         let mut test = Test { excluded, cut_short: feasibility == Feasibility::Open };
-        for (actuator, unknown) in window.constant_gains().filter(|_| !excluded) {
+        for (actuator, unknown) in window.constant_gains().filter(|_| narrow && !excluded) {
             let [below, above] = [-1.0, 1.0].map(|sign| equations::upper_bound(&window, unknown, sign, cap));
             let (middle, radius) = (self.window_gains[actuator].middle(), self.window_gains[actuator].radius());
             let proven = Interval { min: middle - radius * below.0 - 1e-12, max: middle + radius * above.0 + 1e-12 };
@@ -134,14 +140,14 @@ impl Observer {
     /// Whether a restored observer suits `model` and `history`.
     pub fn fits(&self, model: &Model, history: &History) -> bool {
         let (states, inputs) = model.system.b.shape();
-        let sets = self.anchors.iter().map(|(_, set)| set).chain([&self.estimate.set]);
+
         self.mode < model.modes.len()
             && [&self.gains, &self.window_gains]
                 .iter()
                 .all(|gains| gains.len() == inputs && gains.iter().all(|g| g.min <= g.max))
-            && sets.into_iter().all(|set| set.has_dimension(states))
+            && self.estimate.fits(states)
             && !self.anchors.is_empty()
-            && self.anchors.iter().all(|(sample, _)| history.reaches_back_to(*sample))
+            && self.anchors.iter().all(|(sample, set)| history.reaches_back_to(*sample) && set.has_dimension(states))
     }
 }
 

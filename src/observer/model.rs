@@ -1,5 +1,6 @@
 //! The plant as the observers see it: in scaled states and outputs, with the settings in force.
 
+use super::wrapping::Reducer;
 use crate::plant::settings::{GainConstraint, Settings};
 use crate::plant::system::{System, dividing};
 use crate::plant::{Mode, Plant, PlantError};
@@ -7,8 +8,8 @@ use crate::set::{Interval, Zonotope};
 use crate::solve::limits::Limits;
 use crate::solve::{Matrix, Vector, orthonormaliser};
 
-/// Noise that is thinner than this, relative to an output's typical size, is widened to it.
-const THINNEST_NOISE: f64 = 1e-7;
+/// Noise that is thinner than these shares of an output's typical swing and of its offset is widened to them.
+const THINNEST_NOISE: (f64, f64) = (1e-7, 1e-11);
 
 /// Everything about a diagnoser that does not change from sample to sample.
 #[derive(Clone, Debug)]
@@ -31,6 +32,7 @@ pub struct Model {
     pub(crate) output_reach: Vector,
     /// The inverse of the noise's thickness along each output.
     pub(crate) noise_precision: Vector,
+    pub(crate) reducer: Reducer,
     /// `C'`, since generators are rows.
     pub(crate) c_transposed: Matrix,
 }
@@ -52,10 +54,12 @@ impl Model {
             let whitening = orthonormaliser(noise.generators.clone());
             Vector::from_iterator(whitening.nrows(), whitening.row_iter().map(|row| row.norm()))
         };
-        let widened = system.noise.clone().widened(&(&output_reach * THINNEST_NOISE));
-        if precision(&widened).component_mul(&output_reach).max() * THINNEST_NOISE > 0.01 {
+        let thinnest = &output_reach * THINNEST_NOISE.0 + system.noise.center.abs() * THINNEST_NOISE.1;
+        let widened = system.noise.clone().widened(&thinnest);
+        if precision(&widened).component_mul(&thinnest).max() > 0.01 {
             system.noise = widened;
         }
+        let state_reach = states.component_div(&state_scale);
         let stretch = |mode: &Mode| mode.gains.iter().map(|gain| gain.hull(Interval::ONE)).collect();
         Ok(Self {
             settings: settings.clone(),
@@ -64,7 +68,8 @@ impl Model {
             modes: parts.modes.clone(),
             stretched_gains: parts.modes.iter().map(stretch).collect(),
             open_loop_initial: parts.open_loop_initial.map(&dividing(&state_scale)),
-            state_reach: states.component_div(&state_scale),
+            reducer: Reducer::new(&system, &state_reach, &output_reach, settings.order),
+            state_reach,
             noise_precision: precision(&system.noise),
             c_transposed: system.c.transpose(),
             system,
@@ -77,13 +82,6 @@ impl Model {
     /// A window's start moves in jumps of this many samples, so it covers up to this many more than asked, less one.
     pub(crate) fn anchor_spacing(&self) -> u64 {
         self.settings.window.div_ceil(2) as u64
-    }
-
-    /// How many generators a reduction keeps. Small plants get room for a few samples' new generators.
-    pub(crate) fn kept_generators(&self) -> usize {
-        let states = self.system.a.nrows();
-        let fresh = self.system.disturbance.generators.nrows() + self.system.noise.generators.nrows() + 1;
-        states + (self.settings.order - 1) * states.max(fresh)
     }
 
     /// `y - C x - v`, at the centres.

@@ -34,6 +34,8 @@ struct Transition {
 /// One sample. The first has no transition, and a missing one has no measurement.
 #[derive(Clone, Debug, Default)]
 struct Stage {
+    /// How many unknowns and equations the earlier stages have.
+    before: (usize, usize),
     transition: Option<Transition>,
     /// `T'` and `K`.
     measurement: Option<(Matrix, Matrix)>,
@@ -122,13 +124,15 @@ impl Window {
             center: center + (pushed.center + &model.system.disturbance.center).resize_vertically(n, 0.0),
             generators: stack(&[&generators, &self.disturbance.transpose(), &transition.varying.transpose()]),
         };
-        self.unknowns += self.disturbance.ncols() + transition.varying.ncols();
         self.pending = Some(transition);
     }
 
     /// Adds the current sample, with equations if it has a measurement.
     pub fn measure(&mut self, model: &Model, y: Option<&Vector>) {
-        let mut stage = Stage { transition: self.pending.take(), measurement: None };
+        let mut stage =
+            Stage { before: (self.unknowns, self.target.len()), transition: self.pending.take(), measurement: None };
+        self.unknowns +=
+            stage.transition.as_ref().map_or(0, |transition| self.disturbance.ncols() + transition.varying.ncols());
         if let Some(y) = y {
             let noise = &model.system.noise;
             let terms = y.abs() + noise.center.abs() + self.c.abs() * (self.filter.center.abs() + self.filter.radius());
@@ -163,15 +167,21 @@ impl Equations for Window {
 
     fn apply(&self, z: &Vector) -> Vector {
         let (outputs, n) = self.c.shape();
-        let mut rest = z.as_slice();
+        // Up to the first unknown that is not zero, the error and the rows are zero too.
+        let zeros = z.iter().take_while(|value| **value == 0.0).count();
+        let first = self.stages.partition_point(|stage| stage.before.0 <= zeros).saturating_sub(1);
+        let (skipped, mut row) = if first == 0 { (0, 0) } else { self.stages[first].before };
+        let mut rest = &z.as_slice()[skipped..];
         let mut consume = |out: &mut [f64], matrix: &Matrix| {
             add_product(out, 1.0, matrix, rest);
             rest = &rest[matrix.ncols()..];
         };
         let (mut error, mut next, mut residual) = (vec![0.0; n], vec![0.0; n], vec![0.0; outputs]);
-        let (mut rows, mut row) = (Vector::zeros(self.target.len()), 0);
-        consume(&mut error, &self.start);
-        for stage in &self.stages {
+        let mut rows = Vector::zeros(self.target.len());
+        if first == 0 {
+            consume(&mut error, &self.start);
+        }
+        for stage in &self.stages[first..] {
             if let Some(transition) = &stage.transition {
                 next.fill(0.0);
                 add_product(&mut next, 1.0, &self.a, &error);

@@ -188,7 +188,7 @@ settings! {
         "How much larger than the smallest the next set may be, as a share of the disturbance's size";
     design.input_coupling: f64 = 0.01, Domain::Real(1e-9, 1.0), "The paper's epsilon 2, in the joint design";
     design.stability_margin: f64 = 0.001, Domain::Real(1e-9, 0.999), "The paper's epsilon 3, in its stability set";
-    design.max_iterations: usize = 1000, Domain::Whole(1, 1_000_000), "The cap on each iterative solver in one sample";
+    design.max_iterations: usize = 500, Domain::Whole(1, 1_000_000), "The cap on each iterative solver in one sample";
     wiring.input_delay: usize = 1, Domain::Whole(0, 1), "Samples until the plant gets a designed input";
     wiring.applied_input: AppliedInput = AppliedInput::Own, AppliedInput::DOMAIN, "What u_applied carries";
     wiring.skip_samples: usize = 0, Domain::Whole(0, 1_000_000_000), "Samples at the start whose y is not trusted";

@@ -7,4 +7,5 @@ mod zonotope;
 
 pub use containment::Containment;
 pub use interval::Interval;
+pub use reduction::Metric;
 pub use zonotope::Zonotope;

@@ -1,42 +1,74 @@
 //! Order reduction: an enclosure of a zonotope with fewer generators.
 //!
-//! Generators are ranked by their length in the set's own whitened axes, so the result does not depend on units.
-//! The short ones are replaced by the box around their sum, along their principal axes in those coordinates.
+//! Generators are ranked by their length in a fixed [`Metric`]. The short ones are replaced by the box around their
+//! sum, along their own principal axes in that metric. A metric taken from the set itself would not do: it spreads
+//! what is boxed over all directions in proportion to the set's size, and slow directions then grow without bound.
 
 use super::Zonotope;
 use crate::solve::{Matrix, Vector, eigen, is_finite, stack};
 
-/// Whitening treats the set as at least this thick (in variance, relative to its extent along each axis).
-const THICKNESS: f64 = 1e-10;
+/// A metric counts each axis at least this much on its own, so that it can be inverted accurately.
+const THICKNESS: f64 = 1e-8;
 /// Each side of the box grows by this share of the whole box, for the rounding of the change of axes.
-const ROUNDING: f64 = 1e-9;
+const ROUNDING: f64 = 1e-10;
+
+/// The length `sqrt(g' W g)` of a generator, as `W = root root'`.
+#[derive(Clone, Debug)]
+pub struct Metric {
+    root: Matrix,
+    inverse: Matrix,
+}
+
+impl Metric {
+    /// For a positive semidefinite `W`. If that cannot be factored, lengths are plain ones.
+    pub fn new(mut weight: Matrix) -> Self {
+        let identity = Matrix::identity(weight.nrows(), weight.nrows());
+        weight.set_diagonal(&(weight.diagonal() * (1.0 + THICKNESS)));
+        let root = weight.cholesky().map(|factor| factor.unpack());
+        let both = root
+            .and_then(|root| Some(Self { inverse: root.solve_lower_triangular(&identity).filter(is_finite)?, root }));
+        both.unwrap_or_else(|| Self { root: identity.clone(), inverse: identity })
+    }
+
+    /// The least that the quadratic `form` can be for a generator of length 1.
+    pub fn least_ratio(&self, form: &Matrix) -> f64 {
+        eigen(&self.inverse * form * self.inverse.transpose()).map_or(0.0, |axes| axes.eigenvalues.min())
+    }
+
+    /// The squared length of each generator.
+    pub fn squared_lengths(&self, generators: &Matrix) -> Vector {
+        (generators * &self.root).map(|part| part * part).column_sum()
+    }
+}
 
 impl Zonotope {
     /// Encloses the set in one with at most `count` generators, which must be at least its dimension.
-    pub fn reduce(&mut self, count: usize) {
-        let (total, n) = self.generators.shape();
-        if total <= count {
-            return;
+    ///
+    /// `weights` holds one factor per generator. A side of the box gets the factor under which its square equals the
+    /// sum of the weighted squares that it replaces, so that the weighted covariance keeps its size.
+    pub(crate) fn reduce(&mut self, count: usize, metric: &Metric, weights: &mut Vector) {
+        if self.generators.nrows() > count {
+            let n = self.center.len();
+            let hull = || (Matrix::from_diagonal(&(self.radius() * (1.0 + ROUNDING))), Vector::from_element(n, 1.0));
+            (self.generators, *weights) = self.boxed(metric, count - n, weights).unwrap_or_else(hull);
         }
-        let mut covariance = self.generators.transpose() * &self.generators;
-        (0..n).for_each(|i| covariance[(i, i)] += (THICKNESS * covariance[(i, i)]).max(1e-280));
-        let reduced = covariance.cholesky().and_then(|root| self.boxed(&root.unpack(), count - n));
-        self.generators = reduced.unwrap_or_else(|| Matrix::from_diagonal(&(self.radius() * (1.0 + ROUNDING))));
     }
 
-    fn boxed(&self, root: &Matrix, keep: usize) -> Option<Matrix> {
-        let n = root.nrows();
-        let whitened = &self.generators * root.solve_lower_triangular(&Matrix::identity(n, n))?.transpose();
-        let mut lengths = Vector::zeros(whitened.nrows());
-        whitened.column_iter().for_each(|column| lengths.zip_apply(&column, |sum, value| *sum += value * value));
+    fn boxed(&self, metric: &Metric, keep: usize, weights: &Vector) -> Option<(Matrix, Vector)> {
+        let lengths = metric.squared_lengths(&self.generators);
         let mut ranking: Vec<_> = (0..lengths.len()).collect();
         ranking.sort_by(|&a, &b| lengths[b].total_cmp(&lengths[a]));
-        let short = whitened.select_rows(&ranking[keep..]);
-        let axes = eigen(short.transpose() * &short)?.eigenvectors;
-        let sides = Self { center: Vector::zeros(n), generators: short * &axes }.radius();
-        let sides = sides.add_scalar(ROUNDING * sides.sum());
-        let enclosure = Matrix::from_diagonal(&sides) * (root * axes).transpose();
-        Some(stack(&[&self.generators.select_rows(&ranking[..keep]), &enclosure])).filter(is_finite)
+        let (long, short) = ranking.split_at(keep);
+        let (boxed, boxed_weights) = (self.generators.select_rows(short) * &metric.root, weights.select_rows(short));
+        let axes = eigen(boxed.transpose() * &boxed)?.eigenvectors;
+        let along = (boxed * &axes).abs();
+        let sides = along.row_sum_tr().add_scalar(ROUNDING * along.sum() + f64::MIN_POSITIVE);
+        let enclosure = Matrix::from_diagonal(&sides) * axes.transpose() * &metric.inverse;
+        let generators = Some(stack(&[&self.generators.select_rows(long), &enclosure])).filter(is_finite)?;
+        let side_weights =
+            along.column_iter().zip(&sides).map(|(parts, side)| parts.component_mul(&boxed_weights).norm() / side);
+        let weights = Vector::from_iterator(generators.nrows(), long.iter().map(|&g| weights[g]).chain(side_weights));
+        Some((generators, weights))
     }
 }
 
@@ -54,24 +86,14 @@ mod tests {
             let widths = Vector::from_fn(n, |i, _| if i == 1 { [1.0, 1e-5, 1e-10, 0.0][case % 4] } else { 1.0 });
             let mut generators = random.matrix(30, n) * Matrix::from_diagonal(&widths) * axes.transpose();
             generators.rows_mut(0, 10).scale_mut(1e-13);
-            let set = Zonotope { center: Vector::zeros(n), generators };
+            let (set, root) = (Zonotope { center: Vector::zeros(n), generators }, random.matrix(n, case % 5 + 1));
             let mut reduced = set.clone();
-            reduced.reduce(n + case % 7);
+            reduced.reduce(n + case % 7, &Metric::new(&root * root.transpose()), &mut Vector::from_element(30, 1.0));
             assert!(reduced.generators.nrows() <= n + case % 7);
             for direction in axes.column_iter().map(Vector::from).chain((0..30).map(|_| random.vector(n))) {
                 let support = |set: &Zonotope| (&set.generators * &direction).lp_norm(1);
                 assert!(support(&reduced) >= support(&set) - 1e-14, "case {case}");
             }
         }
-    }
-
-    #[test]
-    fn does_not_depend_on_units() {
-        let set = Zonotope { center: Vector::zeros(3), generators: Random::new(9).matrix(20, 3) };
-        let units = Matrix::from_diagonal(&Vector::from_vec(vec![1e-5, 1.0, 1e5]));
-        let (mut plain, mut scaled) = (set.clone(), set.map(&units));
-        plain.reduce(8);
-        scaled.reduce(8);
-        assert!((scaled.radius().component_div(&plain.map(&units).radius()).add_scalar(-1.0)).amax() < 1e-9);
     }
 }

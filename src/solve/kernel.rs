@@ -1,4 +1,4 @@
-//! Products on plain slices, for the two inner loops: the window's passes and the planner's search.
+//! Products on plain slices, for the inner loops of the window test and the planner.
 //!
 //! Their vectors often have two to five entries, and there nalgebra's views cost more than the arithmetic.
 
@@ -21,18 +21,42 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     tail.iter().zip(other_tail).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// Runs `body` with `rows` as a constant if it is small, so that the compiler unrolls the loops over it.
+macro_rules! unrolled {
+    ($rows:ident, $body:expr) => {
+        unrolled!($rows, $body, 1 2 3 4 5 6)
+    };
+    ($rows:ident, $body:expr, $($small:literal)+) => {
+        match $rows {
+            $($small => {
+                let $rows: usize = $small;
+                $body
+            })+
+            _ => $body,
+        }
+    };
+}
+
 /// `out += scale * matrix * x`, on the leading entries of `out` and `x`.
-#[inline]
+#[inline(always)]
 pub fn add_product(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
-    for (column, x) in matrix.as_slice().chunks_exact(matrix.nrows()).zip(x) {
-        add_scaled(out, scale * x, column);
-    }
+    let rows = matrix.nrows();
+    unrolled!(rows, {
+        let out = &mut out[..rows];
+        for (column, x) in matrix.as_slice().chunks_exact(rows).zip(x) {
+            add_scaled(out, scale * x, column);
+        }
+    })
 }
 
 /// `out += scale * matrix' * x`, on the leading entries of `out` and `x`.
-#[inline]
+#[inline(always)]
 pub fn add_transposed_product(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
-    for (column, out) in matrix.as_slice().chunks_exact(matrix.nrows()).zip(out) {
-        *out += scale * dot(column, x);
-    }
+    let rows = matrix.nrows();
+    unrolled!(rows, {
+        let x = &x[..rows];
+        for (column, out) in matrix.as_slice().chunks_exact(rows).zip(out) {
+            *out += scale * dot(column, x);
+        }
+    })
 }

@@ -5,10 +5,10 @@
 //! `Q` and a Cholesky factor the size of the active set, and never `Q` itself. Its first point is the least-squares
 //! solution, which often settles the question at once. `benches/` measures it against the linear program.
 
-use nalgebra::{Cholesky, Dyn};
-
+use super::Vector;
 use super::equations::{Equations, MARGIN, refutes};
-use super::{Matrix, Vector};
+use super::factor::Factor;
+use super::kernel::{add_scaled, dot};
 
 /// A bound whose normal keeps less than this of its squared length depends on the active ones.
 const DEPENDENT: f64 = 1e-12;
@@ -43,7 +43,7 @@ pub struct Projection<'a, E> {
     width: f64,
     z: Vector,
     active: Vec<Bound>,
-    factor: Cholesky<f64, Dyn>,
+    factor: Factor,
 }
 
 impl<'a, E: Equations> Projection<'a, E> {
@@ -56,7 +56,7 @@ impl<'a, E: Equations> Projection<'a, E> {
             width: 1.0 + 10.0 * MARGIN + 2.0 * equations.rounding() * rows.sqrt(),
             z: equations.apply_transposed(equations.target()),
             active: Vec::new(),
-            factor: Cholesky::pack_dirty(Matrix::zeros(0, 0)),
+            factor: Factor::default(),
         };
         if let Some((index, value)) = source {
             this.z += this.project_axis(index, value);
@@ -68,14 +68,14 @@ impl<'a, E: Equations> Projection<'a, E> {
     pub fn run(&mut self, cap: usize) -> Ending {
         let mut budget = cap;
         loop {
-            let index = self.z.iamax();
-            if !self.z.sum().is_finite() {
+            let (index, squares) = (self.z.iamax(), dot(self.z.as_slice(), self.z.as_slice()));
+            if !squares.is_finite() {
                 return Ending::Stalled;
             }
             if self.z[index].abs() <= self.width + MARGIN {
                 return Ending::Inside;
             }
-            if let Some(direction) = self.early_certificate() {
+            if let Some(direction) = self.early_certificate(squares) {
                 return Ending::Refuted(direction);
             }
             let sign = self.z[index].signum();
@@ -105,8 +105,8 @@ impl<'a, E: Equations> Projection<'a, E> {
 
     /// The current multipliers often separate long before the method ends. For them `d't - |Q'd|_1` is close to the
     /// sum below, which costs no product with `Q`.
-    fn early_certificate(&self) -> Option<Vector> {
-        let promising = self.source.is_none() && self.z.norm_squared() > self.width * self.z.lp_norm(1);
+    fn early_certificate(&self, squares: f64) -> Option<Vector> {
+        let promising = self.source.is_none() && squares > self.width * self.z.lp_norm(1);
         promising.then(|| self.equation_multipliers()).filter(|direction| refutes(self.equations, direction))
     }
 
@@ -114,10 +114,15 @@ impl<'a, E: Equations> Projection<'a, E> {
         loop {
             *budget = budget.checked_sub(1).ok_or(Ending::Capped)?;
             let overlap = self.active.iter().map(|bound| bound.sign * new.projected[bound.index]);
-            let overlap = Vector::from_iterator(self.active.len(), overlap);
-            let relief = self.factor.solve(&overlap);
+            let mut row: Vec<_> = overlap.collect();
+            self.factor.solve_lower(&mut row);
+            let mut relief = row.clone();
+            self.factor.solve_upper(&mut relief);
             let mut motion = new.projected.clone();
-            self.active.iter().zip(&relief).for_each(|(bound, &share)| motion.axpy(-share, &bound.projected, 1.0));
+            self.active
+                .iter()
+                .zip(&relief)
+                .for_each(|(bound, &share)| add_scaled(motion.as_mut_slice(), -share, bound.projected.as_slice()));
 
             let rate = new.sign * motion[new.index];
             let full =
@@ -131,22 +136,22 @@ impl<'a, E: Equations> Projection<'a, E> {
             if !step.is_finite() {
                 return Err(self.certificate_along(&new, &relief));
             }
-            self.z.axpy(-step, &motion, 1.0);
+            add_scaled(self.z.as_mut_slice(), -step, motion.as_slice());
             self.active.iter_mut().zip(&relief).for_each(|(bound, share)| bound.multiplier -= step * share);
             new.multiplier += step;
             let Some((position, _)) = blocking else {
-                let column = overlap.push(new.sign * new.projected[new.index]);
-                self.factor = self.factor.insert_column(self.active.len(), column);
+                row.push(rate.sqrt());
+                self.factor.push(row);
                 self.active.push(new);
                 return Ok(());
             };
             self.active.remove(position);
-            self.factor = self.factor.remove_column(position);
+            self.factor.remove(position);
         }
     }
 
     /// The new bound contradicts the active ones, so their combination lies in the rows' span and separates.
-    fn certificate_along(&self, new: &Bound, relief: &Vector) -> Ending {
+    fn certificate_along(&self, new: &Bound, relief: &[f64]) -> Ending {
         let mut ray = Vector::zeros(self.z.len());
         ray[new.index] = new.sign;
         self.active.iter().zip(relief).for_each(|(bound, share)| ray[bound.index] -= bound.sign * share);

@@ -42,18 +42,14 @@ impl Remedy {
     /// The least amount for which a guarantee is found and proven. Each round searches at the least amount so far, and
     /// then sees how much less the sequence and directions that it found can do with.
     pub fn least(self, question: &Question, horizon: &Horizon) -> Option<f64> {
-        let (amounts, mut least) = (self.amounts(), None);
+        let (mut untried, mut least) = (self.amounts(), None);
         for _ in 0..ROUNDS {
-            let attempt = self.applied(question, least.or(amounts.last().copied())?).search(horizon);
-            let is_enough = |amount: &f64| {
-                let changed = self.applied(question, *amount);
-                changed.ratio(&attempt) > 1.0 && changed.is_proven(horizon, &attempt)
-            };
-            match amounts.iter().copied().take_while(|amount| least.is_none_or(|least| *amount < least)).find(is_enough)
-            {
-                Some(amount) => least = Some(amount),
-                None => break,
-            }
+            let attempt = self.applied(question, least.or(untried.last().copied())?).search(horizon);
+            let is_enough = |amount: &f64| self.applied(question, *amount).is_proven(horizon, &attempt);
+            let position = untried.partition_point(|amount| !is_enough(amount));
+            let Some(amount) = untried.get(position).copied().filter(is_enough) else { break };
+            untried.truncate(position);
+            least = Some(amount);
         }
         least
     }

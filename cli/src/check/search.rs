@@ -99,7 +99,7 @@ impl Question {
     }
 
     /// The smallest ratio of any pair.
-    pub fn ratio(&self, attempt: &Attempt) -> f64 {
+    fn ratio(&self, attempt: &Attempt) -> f64 {
         let inputs = self.inputs(&attempt.unit);
         let ratios = self
             .pairs

@@ -1,0 +1,65 @@
+//! Long runs: a healthy plant watched for a million samples, and logs of growing length. Memory is the heap's peak.
+
+#[path = "../tests/common/plants.rs"]
+mod plants;
+
+use std::io::{BufWriter, Write};
+use std::time::Instant;
+
+use clap::Parser;
+use peak_alloc::PeakAlloc;
+use zonodiag::Diagnoser;
+use zonodiag_cli::closed_loop::{Rig, Scenario};
+use zonodiag_cli::replay;
+
+#[global_allocator]
+static HEAP: PeakAlloc = PeakAlloc;
+
+#[derive(Parser)]
+enum Command {
+    Replay(replay::Arguments),
+}
+
+/// The seconds that `work` takes, and the peak of the heap meanwhile.
+fn measured(work: impl FnOnce()) -> [f64; 2] {
+    HEAP.reset_peak_usage();
+    let start = Instant::now();
+    work();
+    [start.elapsed().as_secs_f64(), HEAP.peak_usage() as f64]
+}
+
+fn main() {
+    println!("| Healthy for 1,000,000 samples | Alarms | Last tenth / first tenth: time | memory |\n|---|---|---|---|");
+    for plant in ["paper_example", "quadruple_tank", "batch_reactor"].map(plants::example) {
+        let rig = Rig::new(&plant, plant.settings());
+        let scenario = Scenario::new(rig.parts, 0, 0.0, 0);
+        let (mut diagnoser, mut run) = (Diagnoser::with_settings(&plant, &rig.settings).unwrap(), rig.start(&scenario));
+        let tenths = [(); 10].map(|()| measured(|| (0..100_000).for_each(|_| run.step(&mut diagnoser).unwrap())));
+        let [time, memory] = [0, 1].map(|i| tenths[9][i] / tenths[0][i]);
+        println!("| {} | {} | {time:.2} | {memory:.2} |", plant.name(), u8::from(diagnoser.verdict().fault_detected));
+    }
+
+    let (plant, folder) = (plants::example("paper_example"), tempfile::tempdir().unwrap());
+    let [file, log, report] =
+        ["plant.toml", "log.csv", "report.html"].map(|name| folder.path().join(name).display().to_string());
+    std::fs::write(&file, plant.source()).unwrap();
+    let [short, long] = [50_000, 500_000].map(|rows| {
+        let rig = Rig::new(&plant, plant.settings());
+        let scenario = Scenario::new(rig.parts, 0, 0.0, 0);
+        let (mut diagnoser, mut run) = (Diagnoser::new(&plant), rig.start(&scenario));
+        let mut writer = BufWriter::new(std::fs::File::create(&log).unwrap());
+        writeln!(writer, "time,u[1],u[2],y[1],y[2]").unwrap();
+        for k in 0..rows {
+            run.step(&mut diagnoser).unwrap();
+            writeln!(writer, "{k},{},{},{},{}", run.command[0], run.command[1], run.y[0], run.y[1]).unwrap();
+        }
+        writer.flush().unwrap();
+        let Command::Replay(arguments) = Command::parse_from(["zonodiag", "replay", &file, &log, "--report", &report]);
+        measured(|| drop(replay::run(&arguments).unwrap()))
+    });
+    println!(
+        "\nReplay with a report, 500,000 rows / 50,000 rows: time {:.1}, memory {:.2}",
+        long[0] / short[0],
+        long[1] / short[1]
+    );
+}

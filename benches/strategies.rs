@@ -1,0 +1,44 @@
+//! The strategies side by side: the mean samples to isolation with the mode present from the start, and the share
+//! isolated where that is not all. A run that is undecided after 60 samples counts as 61.
+
+#[path = "../tests/common/plants.rs"]
+mod plants;
+#[path = "../tests/common/trials.rs"]
+mod trials;
+
+use zonodiag::Plant;
+
+const SEEDS: std::ops::Range<u64> = 0..300;
+const DESIGNS: [(&str, &str, u8); 5] = [
+    ("passive", "strategy = 'passive'", 0),
+    ("joint, window 1", "strategy = 'joint'\nwindow = 1", 0),
+    ("joint", "strategy = 'joint'", 0),
+    ("lookahead", "", 0),
+    ("lookahead, delay 1", "", 1),
+];
+
+fn cell(plant: &Plant, design: &str, delay: u8) -> String {
+    let plant =
+        plants::with(plant, &format!("[design]\nonset = 'before_start'\n{design}\n[wiring]\ninput_delay = {delay}"));
+    let tally = trials::trials(&plant, SEEDS, 60, Some);
+    assert_eq!(tally.wrong, 0, "{}", plant.name());
+    let share = if tally.delays.len() < tally.runs {
+        format!(" ({}%)", tally.percent_isolated().floor())
+    } else {
+        String::new()
+    };
+    format!("{:.2}{share}", tally.mean(Some(61)))
+}
+
+fn main() {
+    let further = [plants::delayed_actuators(), plants::random(1, [6, 3, 2], 0.95), plants::random(2, [10, 8, 4], 0.9)];
+    println!(
+        "| Plant | {} | lookahead, other units |\n{}|",
+        DESIGNS.map(|design| design.0).join(" | "),
+        "|---".repeat(7)
+    );
+    for plant in plants::examples().iter().chain(&further) {
+        let cells = DESIGNS.map(|(_, design, delay)| cell(plant, design, delay)).join(" | ");
+        println!("| {} | {cells} | {} |", plant.name(), cell(&plants::rescaled(plant, 0), "", 0));
+    }
+}

@@ -1,0 +1,46 @@
+//! The first joint design on the paper's example, with the paper's stability constraint.
+
+use nalgebra::DVector;
+use zonodiag::internal::joint::{self, Candidate, Design, OpenLoop};
+use zonodiag::internal::{Estimate, GainSet, Model, parts};
+use zonodiag::{GainConstraint, Plant, Solver};
+
+/// `y[0]`, the best total excluding degree and its input, as a general multi-start solver found them.
+pub const OPTIMA: [([f64; 2], f64, [f64; 2]); 4] = [
+    ([0.6, 0.6], 0.0198002, [2.6913, 2.9592]),
+    ([0.605, 0.592], 0.0216441, [3.1921, 2.4105]),
+    ([0.3, 0.9], 3.1536481, [-3.9061, -0.8615]),
+    ([1.0, 0.1], 8.4453643, [3.5232, 1.8940]),
+];
+
+pub struct FirstStep {
+    model: Model,
+    gain_set: GainSet,
+    plant: Plant,
+}
+
+impl FirstStep {
+    pub fn new(solver: Solver, segments: usize) -> Self {
+        let plant = Plant::parse(include_str!("../../examples/paper_example.toml")).unwrap();
+        let mut settings = plant.settings().clone();
+        (settings.gain_constraint, settings.solver, settings.segments) = (GainConstraint::Frobenius, solver, segments);
+        let model = Model::new(&plant, &settings).unwrap();
+        Self { gain_set: GainSet::new(&model), model, plant }
+    }
+
+    /// Calls `work` with the three modes as they are before the first sample.
+    pub fn posed<T>(&self, work: impl FnOnce(&Model, &GainSet, &mut [Candidate]) -> T) -> T {
+        let estimates = [(); 3].map(|()| Estimate::new(self.model.system.initial.clone()));
+        let mut open_loops = [(); 3].map(|()| OpenLoop::new(&parts(&self.plant).open_loop_initial));
+        let sets = estimates.iter().zip(&mut open_loops).enumerate();
+        let mut candidates: Vec<_> =
+            sets.map(|(mode, (estimate, open_loop))| Candidate { mode, estimate, open_loop }).collect();
+        work(&self.model, &self.gain_set, &mut candidates)
+    }
+
+    pub fn design(&self, y: [f64; 2]) -> Design {
+        self.posed(|model, gain_set, candidates| {
+            joint::design(model, gain_set, candidates, &DVector::from_row_slice(&y), None)
+        })
+    }
+}

@@ -1,0 +1,10 @@
+//! The packaged FMU, driven through its C interface.
+
+mod calls;
+#[allow(unsafe_code)]
+mod loader;
+mod package;
+#[path = "../common/plants.rs"]
+mod plants;
+mod state;
+mod timing;

@@ -1,0 +1,57 @@
+//! Getting, setting and serialising state.
+
+use std::ptr::null_mut;
+
+use zonodiag::Plant;
+
+use crate::loader::{OK, Package};
+use crate::plants;
+
+const FAULT: [f64; 2] = [1.0, 0.6];
+
+#[test]
+fn a_restored_state_repeats_the_run_and_an_old_state_is_reused() {
+    for design in ["window = 4", "strategy = 'joint'"] {
+        let plant = plants::with_constant_gains(&plants::example("paper_example"));
+        let package = Package::new(&plants::with(&plant, &format!("[design]\n{design}")));
+        let (instance, mut state) = (package.start(), null_mut());
+        assert_eq!(instance.with_state("fmi2GetFMUstate", &mut state), OK);
+        let first_address = state;
+        instance.drive(0..9, [1.0; 2]);
+        assert_eq!((instance.with_state("fmi2GetFMUstate", &mut state), state), (OK, first_address));
+        let first = instance.drive(9..30, FAULT);
+        assert_eq!(instance.set_state(state), OK);
+        assert_eq!(instance.drive(9..30, FAULT), first);
+        assert_eq!((instance.with_state("fmi2FreeFMUstate", &mut state), state), (OK, null_mut()));
+    }
+}
+
+#[test]
+fn saved_bytes_hold_the_parameters_and_are_refused_when_cut_short_or_foreign() {
+    let (package, other) =
+        (Package::new(&plants::example("paper_example")), Package::new(&plants::example("paper_half_input")));
+    let (saved, fresh, foreign) = (package.instantiate(), package.instantiate(), other.start());
+    saved.set("window", 3.0);
+    saved.initialise(0.0);
+    saved.drive(0..7, [1.0; 2]);
+    let bytes = saved.serialise();
+    for length in [5, 30, bytes.len() / 2, bytes.len() - 1] {
+        fresh.refused(fresh.restore(&bytes[..length]), "cut short");
+    }
+    foreign.refused(foreign.restore(&bytes), "another plant");
+    fresh.refused(fresh.restore(&[b"ZDST\x63", &bytes[5..]].concat()), "format 99");
+    assert_eq!((fresh.restore(&bytes), fresh.get("window")), (OK, 3.0));
+    assert_eq!(fresh.drive(7..20, FAULT), saved.drive(7..20, FAULT));
+}
+
+/// Another process saved these after nine healthy samples. They must open in every later release.
+#[test]
+fn states_of_format_1_open_and_run_on() {
+    let package = Package::new(&Plant::parse(include_str!("saved/plant.toml")).unwrap());
+    for bytes in [&include_bytes!("saved/lookahead.v1")[..], include_bytes!("saved/joint.v1")] {
+        let instance = package.instantiate();
+        assert_eq!((instance.restore(bytes), instance.get("samples"), instance.get("window")), (OK, 9.0, 4.0));
+        instance.drive(9..40, FAULT);
+        assert_eq!(instance.get("diagnosis"), 2.0);
+    }
+}

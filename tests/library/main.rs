@@ -1,0 +1,14 @@
+//! The library, checked against definitions, brute force and other solvers.
+
+mod design;
+#[path = "../common/first_step.rs"]
+mod first_step;
+mod isolation;
+mod monitoring;
+mod plant_file;
+#[path = "../common/plants.rs"]
+mod plants;
+mod soundness;
+#[path = "../common/trials.rs"]
+mod trials;
+mod window;

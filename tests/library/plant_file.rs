@@ -1,0 +1,130 @@
+//! What a plant file may say, and how it is refused.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use zonodiag::internal::parts;
+use zonodiag::{Diagnoser, Plant, Sample};
+
+use crate::plants;
+
+const GOOD: &str = "name = 'good'
+sample_time = 1
+[model]
+A = [[0.5, 0.3], [0, 1.1]]
+B = '[1 0; 0 1]'
+C = [[1, 0]]
+[bounds]
+initial_state = { radius = [1, 1] }
+disturbance = { generators = [[0.1], [0.1]] }
+noise = { radius = [0.1] }
+[input]
+min = [-1, -1]
+max = [1, 1]
+[[fault]]
+name = 'one'
+gains = [[0, 0.8], [1, 1]]
+[[fault]]
+name = 'two'
+gains = [[1, 1], [0, 0.8]]
+[design]
+window = 3
+";
+
+#[test]
+fn an_error_names_the_line_the_key_and_the_cause() {
+    let cases = [
+        ("C = [[1, 0]]", "C = [[1, 0, 0]]", "line 6: model.C: expected 2 column(s)"),
+        ("[0, 1.1]]", "[0]]", "line 4: model.A: row 2 has 1 number(s)"),
+        ("0.3]", "nan]", "line 4: model.A: expected a finite number"),
+        ("1 0; 0 1", "1 0; 0 Inf", "line 5: model.B: expected a finite number"),
+        ("0.3]", "0]", "line 6: model.C: the plant is not detectable"),
+        ("window", "windwo", "line 21: design.windwo: unknown key; did you mean `window`?"),
+        ("window = 3", "strategy = 'look-ahead'", "did you mean `lookahead`?"),
+        ("window = 3", "window = 1e9", "line 21: design.window: expected a whole number from 1 to 1000"),
+        (
+            "window = 3",
+            "gain_constraint = 'frobenius'",
+            "line 21: design.gain_constraint: the paper's stability set is empty",
+        ),
+        (
+            "[[0, 0.8], [1, 1]]",
+            "[[0.8, 0], [1, 1]]",
+            "line 16: fault.gains: the interval [0.8, 0] of actuator 1 is reversed",
+        ),
+        ("'two'", "'one'", "line 18: fault.name: duplicate name"),
+        ("'two'", "'healthy'", "line 18: fault.name: duplicate name"),
+        ("min = [-1", "min = [2", "line 12: input.min: reversed"),
+        ("radius = [0.1]", "radius = [-0.1]", "line 10: bounds.noise.radius: a radius cannot be negative"),
+        ("sample_time = 1", "sample_time = 0", "line 2: sample_time: expected a positive"),
+        ("noise = { radius = [0.1] }", "", "line 7: bounds.noise: this key is missing"),
+        ("'[1 0; 0 1]'", "[1 0; 0 1]", "line 5: B: not valid TOML"),
+    ];
+    Plant::parse(GOOD).unwrap();
+    for (old, new, message) in cases {
+        let error = Plant::parse(&GOOD.replace(old, new)).unwrap_err().to_string();
+        assert!(error.contains(message), "{new}: {error}");
+    }
+}
+
+#[test]
+fn sizes_are_limited() {
+    assert_eq!(plants::random(0, [100, 16, 5], 0.9).mode_names().len(), 17);
+    let huge = GOOD.replace("[[0.5, 0.3], [0, 1.1]]", &format!("{:?}", vec![vec![0; 201]; 201]));
+    assert!(
+        Plant::parse(&huge)
+            .unwrap_err()
+            .to_string()
+            .contains("line 4: model.A: 201 states are more than the limit of 200")
+    );
+    let slow =
+        format!("{}[design]\nstrategy = 'joint'\nsolver = 'piecewise'", plants::example("j100_jet_engine").source());
+    assert!(Plant::parse(&slow).unwrap_err().to_string().contains("design.solver: the piecewise solver cannot finish"));
+}
+
+#[test]
+fn what_editors_add_changes_nothing() {
+    for text in [
+        format!("\u{feff}{}", GOOD.replace('\n', "\r\n")),
+        GOOD.replace('\n', "\r"),
+        GOOD.replace(' ', "\u{a0}").replace('-', "−"),
+    ] {
+        assert_eq!(Plant::parse(&text).unwrap().source(), GOOD);
+    }
+}
+
+#[test]
+fn without_faults_each_actuator_gets_one() {
+    let plant = Plant::parse(&GOOD[..GOOD.find("[[fault]]").unwrap()]).unwrap();
+    assert_eq!(plant.mode_names().collect::<Vec<_>>(), ["healthy", "actuator_1", "actuator_2"]);
+    assert_eq!(
+        parts(&plant).modes[2].gains.iter().map(|gain| [gain.min, gain.max]).collect::<Vec<_>>(),
+        [[1.0, 1.0], [0.0, 0.8]]
+    );
+}
+
+/// `ZONODIAG_FUZZ` sets the number of cases, for a longer hunt.
+#[test]
+fn a_damaged_file_is_refused_or_gives_finite_outputs() {
+    let (mut random, mut accepted) = (ChaCha8Rng::seed_from_u64(0), 0);
+    let tokens = ["0", "1e49", "-1e-300", "1e9", "2", "[]", "[[]]", "''", "]", "\n", "é"];
+    let extras = ["", "strategy = 'joint'", "gain_constraint = 'none'", "[wiring]\napplied_input = 'past'"];
+    for case in 0..std::env::var("ZONODIAG_FUZZ").map_or(3000, |cases| cases.parse().unwrap()) {
+        let time = ["[model]", "[model]\ntime = 'continuous'"][usize::from(case % 5 == 0)];
+        let mut text = GOOD.replace("[model]", time) + extras[case % 4];
+        for _ in 0..random.random_range(1..4) {
+            let digits: Vec<_> = text.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
+            let at = digits[random.random_range(0..digits.len())];
+            text.replace_range(at..=at, tokens[random.random_range(0..tokens.len())]);
+        }
+        let Ok(plant) = Plant::parse(&text) else { continue };
+        accepted += 1;
+        let mut diagnoser = Diagnoser::new(&plant);
+        for _ in 0..6 {
+            let verdict = diagnoser.step(Sample::new(&[0.0]).applied(&[0.0; 2])).unwrap();
+            let bounds = verdict.state.iter().chain(&verdict.predicted_outputs).flat_map(|side| [side.min, side.max]);
+            let modes = verdict.modes.iter().flat_map(|mode| mode.observer_gain.iter().chain([&mode.excluding_degree]));
+            assert!(bounds.chain(modes.chain(&verdict.input).copied()).all(f64::is_finite), "{text}\n{verdict:?}");
+        }
+    }
+    assert!(accepted > 100);
+}

@@ -1,0 +1,67 @@
+//! The window test, against a linear program over the whole record that shares nothing with it.
+
+use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
+use nalgebra::DVector;
+use zonodiag::Diagnoser;
+use zonodiag::internal::{Mode, System, Zonotope};
+use zonodiag_cli::closed_loop::{Rig, Scenario};
+
+use crate::plants;
+
+/// The least factor on all bounds, the gains' intervals included, with which `mode` reproduces the record.
+fn least_bounds(system: &System, mode: &Mode, record: &[(DVector<f64>, DVector<f64>)]) -> f64 {
+    let (mut variables, mut weights, mut equations) = (ProblemVariables::new(), Vec::new(), Vec::new());
+    let factor = variables.add(variable().min(0));
+    let mut point = |set: &Zonotope| -> Vec<Expression> {
+        let own = variables.add_vector(variable(), set.generators.nrows());
+        weights.extend(own.clone());
+        let coordinate = |i: usize| {
+            own.iter().enumerate().map(|(g, &z)| set.generators[(g, i)] * z).sum::<Expression>() + set.center[i]
+        };
+        (0..set.center.len()).map(coordinate).collect()
+    };
+    let [middle, radius] = [|g: &zonodiag::Interval| g.middle(), |g: &zonodiag::Interval| g.radius()]
+        .map(|part: fn(&_) -> f64| DVector::from_iterator(mode.gains.len(), mode.gains.iter().map(part)));
+    let gain_set = Zonotope::from_box(middle, &radius);
+    let (mut x, fixed) = (point(&system.initial), point(&gain_set));
+    for (y, u) in record {
+        let row = |matrix: &nalgebra::DMatrix<f64>, i: usize, x: &[Expression]| {
+            x.iter().enumerate().map(|(j, x)| x.clone() * matrix[(i, j)]).sum::<Expression>()
+        };
+        equations
+            .extend(point(&system.noise).into_iter().enumerate().map(|(i, v)| (row(&system.c, i, &x) + v).eq(y[i])));
+        let gains = if mode.constant { fixed.clone() } else { point(&gain_set) };
+        let effective: Vec<_> = gains.into_iter().zip(u).map(|(gain, u)| gain * *u).collect();
+        x = point(&system.disturbance)
+            .into_iter()
+            .enumerate()
+            .map(|(i, w)| row(&system.a, i, &x) + row(&system.b, i, &effective) + w)
+            .collect();
+    }
+    equations.extend(weights.into_iter().flat_map(|z| [(z - factor).leq(0), (z + factor).geq(0)]));
+    variables.minimise(factor).using(microlp).with_all(equations).solve().unwrap().value(factor)
+}
+
+#[test]
+fn a_mode_is_excluded_exactly_when_the_record_needs_wider_bounds() {
+    let (mut excluded, mut kept) = (0, 0);
+    for seed in 0..24 {
+        let base = plants::example(["paper_half_input", "quadruple_tank", "f16_lateral"][seed % 3]);
+        let base = if seed % 4 < 2 { base } else { plants::with_constant_gains(&base) };
+        let solver = ["projection", "lp"][seed % 2];
+        let plant = plants::with(&base, &format!("[design]\nonset = 'before_start'\nwindow_solver = '{solver}'"));
+        let rig = Rig::new(&plant, plant.settings());
+        let scenario = Scenario::new(rig.parts, seed / 8, 0.8, seed as u64);
+        let (mut diagnoser, mut run, mut record) = (Diagnoser::new(&plant), rig.start(&scenario), Vec::new());
+        for _ in 0..9 {
+            run.step(&mut diagnoser).unwrap();
+            record.push((run.y.clone(), run.command.clone()));
+            for (mode, shown) in rig.parts.modes.iter().zip(&diagnoser.verdict().modes) {
+                let factor = least_bounds(&rig.parts.system, mode, &record);
+                assert!(if shown.consistent { factor < 1.0001 } else { factor > 1.0 }, "seed {seed}: {factor}");
+                *(if shown.consistent { &mut kept } else { &mut excluded }) += 1;
+            }
+        }
+    }
+    assert!(excluded > 50 && kept > 50);
+}
