@@ -42,6 +42,7 @@ fn panel(
     legend: &[(RGBColor, &str)],
     shapes: &[(Vec<(f64, f64)>, ShapeStyle)],
 ) -> Result<()> {
+    let tick = |value: &f64| ((value * 1e6).round() / 1e6 + 0.0).to_string();
     let (above, below) = area.split_vertically(PANEL.1 - 40);
     let reach =
         1.05 * shapes.iter().flat_map(|shape| &shape.0).fold(0.0, |most: f64, (x, y)| most.max(x.abs()).max(y.abs()));
@@ -52,6 +53,8 @@ fn panel(
         .y_label_area_size(55))
     .build_cartesian_2d(-reach..reach, -reach..reach)?;
     (chart.configure_mesh().disable_mesh().x_labels(5).y_labels(5).label_style(FONT))
+        .x_label_formatter(&tick)
+        .y_label_formatter(&tick)
         .x_desc(format!("{axis}[1]"))
         .y_desc(format!("{axis}[2]"))
         .draw()?;

@@ -38,6 +38,8 @@ equation
   end for;
   when sample(0, period) then
     integral = pre(integral) + error * period ./ integralTime;
-    u_applied = {min(max(3 + proportional[i] * (error[i] + integral[i]) + u[i], 0), 10) for i in 1:2};
+    u_applied = {
+      min(max(3 + proportional[1] * (error[1] + integral[1]) + u[1], 0), 10),
+      min(max(3 + proportional[2] * (error[2] + integral[2]) + u[2], 0), 10)};
   end when;
 end QuadrupleTank;

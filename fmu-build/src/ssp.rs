@@ -50,7 +50,7 @@ fn component(name: &str, connectors: impl Iterator<Item = Element>) -> Element {
         .holding([Element::new("ssd:Connectors").holding(connectors)])
 }
 
-/// The system of the two FMUs. The verdict is also an output of the system itself, where hosts record it.
+/// The system of the two FMUs. It has no ports of its own, since libcosim cannot read connections to them.
 pub fn ssp(plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8], wiring: &Wiring) -> Result<Vec<u8>> {
     let verdict = [Output::Diagnosis, Output::FaultDetected].map(Variable::Output);
     // Only wired inputs are listed: some hosts hold every listed one at zero, which would switch `y_valid` off.
@@ -62,20 +62,16 @@ pub fn ssp(plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8], wiring: &Wirin
     let outputs = wiring.y.iter().chain(wiring.u_applied.iter().flatten()).map(|name| (name, "output"));
     let theirs = outputs.chain(wiring.u.iter().map(|name| (name, "input")));
 
-    let connection = |(from, source): End, to: Option<&str>, sink: &str| {
+    let connection = |[(from, source), (to, sink)]: [End; 2]| {
         let start = Element::new("ssd:Connection").with("startElement", from).with("startConnector", source);
-        start.maybe("endElement", to).with("endConnector", sink)
+        start.with("endElement", to).with("endConnector", sink)
     };
-    let inner = wiring.connections(plant).into_iter().map(|[from, (to, sink)]| connection(from, Some(to), &sink));
-    let outer =
-        verdict.map(|variable| variable.name(plant)).map(|name| connection((DIAGNOSER, name.clone()), None, &name));
     let system = Element::new("ssd:System").with("name", "loop").holding([
-        Element::new("ssd:Connectors").holding(verdict.map(port)),
         Element::new("ssd:Elements").holding([
             component(PLANT, theirs.map(|(name, direction)| connector(name, direction, Kind::Real))),
             component(DIAGNOSER, ours),
         ]),
-        Element::new("ssd:Connections").holding(inner.chain(outer)),
+        Element::new("ssd:Connections").holding(wiring.connections(plant).into_iter().map(connection)),
     ]);
     let stop = EXPERIMENT_SAMPLES * plant.sample_time();
     let structure = Element::new("ssd:SystemStructureDescription")

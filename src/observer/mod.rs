@@ -106,7 +106,11 @@ impl Observer {
         };
         let excluded = matches!(feasibility, Feasibility::Refuted(_));
         let mut test = Test { excluded, cut_short: feasibility == Feasibility::Open };
-        for (actuator, unknown) in window.constant_gains().filter(|_| narrow && !excluded) {
+        // A young fault's gain is narrowed at every sample, and later only before the window drops its oldest samples.
+        let (sample, spacing) = (history.latest(), model.anchor_spacing());
+        let is_last = self.anchors.get(1).is_some_and(|(start, _)| start + model.settings.window as u64 == sample + 2);
+        let is_due = is_last || spacing == 1 || sample.saturating_sub(self.onset) <= 2 * spacing;
+        for (actuator, unknown) in window.constant_gains().filter(|_| narrow && is_due && !excluded) {
             let [below, above] = [-1.0, 1.0].map(|sign| equations::upper_bound(&window, unknown, sign, cap));
             let (middle, radius) = (self.window_gains[actuator].middle(), self.window_gains[actuator].radius());
             let proven = Interval { min: middle - radius * below.0 - 1e-12, max: middle + radius * above.0 + 1e-12 };

@@ -53,7 +53,7 @@ fn with_fine_steps_u_changes_only_where_the_plant_meets_a_sample_instant() {
 #[test]
 fn coming_and_past_each_read_their_own_interval() {
     let package = Package::new(&plants::example("paper_example"));
-    let command = |k: u32| if k % 3 == 0 { 20.0 } else { -15.0 };
+    let command = |k: u32| if k.is_multiple_of(3) { 20.0 } else { -15.0 };
     for (setting, lag, expected) in [(2.0, 0, 1.0), (3.0, 1, 1.0), (2.0, 1, -2.0), (3.0, 0, -2.0), (1.0, 0, -2.0)] {
         let (instance, mut x) = (package.instantiate(), [0.6; 2]);
         instance.set("applied_input", setting);

@@ -42,7 +42,7 @@ def own_loop(tank, diagnoser, stop, step):
 
 
 def fmpy_ssp(system, stop, step):
-    return simulate_ssp(str(system), stop_time=stop, step_size=step)["diagnosis"]
+    return simulate_ssp(str(system), stop_time=stop, step_size=step)["diagnoser.diagnosis"]
 
 
 def libcosimpy_ssp(system, stop, step):

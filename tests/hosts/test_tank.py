@@ -46,7 +46,7 @@ def test_ssp(zonodiag, examples, tmp_path, host, pump, step, controlled):
 def test_the_plant_fmu_and_the_system_are_valid(zonodiag, examples, tmp_path):
     assert validate_fmu(str(build(tmp_path / "tank.fmu"))) == []
     zonodiag("connect", examples / "tank/tank.toml", "tank.fmu")
-    assert len(read_ssd(str(tmp_path / "loop.ssp"), validate=True).system.connections) == 8
+    assert len(read_ssd(str(tmp_path / "loop.ssp"), validate=True).system.connections) == 6
 
 
 def test_the_plant_file_is_current(examples):
@@ -60,7 +60,8 @@ def test_the_modelica_model_agrees_with_the_fmu(examples, tmp_path, pump):
     for time in range(0, STOP, 3):
         tank.fmu.doStep(time, 3)
         levels.append(tank["h"])
-    model = rumoca.Session().load(str(examples / "tank/QuadrupleTank.mo"), model="QuadrupleTank")
-    result = model.simulate(STOP, dt=1.0, params={"pump": pump}, inputs={"u[1]": 0.3, "u[2]": -0.2})
+    driven = f"model Driven\n  extends QuadrupleTank(pump = {pump}, u = {{0.3, -0.2}});\nend Driven;\n"
+    (tmp_path / "Driven.mo").write_text((examples / "tank/QuadrupleTank.mo").read_text() + driven)
+    result = rumoca.Session().load(str(tmp_path / "Driven.mo"), model="Driven").simulate(STOP, dt=1.0)
     for i, level in enumerate(np.transpose(levels)):
         assert np.abs(np.interp(np.arange(3, STOP + 1, 3), result.time, result[f"h[{i + 1}]"]) - level).max() < 1e-3
