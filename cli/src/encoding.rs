@@ -1,6 +1,5 @@
 //! Text as people save it: UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark, with any line ends.
 
-use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -28,9 +27,11 @@ pub fn normalised(mut source: impl Read) -> io::Result<impl Read> {
     Ok(LineEnds { source: decoded, after_return: false })
 }
 
-/// UTF-8 if the bytes are that, and else Windows-1252.
-pub fn text(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::from)
+/// UTF-8 where the bytes are that, and Windows-1252 elsewhere.
+pub fn text(bytes: &[u8]) -> String {
+    bytes.utf8_chunks().fold(String::new(), |text, chunk| {
+        text + chunk.valid() + &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0
+    })
 }
 
 struct LineEnds<R> {

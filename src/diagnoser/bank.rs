@@ -160,8 +160,9 @@ impl Bank {
         let was_monitoring = self.is_monitoring();
         self.suspects.retain_mut(|suspect| survives(suspect, !was_monitoring));
         if was_monitoring && self.fault_detected() {
-            // Had the last input met healthy actuators, so had all before it, and the healthy mode would still fit.
-            let onset = history.latest().saturating_sub(1);
+            // The fault has begun by now, but perhaps part of the way through the last interval, whose mean gain then
+            // lies between the fault's and 1.
+            let onset = history.latest();
             self.suspects =
                 self.watchers.iter().map(|watcher| Suspect::new(model, watcher.with_onset(onset))).collect();
             self.suspects.retain_mut(|suspect| survives(suspect, true));

@@ -26,9 +26,10 @@ pub struct Reducer {
     kept: usize,
 }
 
-/// The quadratic form that adds `weight` up along a state's free motion, with unstable growth taken out.
+/// The quadratic form that adds `weight` up along a state's free motion, with unstable growth turned into
+/// equally fast decay, as a Kalman gain turns it.
 fn accumulated(a: &Matrix, mut weight: Matrix, doublings: usize) -> Matrix {
-    let mut power = a / spectral_radius(a).max(1.0);
+    let mut power = a / spectral_radius(a).max(1.0).powi(2);
     for _ in 0..doublings {
         weight += power.transpose() * &weight * &power;
         power = &power * &power;

@@ -146,3 +146,21 @@ fn the_gain_acts_on_the_whole_command_of_a_continuous_plant_at_an_operating_poin
         }
     }
 }
+
+#[test]
+fn a_fault_that_begins_between_two_samples_keeps_its_true_gain() {
+    let plant = Plant::parse(
+        "name = 'sum'\nsample_time = 1\nmodel = { time = 'continuous', A = 0, B = 1, C = 1 }\n\
+         input = { center = 1, radius = 0 }\nfault = [{ name = 'weak', gains = [0, 0.8], constant = true }]\n\
+         bounds = { initial_state.radius = 0, disturbance.radius = 0.001, noise.radius = 0.001 }",
+    )
+    .unwrap();
+    for onset in [5.1, 5.5, 5.9] {
+        let mut diagnoser = Diagnoser::new(&plant);
+        for time in (0..20).map(f64::from) {
+            diagnoser.step(Sample::new(&[time - 0.6 * (time - onset).max(0.0)])).unwrap();
+        }
+        let (verdict, gain) = (diagnoser.verdict(), diagnoser.verdict().modes[1].gains[0]);
+        assert!(verdict.diagnosis == Diagnosis::Fault(1) && gain.contains(0.4) && gain.radius() < 0.01, "{verdict:?}");
+    }
+}

@@ -94,9 +94,10 @@ impl<'a> Table<'a> {
             if filled == 0 || record[0].starts_with(b"# ") {
                 continue;
             }
+            let hint = if filled > self.width { "; with decimal commas, separate cells by semicolons" } else { "" };
             ensure!(
                 record.len() >= self.width && filled <= self.width,
-                "row {line}: it has {} cell(s), but the header has {}; with decimal commas, separate cells by semicolons",
+                "row {line}: it has {} cell(s), but the header has {}{hint}",
                 record.len(),
                 self.width
             );
