@@ -1,5 +1,6 @@
 //! The strategies side by side: the mean samples to isolation with the mode present from the start, and the share
 //! isolated where that is not all. A run that is undecided after 60 samples counts as 61.
+//! Words after `--` choose plants by name.
 
 #[path = "../tests/common/plants.rs"]
 mod plants;
@@ -8,7 +9,8 @@ mod trials;
 
 use zonodiag::Plant;
 
-const SEEDS: std::ops::Range<u64> = 0..300;
+/// Seeds per mode, for plants with up to four modes and for those with more.
+const SEEDS: (u64, u64) = (300, 30);
 const DESIGNS: [(&str, &str, u8); 5] = [
     ("passive", "strategy = 'passive'", 0),
     ("joint, window 1", "strategy = 'joint'\nwindow = 1", 0),
@@ -20,7 +22,7 @@ const DESIGNS: [(&str, &str, u8); 5] = [
 fn cell(plant: &Plant, design: &str, delay: u8) -> String {
     let plant =
         plants::with(plant, &format!("[design]\nonset = 'before_start'\n{design}\n[wiring]\ninput_delay = {delay}"));
-    let tally = trials::trials(&plant, SEEDS, 60, Some);
+    let tally = trials::trials(&plant, 0..if plant.mode_names().len() <= 4 { SEEDS.0 } else { SEEDS.1 }, 60, Some);
     assert_eq!(tally.wrong, 0, "{}", plant.name());
     let share = if tally.delays.len() < tally.runs {
         format!(" ({}%)", tally.percent_isolated().floor())
@@ -37,7 +39,9 @@ fn main() {
         DESIGNS.map(|design| design.0).join(" | "),
         "|---".repeat(7)
     );
-    for plant in plants::examples().iter().chain(&further) {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let is_chosen = |plant: &&Plant| chosen.is_empty() || chosen.iter().any(|word| plant.name().contains(word));
+    for plant in plants::examples().iter().chain(&further).filter(is_chosen) {
         let cells = DESIGNS.map(|(_, design, delay)| cell(plant, design, delay)).join(" | ");
         println!("| {} | {cells} | {} |", plant.name(), cell(&plants::rescaled(plant, 0), "", 0));
     }

@@ -41,7 +41,8 @@ impl Wanted {
         Ok(labels.iter().enumerate().map(element).collect())
     }
 
-    /// The positions of the candidates that match best: exactly, in another case, by an alias, or after a last dot.
+    /// The positions of the candidates that match best: exactly, in another case, by an alias, or after the last dot
+    /// of a plain path, which `der(plant.y)` is not.
     pub fn matches(&self, candidates: &[String]) -> Vec<usize> {
         let name = self.given.as_deref().unwrap_or(&self.name).trim();
         let is_alias = |candidate: &str| self.given.is_none() && self.aliases.contains(&squashed(candidate));
@@ -49,7 +50,12 @@ impl Wanted {
             &|candidate| candidate == name,
             &|candidate| candidate.to_lowercase() == name.to_lowercase(),
             &is_alias,
-            &|candidate| candidate.rsplit_once('.').is_some_and(|(_, last)| is_alias(last)),
+            &|candidate| {
+                candidate
+                    .rsplit_once('.')
+                    .filter(|(path, _)| !path.contains('('))
+                    .is_some_and(|(_, last)| is_alias(last))
+            },
         ];
         let passing = |test: &dyn Fn(&str) -> bool| (0..candidates.len()).filter(|&i| test(&candidates[i])).collect();
         tests.into_iter().map(passing).find(|found: &Vec<_>| !found.is_empty()).unwrap_or_default()

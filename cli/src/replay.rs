@@ -4,12 +4,15 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use zonodiag::{AppliedInput, Diagnoser, Sample};
+use zonodiag::{AppliedInput, Diagnoser, Diagnosis, Sample};
 
 use crate::files::read_plant;
 use crate::log::{self, Columns};
 use crate::record::{Destinations, Recorder, Signals};
 use crate::text::counted;
+
+const LOG_ADVICE: &str = "\nFor a log that means: check its units, name the columns of the whole command with --u, and give \
+    --late-u if each row shows the input that led up to it.";
 
 /// The flags of `replay`.
 #[derive(clap::Args)]
@@ -39,6 +42,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let read = || log::read(File::open(&arguments.log)?, &plant, &arguments.columns, take);
     read().with_context(|| arguments.log.display().to_string())?;
     let gaps = if missing > 0 { format!(", {missing} of them without a measurement") } else { String::new() };
-    recorder
-        .finish(&format!("Replayed {} of {}{gaps}.", counted(diagnoser.samples(), "sample"), plant.name()), &diagnoser)
+    let source = format!("Replayed {} of {}{gaps}.", counted(diagnoser.samples(), "sample"), plant.name());
+    let advice = if diagnoser.verdict().diagnosis == Diagnosis::Unexplained { LOG_ADVICE } else { "" };
+    Ok(recorder.finish(&source, &diagnoser)? + advice)
 }

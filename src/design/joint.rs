@@ -10,6 +10,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::constraint::{Frame, GainSet};
+use crate::observer::actuation;
 use crate::observer::estimate::Estimate;
 use crate::observer::model::Model;
 use crate::set::{Interval, Zonotope};
@@ -40,7 +41,7 @@ impl OpenLoop {
     pub fn advance(&mut self, model: &Model, mode: usize, input: &Vector, observed: &Zonotope) {
         let (system, gains) = (&model.system, &model.modes[mode].gains);
         let boost = |j: usize| if gains[j] == Interval::ONE { 1.0 } else { 1.0 + model.settings.input_coupling };
-        let pushed = crate::observer::actuation(&system.b, &input.map_with_location(|j, _, u| u * boost(j)), gains);
+        let pushed = actuation(system, &input.map_with_location(|j, _, u| u * boost(j)), gains);
         self.center = &system.a * &self.center + pushed.center + &system.disturbance.center;
         self.covariance = &system.a * &self.covariance * system.a.transpose();
         for generators in [&system.disturbance.generators, &pushed.generators] {
@@ -86,7 +87,8 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate], y: &Vector)
     let total = total.filter(|total| *total > 0.0 && total.is_finite());
     let frames: Vec<_> = candidates.iter().map(|candidate| gain_set.frame(model, candidate.estimate, y)).collect();
     let block = |(Candidate { mode, estimate, open_loop }, frame): (&Candidate, &Frame)| {
-        let faulty = model.modes[*mode].gains.iter().enumerate().filter(|(_, gain)| **gain != Interval::ONE);
+        let mode = &model.modes[*mode];
+        let faulty = mode.faulty_actuators().map(|input| (input, &mode.gains[input]));
         let couple = |(input, gain): (usize, &Interval)| Coupling {
             input,
             shift: system.b.column(input) * (coupling * gain.middle()),

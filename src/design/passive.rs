@@ -58,7 +58,7 @@ impl PassiveDesign {
     /// The best gain for `step`, and whether the solver was cut short.
     pub fn gain(&self, model: &Model, gain_set: &GainSet, estimate: &Estimate, step: &Step) -> (Matrix, bool) {
         let (system, frame) = (&model.system, gain_set.frame(model, estimate, step.y));
-        let pushed = actuation(&system.b, step.input, step.gains);
+        let pushed = actuation(system, step.input, step.gains);
         let center = &system.a * &estimate.set.center + &frame.correction + pushed.center + &system.disturbance.center;
         let carried = (&estimate.correction(model).generators * &self.ahead).norm_squared();
         let block = Block {

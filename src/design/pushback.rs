@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::observer::model::Model;
+use crate::plant::system::dividing;
 use crate::solve::{Matrix, Vector};
 
 /// Variances, in units of the input's reach and the states' typical sizes.
@@ -63,7 +64,7 @@ impl Pushback {
             return None;
         }
         let (system, (states, inputs)) = (&model.system, model.system.b.shape());
-        let feedback = self.coefficients.columns(0, states) * crate::plant::system::dividing(&model.state_reach);
+        let feedback = self.coefficients.columns(0, states) * dividing(&model.state_reach);
         let bias = self.coefficients.column(states) + &model.limits.center;
         let (closed, forcing) = (&system.a + &system.b * &feedback, &system.b * &bias + &system.disturbance.center);
         let (mut state, mut response) =

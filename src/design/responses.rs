@@ -31,9 +31,9 @@ pub struct Responses {
 impl Responses {
     /// Works the responses out.
     pub fn new(model: &Model) -> Self {
-        let silence = |a: usize| silent_samples(model, a);
         let faulty = |a: &usize| model.modes.iter().any(|mode| mode.gains[*a] != Interval::ONE);
-        let actuators: Vec<_> = (0..model.system.b.ncols()).filter(faulty).map(|a| (a, silence(a))).collect();
+        let actuators: Vec<_> =
+            (0..model.system.b.ncols()).filter(faulty).map(|a| (a, silent_samples(model, a))).collect();
         let (asked, delay) = (model.settings.horizon, model.settings.input_delay);
         let longest = if asked > 0 { asked } else { actuators.iter().map(|a| a.1).max().unwrap_or(0) + HORIZON.1 };
         let mut this = Self {

@@ -118,13 +118,14 @@ impl Diagnoser {
         Ok(&self.state.verdict)
     }
 
-    /// Takes in the command as a host shows it between samples. Some hosts begin with one step of zeros, so it may move
-    /// within a skipped sample. No held input explains that, and the state is then found again from the outputs.
-    pub(crate) fn confirm_command(&mut self, applied: &[f64]) {
-        let settings = &self.setup.model.settings;
-        let is_watched =
-            settings.applied_input == AppliedInput::Coming && self.samples() <= settings.skip_samples as u64;
-        self.state.bank.adrift |= is_watched && applied != self.state.command.as_slice();
+    /// Whether [`Self::step`] would take `sample`.
+    pub(crate) fn accepts(&self, sample: Sample) -> Result<(), SampleError> {
+        self.state.read(&self.setup.model, sample).map(drop)
+    }
+
+    /// Gives up what is known about the state, which is then found again from the outputs.
+    pub(crate) fn lose_track(&mut self) {
+        self.state.bank.adrift = true;
     }
 
     pub(crate) fn state(&self) -> &State {

@@ -7,7 +7,7 @@ use super::variables::{Input, Kind, Output, Variable, variables};
 use super::{Category, UNEXPLAINED_ADVICE, saved};
 use crate::diagnoser::{self, Diagnoser, Diagnosis, Sample, Verdict};
 use crate::plant::Plant;
-use crate::plant::settings::{SETTINGS, Settings};
+use crate::plant::settings::{AppliedInput, SETTINGS, Settings};
 
 /// Where an instance is in the standard's state machine.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,6 +54,8 @@ struct Ports {
     restart: bool,
     /// `restart` as the last step saw it.
     restart_seen: bool,
+    /// The first `u_applied` that was shown for the current interval.
+    first_command: Option<Vec<f64>>,
     /// The output `u`, which lags the verdict's input until the plant is to get it.
     u: Vec<f64>,
 }
@@ -81,9 +83,21 @@ impl Ports {
             excite: true,
             restart: false,
             restart_seen: false,
+            first_command: None,
             u: plant.parts.limits.center.as_slice().to_vec(),
         }
     }
+}
+
+/// Whether `applied` differs from the `first` command of its interval. At a sample instant, `coming` shows the first
+/// of a new interval and `past` the last of the old one.
+fn has_moved(first: &mut Option<Vec<f64>>, applied: &[f64], wiring: AppliedInput, at_sample: bool) -> bool {
+    let earlier = if at_sample { first.take() } else { Some(first.get_or_insert_with(|| applied.to_vec()).clone()) };
+    if at_sample && wiring == AppliedInput::Coming {
+        *first = Some(applied.to_vec());
+        return false;
+    }
+    wiring != AppliedInput::Own && earlier.is_some_and(|earlier| earlier != applied)
 }
 
 impl Instance {
@@ -184,15 +198,26 @@ impl Instance {
         let tick = ports.clock.tick(self.plant.sample_time(), time, length)?;
         let sample = if ports.y_valid { Sample::new(&ports.y) } else { Sample::missing() };
         let sample = sample.applied(&ports.u_applied).excite(ports.excite);
-        let before = diagnoser.verdict().diagnosis;
+        let (before, refusal) = (diagnoser.verdict().diagnosis, |error| format!("at {time} s, {error}"));
+        if tick.starts_at_sample {
+            diagnoser.accepts(sample).map_err(refusal)?;
+        }
         if ports.restart && !ports.restart_seen {
             diagnoser.restart();
-            ports.restart_seen = true;
+        }
+        // Some hosts begin with one step of zeros, so the command may move within a skipped sample.
+        if diagnoser.samples() <= ports.settings.skip_samples as u64
+            && has_moved(
+                &mut ports.first_command,
+                &ports.u_applied,
+                ports.settings.applied_input,
+                tick.starts_at_sample,
+            )
+        {
+            diagnoser.lose_track();
         }
         if tick.starts_at_sample {
-            diagnoser.step(sample).map_err(|error| format!("at {time} s, {error}"))?;
-        } else {
-            diagnoser.confirm_command(&ports.u_applied);
+            diagnoser.step(sample).map_err(refusal)?;
         }
         // A host passes `u` on after this step. With an input delay, that must be at the next sample instant.
         if tick.ends_at_sample || ports.settings.input_delay == 0 {

@@ -141,7 +141,7 @@ impl Estimate {
         gains: &[Interval],
     ) -> Self {
         let system = &model.system;
-        let pushed = actuation(&system.b, input, gains);
+        let pushed = actuation(system, input, gains);
         let mut center = &system.a * &self.set.center + &pushed.center + &system.disturbance.center;
         let (mut transition, mut noise) = (system.a.clone(), Matrix::zeros(0, center.len()));
         if let Some((gain, y)) = correction {

@@ -11,9 +11,10 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::plant::settings::WindowSolver;
+use crate::plant::system::System;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::{self, Feasibility};
-use crate::solve::{Matrix, Vector, lp};
+use crate::solve::{Matrix, Vector, lp, stack};
 use estimate::Estimate;
 use history::History;
 use model::Model;
@@ -156,11 +157,13 @@ impl Observer {
 }
 
 /// What `input` adds to the state under `gains`: a centre, and one generator per actuator whose gain is uncertain.
-pub fn actuation(b: &Matrix, input: &Vector, gains: &[Interval]) -> Zonotope {
-    let uncertain: Vec<_> = (0..gains.len()).filter(|&j| gains[j].radius() > 0.0 && input[j] != 0.0).collect();
-    let generator = |g: usize, i: usize| b[(i, uncertain[g])] * gains[uncertain[g]].radius() * input[uncertain[g]];
-    Zonotope {
-        center: b * input.map_with_location(|j, _, u| gains[j].middle() * u),
-        generators: Matrix::from_fn(uncertain.len(), b.nrows(), generator),
+/// A gain that may be 1 may also leave 1 between two samples, which takes more generators in continuous time.
+pub fn actuation(system: &System, input: &Vector, gains: &[Interval]) -> Zonotope {
+    let mut generators = Matrix::zeros(0, system.b.nrows());
+    for j in (0..gains.len()).filter(|&j| gains[j].radius() > 0.0 && input[j] != 0.0) {
+        let moving = system.moving_gains.get(j).filter(|_| gains[j].contains(1.0));
+        let own = moving.cloned().unwrap_or_else(|| system.b.columns(j, 1).transpose());
+        generators = stack(&[&generators, &(own * (gains[j].radius() * input[j]))]);
     }
+    Zonotope { center: &system.b * input.map_with_location(|j, _, u| gains[j].middle() * u), generators }
 }

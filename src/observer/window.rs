@@ -104,7 +104,7 @@ impl Window {
     /// Moves on by one sample under `input`. With `is_constant`, `gains` are the ones given to [`Self::new`].
     pub fn predict(&mut self, model: &Model, input: &Vector, gains: &[Interval], is_constant: bool) {
         let (b, n) = (&model.system.b, self.a.nrows());
-        let (states, pushed) = (b.nrows(), actuation(b, input, gains));
+        let (states, pushed) = (b.nrows(), actuation(&model.system, input, gains));
         let mut transition = Transition { varying: Matrix::zeros(n, 0), constant: Matrix::zeros(states, 0) };
         let mut a = self.a.clone();
         if is_constant {

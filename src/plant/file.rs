@@ -153,7 +153,7 @@ fn system(model: &Table, bounds: &Node) -> Result<(System, Sides), PlantError> {
     let initial = zonotope(&bounds.require("initial_state")?, states)?;
     let disturbance = mapped("disturbance", "E", states, "one per column of E")?;
     let noise = mapped("noise", "F", outputs, "one per column of F")?;
-    Ok((System { a, b, c, initial, disturbance, noise }, Sides { states, inputs, outputs }))
+    Ok((System { a, b, c, initial, disturbance, noise, moving_gains: Vec::new() }, Sides { states, inputs, outputs }))
 }
 
 fn vector_or_zeros(table: &Option<Table>, key: &str, side: Side) -> Result<Vector, PlantError> {

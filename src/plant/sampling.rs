@@ -27,9 +27,11 @@ pub fn sample(system: &System, period: f64, amplitude: &Vector) -> Result<System
     let (transition, hold) = exponentials(&scaled.a, period).ok_or_else(too_fast)?;
     let generators = moving_disturbance(&scaled.a, &scaled.disturbance.generators, period).ok_or_else(too_fast)?;
     let disturbance = Zonotope { center: &hold * &scaled.disturbance.center, generators };
-    let sampled = System { a: transition, b: hold * &scaled.b, disturbance, ..scaled };
-    let System { a, b, disturbance, .. } = sampled.scaled(&scale.map(f64::recip), &outputs);
-    Ok(System { a, b, disturbance, ..system.clone() })
+    let moving = |j| moving_disturbance(&scaled.a, &scaled.b.columns(j, 1).transpose(), period).ok_or_else(too_fast);
+    let moving_gains = (0..scaled.b.ncols()).map(moving).collect::<Result<_, _>>()?;
+    let sampled = System { a: transition, b: hold * &scaled.b, disturbance, moving_gains, ..scaled };
+    let System { a, b, disturbance, moving_gains, .. } = sampled.scaled(&scale.map(f64::recip), &outputs);
+    Ok(System { a, b, disturbance, moving_gains, ..system.clone() })
 }
 
 /// `exp(A t)` and its integral from 0 to `t`.
@@ -108,6 +110,7 @@ mod tests {
                 initial: set(c.clone()),
                 disturbance: set(pushes.clone()),
                 noise: set(c.clone()),
+                moving_gains: Vec::new(),
                 c,
             };
             let sampled = sample(&system, 1.0, &Vector::from_element(1, 1.0)).unwrap();

@@ -111,3 +111,16 @@ fn percent_and_hash_in_a_name_are_doubled_in_the_log() {
     );
     instance.refused(instance.set("mode.&apos;100%s #1&apos;.consistent", 1.0), "mode.'100%%s ##1'.consistent");
 }
+
+#[test]
+fn a_refused_step_does_not_restart() {
+    let package = paper();
+    let instance = package.start();
+    instance.drive(0..15, [0.3, 1.0]);
+    assert_eq!(
+        [instance.set("restart", 1.0), instance.set("y[1]", f64::NAN), instance.step(15.0, 1.0)],
+        [OK, OK, ERROR]
+    );
+    assert_eq!([instance.set("restart", 0.0), instance.set("y_valid", 0.0), instance.step(15.0, 1.0)], [OK; 3]);
+    assert_eq!(instance.get("diagnosis"), 1.0);
+}

@@ -67,3 +67,22 @@ fn coming_and_past_each_read_their_own_interval() {
         assert_eq!(instance.get("diagnosis"), expected, "applied_input {setting}, lag {lag}");
     }
 }
+
+/// An integrator at half-sample steps, whose command of 5 arrives one step late.
+#[test]
+fn a_first_step_of_zeros_within_a_skipped_sample_raises_no_alarm() {
+    let plant = "name = 'sum'\nsample_time = 1\nmodel = { A = 1, B = 1, C = 1 }\ninput.radius = 1\nwiring.skip_samples = 1\n\
+                 bounds = { initial_state.radius = 0.01, disturbance.radius = 0.01, noise.radius = 0.01 }";
+    let package = Package::new(&Plant::parse(plant).unwrap());
+    for (setting, first_shown) in [(2.0, 1), (3.0, 2)] {
+        let instance = package.instantiate();
+        instance.set("applied_input", setting);
+        instance.initialise(0.0);
+        for step in 0..20 {
+            instance.set("u_applied[1]", if step < first_shown { 0.0 } else { 5.0 });
+            instance.set("y[1]", 2.5 * f64::from(step - 1));
+            assert_eq!(instance.step(f64::from(step) / 2.0, 0.5), OK);
+        }
+        assert_eq!(instance.get("diagnosis"), 0.0, "applied_input {setting}");
+    }
+}

@@ -6,6 +6,7 @@ import sys
 import fmpy
 import numpy as np
 from build import build
+from fmpy.ssp.simulation import simulate_ssp
 from fmpy.util import write_csv
 from fmpy.validation import validate_fmu
 
@@ -28,7 +29,6 @@ def test_the_example_script_names_the_fault(zonodiag, examples, tmp_path):
 
 def test_a_fine_log_from_fmpy_is_replayed(zonodiag, examples, tmp_path):
     tank = str(build(tmp_path / "tank.fmu", pump=2, controlled=False))
-    # FMPy logs an input at the end of the step that it acted in, so a held one is the plainest test.
     start = {"u[1]": 3.1, "u[2]": 2.9}
     result = fmpy.simulate_fmu(
         tank, stop_time=330, output_interval=0.5, start_values=start, output=[*start, "y[1]", "y[2]"]
@@ -36,3 +36,10 @@ def test_a_fine_log_from_fmpy_is_replayed(zonodiag, examples, tmp_path):
     write_csv(tmp_path / "log.csv", result)
     assert np.diff(result["time"]).max() < 3
     assert "Verdict: fault pump_2" in zonodiag("replay", examples / "tank/tank.toml", "log.csv")
+
+
+def test_the_result_of_an_ssp_run_is_replayed_with_its_late_inputs(zonodiag, examples, tmp_path):
+    zonodiag("connect", examples / "tank/tank.toml", build(tmp_path / "tank.fmu", pump=1))
+    write_csv(tmp_path / "log.csv", simulate_ssp(str(tmp_path / "loop.ssp"), stop_time=360, step_size=1))
+    columns = ["--y", "plant.y[1],plant.y[2]", "--u", "plant.u_applied[1],plant.u_applied[2]", "--late-u", "--start=3"]
+    assert "Verdict: fault pump_1" in zonodiag("replay", examples / "tank/tank.toml", "log.csv", *columns)

@@ -147,18 +147,20 @@ fn the_gain_acts_on_the_whole_command_of_a_continuous_plant_at_an_operating_poin
     }
 }
 
+/// A mass pushed by a force of 1, solved exactly. A late loss costs less position per speed than a whole sample's does.
 #[test]
 fn a_fault_that_begins_between_two_samples_keeps_its_true_gain() {
     let plant = Plant::parse(
-        "name = 'sum'\nsample_time = 1\nmodel = { time = 'continuous', A = 0, B = 1, C = 1 }\n\
-         input = { center = 1, radius = 0 }\nfault = [{ name = 'weak', gains = [0, 0.8], constant = true }]\n\
-         bounds = { initial_state.radius = 0, disturbance.radius = 0.001, noise.radius = 0.001 }",
+        "name = 'mass'\nsample_time = 1\nmodel = { time = 'continuous', A = '0 1; 0 0', B = '0; 1', C = '1 0; 0 1' }\n\
+         input = { center = 1, radius = 0 }\nfault = [{ name = 'weak', gains = [0, 0.8], constant = true }]\n[bounds]\n\
+         initial_state.radius = [0, 0]\ndisturbance.radius = [0, 0.001]\nnoise.radius = [0.001, 0.001]",
     )
     .unwrap();
     for onset in [5.1, 5.5, 5.9] {
         let mut diagnoser = Diagnoser::new(&plant);
         for time in (0..20).map(f64::from) {
-            diagnoser.step(Sample::new(&[time - 0.6 * (time - onset).max(0.0)])).unwrap();
+            let since = f64::max(time - onset, 0.0);
+            diagnoser.step(Sample::new(&[(time * time - 0.6 * since * since) / 2.0, time - 0.6 * since])).unwrap();
         }
         let (verdict, gain) = (diagnoser.verdict(), diagnoser.verdict().modes[1].gains[0]);
         assert!(verdict.diagnosis == Diagnosis::Fault(1) && gain.contains(0.4) && gain.radius() < 0.01, "{verdict:?}");

@@ -38,6 +38,7 @@ pub struct Grid {
     current: Option<Instant>,
 }
 
+/// Receives a sample: its time, its measurement unless that is missing, and the command from then on.
 pub trait Take: FnMut(f64, Option<&[f64]>, &[f64]) -> Result<()> {}
 impl<T: FnMut(f64, Option<&[f64]>, &[f64]) -> Result<()>> Take for T {}
 
@@ -56,7 +57,7 @@ impl Grid {
         let tolerance = (resolution / self.period).clamp(JITTER, ROUNDING);
         let past = (time - self.start) / self.period - current.number;
         let instant = |number: f64| self.start + number * self.period;
-        // A row that is surely not at the instant stays between instants, however near: the log is finer than that.
+        // A whole unit of the last digit away is no rounding: the log is finer than that.
         let is_at = |distance: f64| distance <= JITTER || distance < tolerance * 0.99;
         if is_at(past.abs()) || past < 0.0 {
             if y.is_some() && (current.y.is_none() || past.abs() <= current.distance) {
@@ -78,7 +79,8 @@ impl Grid {
             let moved = u.iter().zip(&current.u).position(|(new, old)| (new - old).abs() > SAME_INPUT * old.abs());
             ensure!(
                 moved.is_none(),
-                "u[{}] moves at {}, within the sample that began at {}; the model needs it held for {}",
+                "u[{}] moves at {}, within the sample that began at {}; the model needs it held for {}. If each \
+                 row shows the input that led up to it, give --late-u; if the first row is no sample instant, give --start",
                 moved.unwrap_or(0) + 1,
                 seconds(time),
                 seconds(instant(current.number)),
@@ -89,7 +91,7 @@ impl Grid {
     }
 
     pub fn finish(self, take: &mut impl Take) -> Result<()> {
-        let last = self.current.context("there are no rows below the header")?;
+        let last = self.current.context("there are no rows to read below the header")?;
         take(self.start + last.number * self.period, last.y.as_deref(), &last.u)
     }
 }

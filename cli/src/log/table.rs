@@ -8,7 +8,7 @@ use csv::{ByteRecord, ReaderBuilder};
 use crate::encoding;
 use crate::names::{Wanted, locate};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
+const DELIMITERS: [u8; 5] = *b",;\t| ";
 /// The header is among this many first lines.
 const TITLE_LINES: u64 = 200;
 const MAX_ROW_BYTES: u64 = 16 << 20;
@@ -40,7 +40,7 @@ fn filled_width(record: &ByteRecord) -> usize {
 
 /// `line` as a header with this delimiter. NumPy writes `#` before it.
 fn header(line: &[u8], delimiter: u8) -> Vec<String> {
-    let line = line.strip_prefix(b"#").unwrap_or(line);
+    let line = line.strip_prefix(b"# ").or(line.strip_prefix(b"#")).unwrap_or(line);
     let record = reader(delimiter, line).byte_records().next().and_then(Result::ok).unwrap_or_default();
     record.iter().take(filled_width(&record)).map(cleaned).collect()
 }
@@ -64,7 +64,7 @@ impl<'a> Table<'a> {
                     let reader = reader(delimiter, rest.take(0));
                     return Ok(Self { reader, record: ByteRecord::new(), header_line, width: names.len(), positions });
                 }
-                if (found, names.len()) > nearest.0 {
+                if delimiter != b' ' && (found, names.len()) > nearest.0 {
                     nearest = ((found, names.len()), header_line, names);
                 }
             }

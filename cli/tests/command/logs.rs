@@ -32,6 +32,7 @@ fn forms() -> Vec<Vec<u8>> {
     let texts = [
         CLEAN,
         CLEAN.trim_end(),
+        "# time u1 y1\n[s] 1 m\n0 1.5 -0.25\n0.5 2 nan\n1 -3 7\n",
         german,
         &CLEAN.replace(',', "\t").replace('\n', "\r"),
         &format!("\u{feff}sep=,\n{}", CLEAN.replace(',', " , ").replace('-', "−")),
@@ -71,6 +72,8 @@ fn what_is_ambiguous_or_unsound_is_refused_with_its_row() {
         ("time,u,y,note\n0,1,0,\"open\n0.5,1,0,\n", "row 2: a quote is never closed"),
         ("time,u,y,y\n0,1,0,0", "row 1: more than one column matches `y[1]`"),
         ("title\ntime,u,level\n0,1,0", "row 2: no column matches `y[1]`; choose with --y among: `time`, `u`, `level`"),
+        ("time,u,y\nmin,N,m\n0,1,0", "row 2: time is `min`: expected a number of seconds"),
+        ("time,u,der(plant.y)\n0,1,0", "no column matches `y[1]`"),
         ("time,u,y\n", "no rows"),
         ("", "empty"),
     ];
