@@ -41,5 +41,6 @@ def test_a_fine_log_from_fmpy_is_replayed(zonodiag, examples, tmp_path):
 def test_the_result_of_an_ssp_run_is_replayed_with_its_late_inputs(zonodiag, examples, tmp_path):
     zonodiag("connect", examples / "tank/tank.toml", build(tmp_path / "tank.fmu", pump=1))
     write_csv(tmp_path / "log.csv", simulate_ssp(str(tmp_path / "loop.ssp"), stop_time=360, step_size=1))
-    columns = ["--y", "plant.y[1],plant.y[2]", "--u", "plant.u_applied[1],plant.u_applied[2]", "--late-u", "--start=3"]
+    # FMPy stamps each row of an SSP run with the start of its step, so the row at 2 s holds the sample at 3 s.
+    columns = ["--y", "plant.y[1],plant.y[2]", "--u", "plant.u_applied[1],plant.u_applied[2]", "--late-u", "--start=2"]
     assert "Verdict: fault pump_1" in zonodiag("replay", examples / "tank/tank.toml", "log.csv", *columns)
