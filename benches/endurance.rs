@@ -1,4 +1,5 @@
 //! Long runs: a healthy plant watched for a million samples, and logs of growing length. Memory is the heap's peak.
+//! `-- replay` runs the second part alone.
 
 #[path = "../tests/common/plants.rs"]
 mod plants;
@@ -29,6 +30,13 @@ fn measured(work: impl FnOnce()) -> [f64; 2] {
 }
 
 fn main() {
+    if std::env::args().all(|word| word != "replay") {
+        healthy_runs();
+    }
+    replays();
+}
+
+fn healthy_runs() {
     println!("| Healthy for 1,000,000 samples | Alarms | Last tenth / first tenth: time | memory |\n|---|---|---|---|");
     for plant in ["paper_example", "quadruple_tank", "batch_reactor"].map(plants::example) {
         let rig = Rig::new(&plant, plant.settings());
@@ -38,7 +46,9 @@ fn main() {
         let [time, memory] = [0, 1].map(|i| tenths[9][i] / tenths[0][i]);
         println!("| {} | {} | {time:.2} | {memory:.2} |", plant.name(), u8::from(diagnoser.verdict().fault_detected));
     }
+}
 
+fn replays() {
     let (plant, folder) = (plants::example("paper_example"), tempfile::tempdir().unwrap());
     let [file, log, report] =
         ["plant.toml", "log.csv", "report.html"].map(|name| folder.path().join(name).display().to_string());

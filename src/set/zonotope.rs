@@ -46,8 +46,10 @@ impl Zonotope {
         self.center.iter().zip(&self.radius()).map(side).collect()
     }
 
-    /// Whether the set has this dimension throughout.
+    /// Whether a restored set has this dimension throughout. nalgebra's own check of a shape can wrap around.
     pub(crate) fn has_dimension(&self, dimension: usize) -> bool {
-        self.center.len() == dimension && self.generators.ncols() == dimension
+        self.center.len() == dimension
+            && self.generators.ncols() == dimension
+            && self.generators.nrows().checked_mul(dimension).is_some()
     }
 }

@@ -52,7 +52,9 @@ impl<'a> Table<'a> {
         let mut nearest = ((0, 0), 1, Vec::new());
         for header_line in 1..=TITLE_LINES {
             let mut line = Vec::new();
-            lines.read_until(b'\n', &mut line)?;
+            if lines.read_until(b'\n', &mut line)? == 0 {
+                break;
+            }
             ensure!(lines.limit() > 0, "no header within the first {} MiB", MAX_ROW_BYTES >> 20);
             for delimiter in DELIMITERS {
                 let names = header(&line, delimiter);
