@@ -16,7 +16,7 @@ use crate::plant::{Plant, digest};
 pub const MODEL_IDENTIFIER: &str = "zonodiag";
 /// The plant file's name in the FMU's `resources` folder.
 pub const PLANT_RESOURCE: &str = "plant.toml";
-/// The log categories and what they carry, in the order of [`Category`].
+/// The log categories and what they carry, in the order of `Category`.
 pub const LOG_CATEGORIES: [(&str, &str); 3] = [
     ("logStatusError", "Refused calls; always logged"),
     ("logStatusWarning", "Data that no mode explains; always logged"),
