@@ -1,5 +1,5 @@
 //! A Cholesky factor that gains and loses one row at a time, in place. nalgebra's copies itself at each change, which
-//! doubles the slowest steps of the window test.
+//! shows in the slowest steps of the window test.
 
 use super::kernel::{add_scaled, dot};
 

@@ -17,9 +17,9 @@ impl Remedy {
     /// The amounts worth naming, in ascending order.
     fn amounts(self) -> Vec<f64> {
         match self {
-            Self::Amplitude => [10.0, 1.0, 0.1]
+            Self::Amplitude => [1, 10, 100]
                 .iter()
-                .flat_map(|divisor| (11..=100).map(move |n| (f64::from(n) * 10.0 / divisor).round() / 10.0))
+                .flat_map(|decade| (11..=100).map(move |tenths| f64::from(tenths * decade) / 10.0))
                 .collect(),
             Self::Loss => (1..=100).map(|percent| f64::from(percent) / 100.0).collect(),
         }

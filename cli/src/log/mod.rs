@@ -51,8 +51,8 @@ pub fn read(source: impl Read, plant: &Plant, columns: &Columns, mut take: impl 
     let (mut grid, mut waiting) = (Grid::new(plant.sample_time()), None::<(u64, Row)>);
     let mut place = |(line, row): (u64, Row)| grid.add(row, &mut take).with_context(|| format!("row {line}"));
     while let Some((line, cells)) = table.next_row()? {
-        let unit = cells[0].trim_matches(['[', ']', '(', ')']).to_lowercase();
-        if waiting.is_none() && SECONDS.contains(&unit.as_str()) {
+        let unit = || cells[0].trim_matches(['[', ']', '(', ')']).to_lowercase();
+        if waiting.is_none() && SECONDS.contains(&unit().as_str()) {
             continue;
         }
         let row = parse(&cells, &wanted, plant.inputs(), &mut numbers).with_context(|| format!("row {line}"))?;

@@ -29,6 +29,8 @@ pub struct Report<'a> {
     plant: &'a Plant,
     channels: Vec<Channel>,
     trace: Trace,
+    /// Whether the last sample left no mode, so that nothing predicts this one.
+    is_unexplained: bool,
 }
 
 fn title(array: &str, index: usize, Label { name, unit }: &Label) -> String {
@@ -49,7 +51,7 @@ impl<'a> Report<'a> {
             channels.push(Channel::Left(number));
             channels.extend(mode.faulty_actuators().map(|actuator| Channel::Gain(number, actuator)));
         }
-        Self { plant, channels, trace: Trace::default() }
+        Self { plant, channels, trace: Trace::default(), is_unexplained: false }
     }
 
     pub fn add(&mut self, signals: &Signals, unit: &impl Unit) {
@@ -61,8 +63,7 @@ impl<'a> Report<'a> {
                 Channel::Diagnosis => point(unit.read(Output::Diagnosis)),
                 Channel::Measured(i) => point(signals.y?[i]),
                 Channel::Predicted(i) => {
-                    let band = [Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end));
-                    Some(band).filter(|_| self.trace.last(0) != Some([-2.0; 2]))
+                    (!self.is_unexplained).then(|| [Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end)))
                 }
                 Channel::Command(i) => point(signals.u[i]),
                 Channel::Gain(mode, i) => is_left(mode)
@@ -75,6 +76,7 @@ impl<'a> Report<'a> {
             spans: self.channels.iter().map(span).collect(),
         };
         self.trace.add(sample, unit.read(Output::FaultDetected) != 0.0);
+        self.is_unexplained = unit.read(Output::Diagnosis) == -2.0;
     }
 
     /// The page. `lines` are the verdict and its details.

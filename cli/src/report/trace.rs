@@ -24,7 +24,6 @@ pub struct Trace {
     /// A full bucket holds two to the power of this many samples.
     doublings: u32,
     samples: u64,
-    latest: Vec<Span>,
     close_up: VecDeque<Bucket>,
     since_detection: usize,
 }
@@ -50,7 +49,6 @@ impl Trace {
             self.close_up.drain(..self.close_up.len().saturating_sub(CLOSE_UP.0 + self.since_detection));
             self.close_up.push_back(sample.clone());
         }
-        self.latest.clone_from(&sample.spans);
         if self.samples == (MOST_BUCKETS as u64) << self.doublings {
             self.buckets = self.buckets.chunks_exact(2).map(|pair| pair[0].merged(&pair[1])).collect();
             self.doublings += 1;
@@ -60,11 +58,6 @@ impl Trace {
             None => self.buckets.push(sample),
         }
         self.samples += 1;
-    }
-
-    /// One channel of the latest sample.
-    pub fn last(&self, channel: usize) -> Span {
-        *self.latest.get(channel)?
     }
 
     pub fn whole(&self) -> &[Bucket] {
