@@ -7,19 +7,15 @@ mod plants;
 use std::io::{BufWriter, Write};
 use std::time::Instant;
 
-use clap::Parser;
 use peak_alloc::PeakAlloc;
+use toolbox::log::Columns;
+use toolbox::report::Recorder;
+use toolbox::run::closed_loop::{Rig, Scenario};
+use toolbox::run::replay::replay;
 use zonodiag::Diagnoser;
-use zonodiag_cli::closed_loop::{Rig, Scenario};
-use zonodiag_cli::replay;
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
-
-#[derive(Parser)]
-enum Command {
-    Replay(replay::Arguments),
-}
 
 /// The seconds that `work` takes, and the peak of the heap meanwhile.
 fn measured(work: impl FnOnce()) -> [f64; 2] {
@@ -50,9 +46,7 @@ fn healthy_runs() {
 
 fn replays() {
     let (plant, folder) = (plants::example("paper_example"), tempfile::tempdir().unwrap());
-    let [file, log, report] =
-        ["plant.toml", "log.csv", "report.html"].map(|name| folder.path().join(name).display().to_string());
-    std::fs::write(&file, plant.source()).unwrap();
+    let [log, report] = ["log.csv", "report.html"].map(|name| folder.path().join(name));
     let [short, long] = [50_000, 500_000].map(|rows| {
         let rig = Rig::new(&plant, plant.settings());
         let scenario = Scenario::new(rig.parts, 0, 0.0, 0);
@@ -64,8 +58,13 @@ fn replays() {
             writeln!(writer, "{k},{},{},{},{}", run.command[0], run.command[1], run.y[0], run.y[1]).unwrap();
         }
         writer.flush().unwrap();
-        let Command::Replay(arguments) = Command::parse_from(["zonodiag", "replay", &file, &log, "--report", &report]);
-        measured(|| drop(replay::run(&arguments).unwrap()))
+        measured(|| {
+            let (mut recorder, file) =
+                (Recorder::new(&plant, None, Some(&report), &[]).unwrap(), std::fs::File::open(&log).unwrap());
+            let (diagnoser, source) =
+                replay(&plant, file, &Columns::default(), |signals, unit| recorder.add(signals, unit)).unwrap();
+            recorder.finish(&source, &diagnoser).unwrap();
+        })
     });
     println!(
         "\nReplay with a report, 500,000 rows / 50,000 rows: time {:.1}, memory {:.2}",

@@ -8,8 +8,8 @@ mod trials;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use toolbox::run::closed_loop::Scenario;
 use zonodiag::internal::parts;
-use zonodiag_cli::closed_loop::Scenario;
 
 fn main() {
     println!("| Plant | Runs | Wrong | Isolated in 120 | Mean delay | Median | 95% | Worst |\n{}|", "|---".repeat(8));

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use toolbox::host::Unit;
+use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
 use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output};
 use zonodiag::{Diagnoser, Interval, Plant};
-use zonodiag_cli::closed_loop::{Rig, Scenario};
-use zonodiag_cli::unit::Unit;
 
 use crate::figures::{self, BLUE, GREY, Grid, ORANGE, RED, SKY, YELLOW};
 use crate::median;

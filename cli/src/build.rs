@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use fmu_build::Binary;
-
-use crate::files::{Draft, read_binary, read_plant};
+use toolbox::files::{Draft, read_binary, read_plant};
 
 /// The flags of `build`.
 #[derive(clap::Args)]

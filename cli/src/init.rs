@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-
-use crate::files::Draft;
+use toolbox::files::Draft;
 
 /// The flags of `init`.
 #[derive(clap::Args)]

@@ -1,10 +1,19 @@
 //! The `zonodiag` command.
 
+mod build;
+mod check;
+mod columns;
+mod connect;
+mod destinations;
+mod init;
+mod progress;
+mod replay;
+mod simulate;
+
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
-use zonodiag_cli::{build, check, connect, init, replay, simulate};
 
 /// The exit status of a refused input, the same as for a wrong flag.
 const REFUSED: u8 = 2;

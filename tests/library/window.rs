@@ -2,9 +2,9 @@
 
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
 use nalgebra::DVector;
+use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::Diagnoser;
 use zonodiag::internal::{Mode, System, Zonotope};
-use zonodiag_cli::closed_loop::{Rig, Scenario};
 
 use crate::plants;
 

@@ -2,8 +2,8 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use toolbox::log::{self, Columns};
 use zonodiag::Plant;
-use zonodiag_cli::log::{self, Columns};
 
 use crate::utf16;
 

@@ -1,18 +1,15 @@
 //! The HTML report: one page with no scripts and no outside files, of a size that does not grow with the run.
 
-mod chart;
-mod trace;
-
 use anyhow::Result;
 use quick_xml::escape::escape;
 use zonodiag::Plant;
 use zonodiag::internal::{Label, Output, parts};
 
-use crate::record::Signals;
+use super::chart::{self, Layer, Style};
+use super::trace::{Bucket, Span, Trace};
+use crate::host::Unit;
+use crate::run::Signals;
 use crate::text::seconds;
-use crate::unit::Unit;
-use chart::{Layer, Style};
-use trace::{Bucket, Span, Trace};
 
 /// What is plotted. A sample has one [`Span`] for each.
 #[derive(Clone, Copy, PartialEq)]

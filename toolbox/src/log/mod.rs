@@ -21,24 +21,19 @@ use table::Table;
 /// A row of units is passed over if it gives the time in one of these.
 const SECONDS: [&str; 4] = ["s", "sec", "second", "seconds"];
 
-/// The flags that describe a log's columns.
-#[derive(clap::Args, Default)]
+/// What the user says about a log's columns.
+#[derive(Default)]
 pub struct Columns {
-    /// The column of the time, in seconds [default: time]
-    #[arg(long, value_name = "NAME")]
-    time: Option<String>,
-    /// The columns of the command, in the order of u [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    u: Vec<String>,
-    /// The columns of the measurements, in the order of y [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    y: Vec<String>,
-    /// A row's u acted up to its time, not from it on, as in the results that FMPy records
-    #[arg(long)]
-    late_u: bool,
-    /// Pass over the rows before this time, which should be a sample instant [default: the first row's]
-    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
-    start: Option<f64>,
+    /// The column of the time, in seconds.
+    pub time: Option<String>,
+    /// The columns of the command, in the order of u.
+    pub u: Vec<String>,
+    /// The columns of the measurements, in the order of y.
+    pub y: Vec<String>,
+    /// A row's u acted up to its time, not from it on, as in the results that FMPy records.
+    pub late_u: bool,
+    /// Pass over the rows before this time, which should be a sample instant.
+    pub start: Option<f64>,
 }
 
 /// Hands each sample of the log to `take`.

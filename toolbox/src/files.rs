@@ -11,6 +11,7 @@ use zonodiag::internal::MAX_FILE_BYTES;
 
 use crate::encoding;
 
+/// Reads a plant file in any of the encodings that people save.
 pub fn read_plant(path: &Path) -> Result<Plant> {
     let read = || {
         let mut bytes = Vec::new();
@@ -60,6 +61,7 @@ impl Draft {
         begin().with_context(|| format!("cannot write {}", path.display()))
     }
 
+    /// A handle through which to write the file.
     pub fn file(&self) -> std::io::Result<File> {
         self.file.as_file().try_clone()
     }

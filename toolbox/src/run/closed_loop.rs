@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::{Output, Parts, Zonotope, parts, spectral_radius};
 use zonodiag::{AppliedInput, Plant, Settings};
 
-use crate::unit::Unit;
+use crate::host::Unit;
 
 /// A plant whose state has grown past this has run away.
 const RUNAWAY: f64 = 1e40;

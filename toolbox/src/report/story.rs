@@ -3,8 +3,8 @@
 use zonodiag::Plant;
 use zonodiag::internal::{Output, UNEXPLAINED_ADVICE, parts};
 
+use crate::host::Unit;
 use crate::text::{counted, seconds};
-use crate::unit::Unit;
 
 /// The sample and the time at which something first happened.
 type Moment = Option<(u64, f64)>;

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use zonodiag::internal::Output;
 
-use crate::closed_loop::{Rig, Scenario};
-use crate::unit::Unit;
+use super::closed_loop::{Rig, Scenario};
+use crate::host::Unit;
 
 /// How one run went.
 #[derive(Clone, Copy, Debug, Default)]

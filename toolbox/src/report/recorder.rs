@@ -1,35 +1,18 @@
 //! What `simulate` and `replay` keep of a run: its story, and on request a CSV file and a report.
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
 use zonodiag::internal::{Input, Output, Variable, variables};
 
+use super::page::Report;
+use super::story::Story;
 use crate::files::Draft;
-use crate::report::Report;
-use crate::story::Story;
+use crate::host::Unit;
+use crate::run::Signals;
 use crate::text::rounded;
-use crate::unit::Unit;
-
-#[derive(clap::Args)]
-pub struct Destinations {
-    /// Write one row per sample, with columns named as the FMU's variables
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
-    /// Write the verdict and its charts as one HTML page
-    #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
-}
-
-/// The plant's side of one sample.
-pub struct Signals<'a> {
-    pub time: f64,
-    pub y: Option<&'a [f64]>,
-    /// The command that acts from this time on.
-    pub u: &'a [f64],
-}
 
 /// The CSV file. Its `u` is the command that acts from a row's time on, so that it can be replayed.
 struct Table {
@@ -37,6 +20,7 @@ struct Table {
     columns: Vec<Variable>,
 }
 
+/// Keeps a run, sample by sample.
 pub struct Recorder<'a> {
     plant: &'a Plant,
     story: Story,
@@ -70,16 +54,17 @@ impl Table {
 
 impl<'a> Recorder<'a> {
     /// Opens the files at once, so that a bad path is refused before the run. They may not be among `inputs`.
-    pub fn new(plant: &'a Plant, Destinations { csv, report }: &Destinations, inputs: &[&Path]) -> Result<Self> {
-        let table = csv.as_ref().map(|path| {
+    pub fn new(plant: &'a Plant, csv: Option<&Path>, report: Option<&Path>, inputs: &[&Path]) -> Result<Self> {
+        let table = csv.map(|path| {
             let draft = Draft::new(path, inputs)?;
             anyhow::Ok((Table::new(plant, draft.file()?)?, draft))
         });
-        let taken: Vec<_> = inputs.iter().copied().chain(csv.as_deref()).collect();
-        let report = report.as_ref().map(|path| Draft::new(path, &taken).map(|draft| (Report::new(plant), draft)));
+        let taken: Vec<_> = inputs.iter().copied().chain(csv).collect();
+        let report = report.map(|path| Draft::new(path, &taken).map(|draft| (Report::new(plant), draft)));
         Ok(Self { plant, story: Story::default(), table: table.transpose()?, report: report.transpose()? })
     }
 
+    /// Takes in one sample.
     pub fn add(&mut self, signals: &Signals, unit: &impl Unit) -> Result<()> {
         self.story.add(signals.time, unit);
         if let Some((report, _)) = &mut self.report {

@@ -1,10 +1,8 @@
-//! `zonodiag check`.
+//! Separating inputs and their proofs.
 
 mod advice;
 mod horizon;
 mod search;
-
-use std::path::PathBuf;
 
 use anyhow::Result;
 use nalgebra::DMatrix;
@@ -12,7 +10,6 @@ use rayon::prelude::*;
 use zonodiag::internal::{Mode, Model, parts};
 use zonodiag::{Plant, Settings};
 
-use crate::files::{Draft, read_plant};
 use crate::text::{counted, rounded, seconds};
 use advice::Remedy;
 use horizon::Horizons;
@@ -21,30 +18,15 @@ use search::{Pair, Question};
 /// The work of one step of the search, over all pairs, stays below this many operations.
 const WORK: f64 = 1e9;
 
-/// The flags of `check`.
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// The plant file
-    plant: PathBuf,
-    /// The longest input sequence to try; large plants get a shorter one
-    #[arg(long, value_name = "N", default_value_t = 60, value_parser = clap::value_parser!(u16).range(1..=1000))]
-    samples: u16,
-    /// Save the sequence that tells all modes apart, as a CSV file with columns time and u[i]
-    #[arg(long, value_name = "FILE")]
-    save: Option<PathBuf>,
-}
-
-/// Checks the plant.
-pub fn run(arguments: &Arguments) -> Result<String> {
-    let plant = read_plant(&arguments.plant)?;
-    let draft = arguments.save.as_ref().map(|path| Draft::new(path, &[&arguments.plant])).transpose()?;
+/// The findings in words, and as CSV the sequence of at most `samples` that tells all modes apart, if one is found.
+pub fn check(plant: &Plant, samples: usize) -> Result<(String, Option<String>)> {
     // The default settings scale the states and outputs.
-    let (system, parts) = (Model::new(&plant, &Settings::default())?.system, parts(&plant));
+    let (system, parts) = (Model::new(plant, &Settings::default())?.system, parts(plant));
     let modes = &parts.modes;
     let pairs: Vec<[&Mode; 2]> =
         (0..modes.len()).flat_map(|i| (i + 1..modes.len()).map(move |j| [&modes[i], &modes[j]])).collect();
     let affordable = |samples: &usize| horizon::work(&system, *samples) * pairs.len() as f64 <= WORK;
-    let longest = (1..=arguments.samples.into()).take_while(affordable).last().unwrap_or(1);
+    let longest = (1..=samples).take_while(affordable).last().unwrap_or(1);
     let horizons = Horizons::new(&system, longest);
     let question = |pairs: &[[&Mode; 2]]| Question {
         pairs: pairs.iter().map(|pair| Pair::new(*pair)).collect(),
@@ -76,7 +58,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     }
     if let Some(inputs) = common {
         text += &format!("One input sequence tells all modes apart in {}.\n", duration(inputs.ncols()));
-        return draft.map_or(Ok(()), |draft| draft.finish(sequence(&plant, &inputs).as_bytes())).map(|()| text);
+        return Ok((text, Some(sequence(plant, &inputs))));
     }
     text += &format!(
         "No input sequence was found that tells all modes apart within {}. One may still exist, and most runs are \
@@ -84,7 +66,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         duration(longest)
     );
     text += &remedies(&all, &horizons);
-    Ok(text + if draft.is_some() { "Nothing was saved." } else { "" })
+    Ok((text, None))
 }
 
 fn remedies(all: &Question, horizons: &Horizons) -> String {

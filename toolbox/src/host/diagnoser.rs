@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use zonodiag::internal::{Input, Kind, Output, SETTINGS, Variable, guid, variables};
 use zonodiag::{Plant, Settings};
 
-use crate::unit::Unit;
+use super::unit::Unit;
 
 type Component = *mut c_void;
 type Text = *const c_char;
