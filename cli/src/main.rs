@@ -17,6 +17,8 @@ use clap::Parser;
 
 /// The exit status of a refused input, the same as for a wrong flag.
 const REFUSED: u8 = 2;
+/// What shells report for a command that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
 
 /// Finds out which actuator of a plant has lost effectiveness.
 #[derive(Parser)]
@@ -37,6 +39,8 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    // Without the handler an interruption still ends the command, and only leaves its temporary files.
+    let _ = ctrlc::set_handler(|| toolbox::scratch::abandon(INTERRUPTED));
     let outcome = match Command::parse() {
         Command::Init(arguments) => init::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),

@@ -10,6 +10,7 @@ use zonodiag::Plant;
 use zonodiag::internal::MAX_FILE_BYTES;
 
 use crate::encoding;
+use crate::scratch::Listing;
 
 /// Reads a plant file in any of the encodings that people save.
 pub fn read_plant(path: &Path) -> Result<Plant> {
@@ -35,6 +36,7 @@ pub fn read_binary(path: &Path) -> Result<Vec<u8>> {
 pub struct Draft {
     file: NamedTempFile,
     path: PathBuf,
+    _listing: Listing,
 }
 
 /// The one spelling of a path that need not exist yet.
@@ -55,8 +57,9 @@ impl Draft {
             let is_taken = other.iter().any(|other| resolved(other).is_ok_and(|other| other == path));
             ensure!(!is_taken, "this command already reads or writes that file");
             // Unlike the default, this gives the permissions of an ordinary new file.
-            let file = tempfile::Builder::new().make_in(path.with_file_name(""), |name| File::create_new(name))?;
-            Ok(Self { file, path })
+            let create = || tempfile::Builder::new().make_in(path.with_file_name(""), |name| File::create_new(name));
+            let (file, _listing) = Listing::of(create)?;
+            Ok(Self { file, path, _listing })
         };
         begin().with_context(|| format!("cannot write {}", path.display()))
     }

@@ -13,4 +13,5 @@ pub mod names;
 pub mod progress;
 pub mod report;
 pub mod run;
+pub mod scratch;
 pub mod text;

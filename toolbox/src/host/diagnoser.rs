@@ -7,11 +7,11 @@ use std::sync::Mutex;
 use anyhow::{Context, Result, bail, ensure};
 use libloading::Library;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use tempfile::TempDir;
 use zonodiag::internal::{Input, Kind, Output, SETTINGS, Variable, guid, variables};
 use zonodiag::{Plant, Settings};
 
 use super::unit::Unit;
+use crate::scratch::Scratch;
 
 type Component = *mut c_void;
 type Text = *const c_char;
@@ -57,7 +57,7 @@ pub struct Fmu {
     sample_time: f64,
     // In this order: the library is unloaded before its folder goes.
     _library: Library,
-    _folder: TempDir,
+    _folder: Scratch,
 }
 
 /// An initialised instance of an [`Fmu`].
@@ -71,7 +71,7 @@ pub struct Instance<'a> {
 impl Fmu {
     /// Packages `plant` and loads the result.
     pub fn new(plant: &Plant) -> Result<Self> {
-        let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+        let folder = Scratch::new()?;
         fmu_build::unpack(&fmu_build::fmu(plant, &[])?, folder.path())?;
         // SAFETY: this is our own library, and the types above are those of the FMI 2.0 headers.
         let (functions, library) = unsafe {
