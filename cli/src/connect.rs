@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use toolbox::files::{Draft, read_binary, read_plant};
+use toolbox::files::{Draft, read_plant};
+use toolbox::host::PlantFmu;
 use toolbox::host::connect::{PortNames, connect};
 
 /// The flags of `connect`.
@@ -29,7 +30,7 @@ pub struct Arguments {
 
 /// Writes the SSP system.
 pub fn run(arguments: &Arguments) -> Result<String> {
-    let (plant, theirs) = (read_plant(&arguments.plant)?, read_binary(&arguments.fmu)?);
+    let (plant, theirs) = (read_plant(&arguments.plant)?, PlantFmu::open(&arguments.fmu)?);
     let names = PortNames { y: arguments.y.clone(), u: arguments.u.clone(), u_applied: arguments.u_applied.clone() };
     let (system, text) = connect(&plant, &theirs, &names).with_context(|| arguments.fmu.display().to_string())?;
     Draft::new(&arguments.output, &[&arguments.plant, &arguments.fmu])?.finish(&system)?;

@@ -36,6 +36,9 @@ enum Command {
     Replay(replay::Arguments),
     /// Wires your plant's FMU to the diagnoser as an SSP system
     Connect(connect::Arguments),
+    /// Steps a plant's FMU on behalf of another zonodiag process
+    #[command(name = toolbox::host::WORKER_COMMAND, hide = true)]
+    Worker,
 }
 
 fn main() -> ExitCode {
@@ -48,6 +51,7 @@ fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Connect(arguments) => connect::run(&arguments),
+        Command::Worker => toolbox::host::serve(),
     };
     match outcome {
         Ok(text) => {

@@ -17,6 +17,16 @@ const PLATFORMS: [(&str, &str, &[&[u8]]); 5] = [
     ("darwin64", "dylib", &[b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"]),
 ];
 
+/// What FMI 2.0 calls the platform that this program runs on.
+pub fn platform() -> String {
+    let system = match OS {
+        "windows" => "win",
+        "macos" => "darwin",
+        other => other,
+    };
+    format!("{system}{}", usize::BITS)
+}
+
 /// A build of the zonodiag library for one platform.
 pub struct Binary {
     path: String,
@@ -37,12 +47,7 @@ impl Binary {
 
     /// The library that this executable carries.
     pub fn own() -> Result<Self> {
-        let system = match OS {
-            "windows" => "win",
-            "macos" => "darwin",
-            other => other,
-        };
-        Self::new(&format!("{system}{}", usize::BITS), OWN).with_context(|| format!("no FMU runs on {ARCH} {OS}"))
+        Self::new(&platform(), OWN).with_context(|| format!("no FMU runs on {ARCH} {OS}"))
     }
 
     /// Where it lies in the FMU.

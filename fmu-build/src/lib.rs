@@ -6,7 +6,6 @@ mod archive;
 mod binary;
 mod description;
 mod documentation;
-mod ports;
 mod ssp;
 mod xml;
 
@@ -14,10 +13,9 @@ use anyhow::{Result, ensure};
 use zonodiag::Plant;
 use zonodiag::internal::PLANT_RESOURCE;
 
-pub use archive::unpack;
-pub use binary::Binary;
+pub use archive::{Archive, unpack};
+pub use binary::{Binary, platform};
 pub use description::model_description;
-pub use ports::Ports;
 pub use ssp::{Wiring, ssp};
 
 const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));

@@ -2,6 +2,7 @@
 
 mod check;
 mod connect;
+mod fmus;
 mod interrupt;
 mod logs;
 mod replay;

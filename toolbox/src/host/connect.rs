@@ -1,12 +1,13 @@
 //! Wiring a plant's FMU to the diagnoser.
 
 use anyhow::Result;
-use fmu_build::{Ports, Wiring};
+use fmu_build::Wiring;
 use toml_edit::{DocumentMut, table, value};
 use zonodiag::internal::parts;
 use zonodiag::{AppliedInput, Plant};
 
-use crate::names::{Wanted, locate};
+use super::{PlantFmu, Port};
+use crate::names::Wanted;
 
 /// The ports that the user has named. An empty list is matched by name.
 pub struct PortNames {
@@ -18,19 +19,17 @@ pub struct PortNames {
     pub u_applied: Vec<String>,
 }
 
-fn wiring(plant: &Plant, ports: &Ports, names: &PortNames) -> Result<Wiring> {
+fn wiring(plant: &Plant, fmu: &PlantFmu, names: &PortNames) -> Result<Wiring> {
     let parts = parts(plant);
-    let named = |wanted: &[Wanted], candidates: &[String], kind| {
-        anyhow::Ok(locate(wanted, candidates, kind)?.into_iter().map(|i| candidates[i].clone()).collect::<Vec<_>>())
-    };
+    let named = |ports: Vec<Port>| ports.into_iter().map(|port| port.name).collect::<Vec<_>>();
     let mut outputs = Wanted::array("y", &parts.outputs, "--y", &names.y)?;
     let applied = Wanted::array("u_applied", &parts.inputs, "--u-applied", &names.u_applied)?;
-    if !names.u_applied.is_empty() || applied.iter().any(|signal| !signal.matches(&ports.outputs).is_empty()) {
+    if !names.u_applied.is_empty() || applied.iter().any(|signal| !signal.matches(&named(fmu.outputs())).is_empty()) {
         outputs.extend(applied);
     }
-    let mut y = named(&outputs, &ports.outputs, "Real output")?;
+    let mut y = named(fmu.find_outputs(&outputs)?);
     let u_applied = Some(y.split_off(plant.outputs())).filter(|names| !names.is_empty());
-    let u = named(&Wanted::array("u", &parts.inputs, "--u", &names.u)?, &ports.inputs, "Real input")?;
+    let u = named(fmu.find_inputs(&Wanted::array("u", &parts.inputs, "--u", &names.u)?)?);
     Ok(Wiring { y, u, u_applied })
 }
 
@@ -45,13 +44,13 @@ fn rewired(plant: &Plant, applied_input: &str, skip_samples: usize) -> Result<Pl
 }
 
 /// The SSP system around the FMU `theirs`, and its wiring in words.
-pub fn connect(plant: &Plant, theirs: &[u8], names: &PortNames) -> Result<(Vec<u8>, String)> {
-    let wiring = wiring(plant, &Ports::read(theirs)?, names)?;
+pub fn connect(plant: &Plant, theirs: &PlantFmu, names: &PortNames) -> Result<(Vec<u8>, String)> {
+    let wiring = wiring(plant, theirs, names)?;
     // SSP hosts step side by side, so a port shows what its FMU held in the step before, and nothing at the first.
     let is_past = wiring.u_applied.is_some() && plant.settings().applied_input != AppliedInput::Coming;
     let (applied_input, skip_samples) = (if is_past { "past" } else { "coming" }, plant.settings().skip_samples.max(1));
     let plant = rewired(plant, applied_input, skip_samples)?;
-    let system = fmu_build::ssp(&plant, &fmu_build::fmu(&plant, &[])?, theirs, &wiring)?;
+    let system = fmu_build::ssp(&plant, &fmu_build::fmu(&plant, &[])?, theirs.bytes(), &wiring)?;
 
     let mut text = String::new();
     for [(from, source), (to, sink)] in wiring.connections(&plant) {

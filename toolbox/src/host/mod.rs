@@ -3,7 +3,9 @@
 pub mod connect;
 #[allow(unsafe_code)]
 mod diagnoser;
+mod plant;
 mod unit;
 
 pub use diagnoser::{Fmu, Instance};
+pub use plant::{Description, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};
 pub use unit::Unit;
