@@ -32,6 +32,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod conditioning;
 mod design;
 mod diagnoser;
 mod fmi;
@@ -43,7 +44,9 @@ mod solve;
 mod testing;
 
 pub use diagnoser::{Diagnoser, Diagnosis, ModeVerdict, Sample, SampleError, Verdict};
-pub use plant::settings::{AppliedInput, GainConstraint, Onset, Settings, Solver, Strategy, WindowSolver};
+pub use plant::settings::{
+    AppliedInput, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy, WindowSolver,
+};
 pub use plant::{Plant, PlantError};
 pub use set::Interval;
 
@@ -51,12 +54,14 @@ pub use set::Interval;
 /// It is not part of that interface and may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::conditioning::{Conditioned, Conditioner};
     pub use crate::design::constraint::GainSet;
     pub use crate::design::{joint, passive};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid};
     pub use crate::observer::estimate::Estimate;
     pub use crate::observer::model::Model;
+    pub use crate::plant::log_form::LogForm;
     pub use crate::plant::settings::{Domain, SETTINGS};
     pub use crate::plant::system::System;
     pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts};
@@ -68,5 +73,10 @@ pub mod internal {
     /// The numbers of a plant.
     pub fn parts(plant: &crate::Plant) -> &Parts {
         &plant.parts
+    }
+
+    /// What a plant file says about its logs.
+    pub fn log_form(plant: &crate::Plant) -> &LogForm {
+        &plant.log_form
     }
 }

@@ -45,6 +45,7 @@ impl Call {
 #[derive(Clone, Serialize, Deserialize)]
 struct Ports {
     phase: Phase,
+    #[serde(with = "saved::released_settings")]
     settings: Settings,
     clock: Clock,
     y: Vec<f64>,
@@ -255,7 +256,8 @@ impl Instance {
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<(Ports, Option<Diagnoser>), String> {
-        let (ports, state): (Ports, Option<diagnoser::State>) = saved::decode(&self.fingerprint, bytes)?;
+        let (mut ports, state): (Ports, Option<diagnoser::State>) = saved::decode(&self.fingerprint, bytes)?;
+        ports.settings = saved::released_settings::over(self.plant.settings(), &ports.settings);
         let misfit = || "the saved state does not fit this plant".to_owned();
         let inputs = self.plant.inputs();
         if [ports.y.len(), ports.u_applied.len(), ports.u.len()] != [self.plant.outputs(), inputs, inputs] {

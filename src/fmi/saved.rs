@@ -42,3 +42,38 @@ pub fn decode<T: DeserializeOwned>(fingerprint: &[u8; 16], bytes: &[u8]) -> Resu
     }
     postcard::from_bytes(payload).map_err(|_| damaged())
 }
+
+/// The settings as format 1 holds them: these fields, in this order.
+pub mod released_settings {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use crate::plant::settings::{AppliedInput, GainConstraint, Onset, Settings, Solver, Strategy, WindowSolver};
+
+    macro_rules! released {
+        ($($name:ident: $kind:ty),+) => {
+            #[derive(Serialize, Deserialize)]
+            struct Released { $($name: $kind),+ }
+
+            pub fn serialize<S: Serializer>(settings: &Settings, serializer: S) -> Result<S::Ok, S::Error> {
+                Released { $($name: settings.$name),+ }.serialize(serializer)
+            }
+
+            pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Settings, D::Error> {
+                let saved = Released::deserialize(deserializer)?;
+                Ok(Settings { $($name: saved.$name,)+ ..Settings::default() })
+            }
+
+            /// The `saved` fields, and those of `others` for the rest.
+            pub fn over(others: &Settings, saved: &Settings) -> Settings {
+                Settings { $($name: saved.$name,)+ ..others.clone() }
+            }
+        };
+    }
+
+    released! {
+        strategy: Strategy, gain_constraint: GainConstraint, solver: Solver, segments: usize, window: usize,
+        window_solver: WindowSolver, onset: Onset, rest: f64, horizon: usize, order: usize, size_slack: f64,
+        input_coupling: f64, stability_margin: f64, max_iterations: usize, input_delay: usize,
+        applied_input: AppliedInput, skip_samples: usize
+    }
+}

@@ -17,7 +17,7 @@ const MAX_GENERATORS: usize = 500;
 /// Modes times states times outputs: each entry of each observer gain is a variable of the FMU.
 const MAX_GAIN_ENTRIES: usize = 250_000;
 const DEFAULT_FAULT: Interval = Interval { min: 0.0, max: 0.8 };
-const TOP_LEVEL: [&str; 11] = [
+const TOP_LEVEL: [&str; 12] = [
     "name",
     "sample_time",
     "model",
@@ -29,6 +29,7 @@ const TOP_LEVEL: [&str; 11] = [
     "wiring",
     "names",
     "units",
+    "log",
 ];
 
 /// A count, and what it counts.
@@ -60,7 +61,8 @@ pub fn read(text: &str) -> Result<Plant, PlantError> {
     }
     let parts = parts(&root, sample_time)?;
     let settings = settings(&root, &parts)?;
-    Ok(Plant { name: name.text()?.to_owned(), sample_time, settings, parts, source: source.clone() })
+    let log_form = super::log_form::read(&root, parts.inputs.len(), parts.outputs.len())?;
+    Ok(Plant { name: name.text()?.to_owned(), sample_time, settings, parts, log_form, source: source.clone() })
 }
 
 /// Removes what editors and web pages add to text: a byte-order mark, other line ends, spaces and minus signs.

@@ -2,6 +2,7 @@
 
 mod checks;
 mod file;
+pub mod log_form;
 mod matrix_text;
 mod node;
 mod sampling;
@@ -28,6 +29,7 @@ pub struct Plant {
     sample_time: f64,
     settings: Settings,
     pub(crate) parts: Parts,
+    pub(crate) log_form: log_form::LogForm,
 }
 
 /// The numbers of a plant, in the user's units.

@@ -68,6 +68,28 @@ pub enum AppliedInput {
     Past,
 }
 
+/// What is made of a command that is given more often than once per sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum InputFilter {
+    /// Nothing: it is held from one sample instant to the next.
+    None,
+    /// Its mean over the interval. A discrete model's disturbance bound must cover what that leaves out.
+    Mean,
+}
+
+/// What is made of outputs that are given more often than once per sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum OutputFilter {
+    /// Nothing: the reading at the sample instant counts.
+    None,
+    /// Their mean over the span that ends at the sample instant.
+    Mean,
+    /// Their median over that span.
+    Median,
+}
+
 /// The values that a setting may take.
 #[derive(Clone, Copy, Debug)]
 pub enum Domain {
@@ -142,6 +164,8 @@ choices! {
     WindowSolver: Projection "projection", Lp "lp";
     Onset: Any "any", BeforeStart "before_start";
     AppliedInput: Own "own", Coming "coming", Past "past";
+    InputFilter: None "none", Mean "mean";
+    OutputFilter: None "none", Mean "mean", Median "median";
 }
 
 macro_rules! settings {
@@ -192,6 +216,11 @@ settings! {
     wiring.input_delay: usize = 1, Domain::Whole(0, 1), "Samples until the plant gets a designed input";
     wiring.applied_input: AppliedInput = AppliedInput::Own, AppliedInput::DOMAIN, "What u_applied carries";
     wiring.skip_samples: usize = 0, Domain::Whole(0, 1_000_000_000), "Samples at the start whose y is not trusted";
+    wiring.input_filter: InputFilter = InputFilter::None, InputFilter::DOMAIN,
+        "What is made of a command that moves within a sample";
+    wiring.output_filter: OutputFilter = OutputFilter::None, OutputFilter::DOMAIN,
+        "What is made of the readings within a sample";
+    wiring.filter_span: f64 = 1.0, Domain::Real(0.01, 1.0), "The last share of each sample that output_filter spans";
 }
 
 impl Domain {
