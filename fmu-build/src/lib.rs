@@ -7,6 +7,7 @@ mod binary;
 mod description;
 mod documentation;
 mod ssp;
+pub mod units;
 mod xml;
 
 use anyhow::{Result, ensure};
