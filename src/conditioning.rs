@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::plant::settings::{AppliedInput, OutputFilter, Settings};
+use crate::plant::settings::{AppliedInput, InputFilter, OutputFilter, Settings};
 use crate::set::Interval;
 
 /// A filter's span is cut into this many slots. For the median, a slot's last reading stands for all of its readings.
@@ -41,6 +41,8 @@ struct Command {
     held: f64,
     integral: f64,
     range: Option<Interval>,
+    /// The first value between the sample instants, if that is to count.
+    between: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -61,7 +63,11 @@ impl Command {
 
     /// The mean and the spread, and an empty interval to go on with.
     fn take(&mut self) -> Option<(f64, f64)> {
-        let (integral, Interval { min, max }) = (std::mem::take(&mut self.integral), self.range.take()?);
+        let (integral, range) = (std::mem::take(&mut self.integral), self.range.take());
+        if let Some(value) = self.between.take() {
+            return value.is_finite().then_some((value, 0.0));
+        }
+        let Interval { min, max } = range?;
         let mean = integral.max(min).min(max);
         integral.is_finite().then_some((mean, (max - mean).max(mean - min)))
     }
@@ -95,7 +101,7 @@ impl Readings {
 impl Conditioner {
     /// A conditioner that waits for the first sample instant.
     pub fn new(inputs: usize, outputs: usize) -> Self {
-        let command = Command { held: f64::NAN, integral: 0.0, range: None };
+        let command = Command { held: f64::NAN, integral: 0.0, range: None, between: None };
         Self { phase: None, commands: vec![command; inputs], outputs: vec![Readings::default(); outputs] }
     }
 
@@ -110,6 +116,9 @@ impl Conditioner {
             if now > before {
                 let acted = if settings.applied_input == AppliedInput::Past { given } else { command.held };
                 command.add(acted, now - before);
+            }
+            if settings.input_filter == InputFilter::Between && now > 0.0 && now < 1.0 {
+                command.between.get_or_insert(given);
             }
             command.held = given;
         }
@@ -176,6 +185,13 @@ mod tests {
             let sample = conditioned(&Settings { applied_input, ..Settings::default() }, &moments);
             assert_eq!((sample.command, sample.spread), (Some(vec![mean]), vec![spread]));
         }
+    }
+
+    #[test]
+    fn between_reads_nothing_at_the_instants() {
+        let settings = Settings { input_filter: InputFilter::Between, ..Settings::default() };
+        let sample = conditioned(&settings, &[(0.5, 4.0, 0.0), (1.0, 8.0, 0.0)]);
+        assert_eq!((sample.command, sample.spread), (Some(vec![4.0]), vec![0.0]));
     }
 
     #[test]

@@ -76,6 +76,8 @@ pub enum InputFilter {
     None,
     /// Its mean over the interval. A discrete model's disturbance bound must cover what that leaves out.
     Mean,
+    /// Its first value between two sample instants, for a host in which it is not reliable at them. Without one, its mean.
+    Between,
 }
 
 /// What is made of outputs that are given more often than once per sample.
@@ -164,7 +166,7 @@ choices! {
     WindowSolver: Projection "projection", Lp "lp";
     Onset: Any "any", BeforeStart "before_start";
     AppliedInput: Own "own", Coming "coming", Past "past";
-    InputFilter: None "none", Mean "mean";
+    InputFilter: None "none", Mean "mean", Between "between";
     OutputFilter: None "none", Mean "mean", Median "median";
 }
 
