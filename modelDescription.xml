@@ -203,6 +203,15 @@
     <ScalarVariable name="skip_samples" valueReference="63" description="Samples at the start whose y is not trusted" causality="parameter" variability="fixed">
       <Integer min="0" max="1000000000" start="0"/>
     </ScalarVariable>
+    <ScalarVariable name="input_filter" valueReference="64" description="What is made of a command that moves within a sample: 1 none, 2 mean, 3 between" causality="parameter" variability="fixed">
+      <Integer min="1" max="3" start="1"/>
+    </ScalarVariable>
+    <ScalarVariable name="output_filter" valueReference="65" description="What is made of the readings within a sample: 1 none, 2 mean, 3 median" causality="parameter" variability="fixed">
+      <Integer min="1" max="3" start="1"/>
+    </ScalarVariable>
+    <ScalarVariable name="filter_span" valueReference="66" description="The last share of each sample that output_filter spans" causality="parameter" variability="fixed">
+      <Real min="0.01" max="1.0" start="1.0"/>
+    </ScalarVariable>
   </ModelVariables>
   <ModelStructure>
     <Outputs>
