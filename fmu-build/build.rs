@@ -13,7 +13,7 @@ use serde_json::Value;
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
-    let (out, root) = (PathBuf::from(env::var("OUT_DIR")?), Path::new(env!("CARGO_MANIFEST_DIR")).join(".."));
+    let (out, root) = (PathBuf::from(env::var("OUT_DIR")?), Path::new(&env::var("CARGO_MANIFEST_DIR")?).join(".."));
     for input in ["src", "Cargo.toml", "Cargo.lock", "LICENSE"] {
         println!("cargo::rerun-if-changed={}", root.join(input).display());
     }
