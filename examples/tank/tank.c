@@ -1,7 +1,9 @@
 /* The nonlinear quadruple tank under sampled PI control, as an FMI 2.0 co-simulation FMU.
  *
  * Constants and controller settings: K. H. Johansson, The quadruple-tank process, IEEE TCST 8(3), 2000, at the
- * minimum-phase point. build.py compiles this file, and defines PUMP, GAIN, ONSET, NOISE and CONTROLLED. */
+ * minimum-phase point. build.py compiles this file, and defines PUMP, GAIN, ONSET, NOISE, CONTROLLED and
+ * EAGER. With EAGER the controllers sample as a step ends, if its rounded time has reached theirs, as they do in an
+ * FMU from OpenModelica. */
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -50,7 +52,8 @@ static void measure(Tank *tank) {
     }
 }
 
-static void control(Tank *tank) {
+static void control(Tank *tank, double time) {
+    while (tank->next_sample < time + EPSILON) tank->next_sample += PERIOD;
     for (int i = 0; i < 2; i++) {
         double error = tank->setpoint[i] - tank->value[Y + i];
         tank->integral[i] += error * PERIOD / INTEGRAL_TIME[i];
@@ -65,8 +68,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real length, fmi2Boole
     if (!CONTROLLED) {
         for (int i = 0; i < 2; i++) value[U_APPLIED + i] = value[U + i];
     } else if (time > tank->next_sample - EPSILON) {
-        control(tank);
-        tank->next_sample = time + PERIOD;
+        control(tank, time);
     }
     int steps = (int)ceil(length / LONGEST_STEP);
     for (int step = 0; step < steps; step++) {
@@ -77,13 +79,14 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real length, fmi2Boole
         runge_kutta(volts, value + LEVEL, length / steps);
     }
     measure(tank);
+    if (CONTROLLED && EAGER && time + length >= tank->next_sample) control(tank, time + length);
     return fmi2OK;
 }
 
 fmi2Status fmi2Reset(fmi2Component c) {
     Tank *tank = c;
     *tank = (Tank){.value = {[U_APPLIED] = NOMINAL, NOMINAL, [FAULTY_PUMP] = PUMP, GAIN, ONSET, NOISE}};
-    tank->next_sample = -INFINITY;
+    for (int i = 0; i < 2; i++) tank->value[U + i] = CONTROLLED ? 0 : NOMINAL;
     /* At the equilibrium each tank's outflow is its inflow. Two passes carry that down from the upper tanks. */
     double flow[4] = {0};
     for (int pass = 0; pass < 2; pass++) inflows(tank->value + U_APPLIED, flow, flow);
