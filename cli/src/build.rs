@@ -14,6 +14,13 @@ pub struct Arguments {
     /// The FMU to write [default: the plant file's name, ending in .fmu]
     #[arg(short, long, value_name = "OUT.fmu")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    binaries: Binaries,
+}
+
+/// The flag that adds platforms to an FMU.
+#[derive(clap::Args)]
+pub struct Binaries {
     /// Add the zonodiag library of another platform, such as win64=zonodiag.dll; may be repeated
     #[arg(long, value_name = "PLATFORM=FILE")]
     binary: Vec<String>,
@@ -24,12 +31,18 @@ fn binary(flag: &str) -> Result<Binary> {
     Binary::new(platform, read_binary(file.as_ref())?)
 }
 
+impl Binaries {
+    pub fn read(&self) -> Result<Vec<Binary>> {
+        self.binary.iter().map(|flag| binary(flag).with_context(|| format!("--binary {flag}"))).collect()
+    }
+}
+
 /// Packages the FMU.
 pub fn run(arguments: &Arguments) -> Result<String> {
     let plant = read_plant(&arguments.plant)?;
-    let further = arguments.binary.iter().map(|flag| binary(flag).with_context(|| format!("--binary {flag}")));
-    let fmu = fmu_build::fmu(&plant, &further.collect::<Result<Vec<_>>>()?)?;
+    let further = arguments.binaries.read()?;
+    let fmu = fmu_build::fmu(&plant, &further)?;
     let output = arguments.output.clone().unwrap_or_else(|| arguments.plant.with_extension("fmu"));
     Draft::new(&output, &[&arguments.plant])?.finish(&fmu)?;
-    Ok(format!("Wrote {}", output.display()))
+    Ok(format!("Wrote {}\n{}", output.display(), fmu_build::processor_labels(&further)))
 }

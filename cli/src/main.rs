@@ -6,6 +6,7 @@ mod columns;
 mod connect;
 mod destinations;
 mod init;
+mod ports;
 mod progress;
 mod replay;
 mod simulate;

@@ -71,6 +71,15 @@ impl<'a> Archive<'a> {
         Ok(bytes)
     }
 
+    /// The archive with `bytes` in place of the entry at `path`.
+    pub fn replaced(&mut self, path: &str, bytes: &[u8]) -> Result<Vec<u8>> {
+        let mut copy = ZipWriter::new_append(Cursor::new(pack(&[(path, bytes)])?))?;
+        for index in (0..self.paths.len()).filter(|&index| self.paths[index] != Path::new(path)) {
+            copy.raw_copy_file(self.zip.by_index_raw(index)?)?;
+        }
+        Ok(copy.finish()?.into_inner())
+    }
+
     fn copy(&mut self, index: usize, sink: &mut impl Write) -> Result<()> {
         let entry = self.zip.by_index(index)?;
         let size = entry.size();

@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 use std::env::consts::{ARCH, OS};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use zonodiag::internal::MODEL_IDENTIFIER;
+
+use crate::processor::{X86, X86_64, processor};
 
 const OWN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/library"));
 
@@ -30,6 +32,7 @@ pub fn platform() -> String {
 /// A build of the zonodiag library for one platform.
 pub struct Binary {
     path: String,
+    label: Option<String>,
     bytes: Cow<'static, [u8]>,
 }
 
@@ -42,7 +45,15 @@ impl Binary {
         ensure!(starts.iter().any(|start| bytes.starts_with(start)), "this is not a shared library for {platform}");
         let holds = |word: &str| bytes.windows(word.len()).any(|window| window == word.as_bytes());
         ensure!(holds("fmi2Instantiate") && holds(MODEL_IDENTIFIER), "this is not the zonodiag library");
-        Ok(Self { path: format!("binaries/{platform}/{MODEL_IDENTIFIER}.{ending}"), bytes })
+        let usual = if platform.ends_with("64") { X86_64 } else { X86 };
+        let unusual = processor(&bytes).filter(|found| *found != usual);
+        if let Some(found @ (X86 | X86_64)) = unusual {
+            bail!("this library is for {found}, but {platform} stands for {usual}");
+        }
+        let label = unusual.map(|found| {
+            format!("The {platform} binary is for {found}. FMI 2.0 has no name for that, and a host on {usual} cannot load it.")
+        });
+        Ok(Self { path: format!("binaries/{platform}/{MODEL_IDENTIFIER}.{ending}"), label, bytes })
     }
 
     /// The library that this executable carries.
@@ -53,6 +64,15 @@ impl Binary {
     /// Where it lies in the FMU.
     pub fn path(&self) -> &str {
         &self.path
+    }
+
+    /// The processor that it is for.
+    pub fn processor(&self) -> Option<&'static str> {
+        processor(&self.bytes)
+    }
+
+    pub(crate) fn label(&self) -> Option<&str> {
+        self.label.as_deref()
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {

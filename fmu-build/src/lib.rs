@@ -6,6 +6,7 @@ mod archive;
 mod binary;
 mod description;
 mod documentation;
+mod processor;
 mod ssp;
 pub mod units;
 mod xml;
@@ -17,13 +18,24 @@ use zonodiag::internal::PLANT_RESOURCE;
 pub use archive::{Archive, unpack};
 pub use binary::{Binary, platform};
 pub use description::model_description;
-pub use ssp::{Wiring, ssp};
+pub use processor::processor;
+pub use ssp::{Experiment, System};
 
 const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));
 
+/// This platform's binary, unless one of `further` replaces it.
+fn own_beside(further: &[Binary]) -> Option<Binary> {
+    Binary::own().ok().filter(|own| further.iter().all(|binary| binary.path() != own.path()))
+}
+
+/// A line for each binary of such an FMU whose processor its platform's name would hide.
+pub fn processor_labels(further: &[Binary]) -> String {
+    own_beside(further).iter().chain(further).filter_map(Binary::label).map(|label| format!("{label}\n")).collect()
+}
+
 /// The FMU of `plant`, with this platform's binary and those in `further`, which may replace it.
 pub fn fmu(plant: &Plant, further: &[Binary]) -> Result<Vec<u8>> {
-    let own = Binary::own().ok().filter(|own| further.iter().all(|binary| binary.path() != own.path()));
+    let (own, labels) = (own_beside(further), processor_labels(further));
     let mut binaries: Vec<_> = own.iter().chain(further).collect();
     binaries.sort_by_key(|binary| binary.path());
     ensure!(!binaries.is_empty(), "FMI 2.0 has no name for this platform; add a binary for one that it names");
@@ -37,6 +49,7 @@ pub fn fmu(plant: &Plant, further: &[Binary]) -> Result<Vec<u8>> {
         ("documentation/index.html", page.as_bytes()),
         ("documentation/licenses/license.txt", LICENCES.as_bytes()),
     ];
+    files.extend((!labels.is_empty()).then_some(("documentation/processors.txt", labels.as_bytes())));
     files.extend(binaries.iter().map(|binary| (binary.path(), binary.bytes())));
     archive::pack(&files)
 }

@@ -1,41 +1,45 @@
-//! An SSP 1.0 system of two components, `plant` and `diagnoser`.
+//! An SSP 1.0 system of two components, `plant` and `diagnoser`, with what FMPy, libcosim and OMSimulator each need.
 
 use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag::internal::{Input, Kind, Output, Variable, variables};
 
-use crate::description::{EXPERIMENT_SAMPLES, TOOL, causality};
+use crate::description::{TOOL, causality};
 use crate::xml::Element;
 
 const NAMESPACE: &str = "http://ssp-standard.org/SSP1";
+const OMS_NAMESPACE: &str = "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd";
+const OSP_NAMESPACE: &str = "http://opensimulationplatform.com/SSP/OSPAnnotations";
 const PLANT: &str = "plant";
 const DIAGNOSER: &str = "diagnoser";
 
-/// The ports of the plant's FMU that meet the diagnoser's.
-pub struct Wiring {
+/// How a system is run, in seconds.
+#[derive(Clone, Copy)]
+pub struct Experiment {
+    /// The first time.
+    pub start: f64,
+    /// The last.
+    pub stop: f64,
+    /// The communication step.
+    pub step: f64,
+}
+
+/// How the plant's FMU meets the diagnoser. The names are those of the plant's variables.
+pub struct System {
     /// The outputs that feed `y`.
     pub y: Vec<String>,
-    /// The inputs that `u` feeds.
-    pub u: Vec<String>,
-    /// The outputs that feed `u_applied`. Without them, the diagnoser's `u` does.
-    pub u_applied: Option<Vec<String>>,
+    /// The input that each `u` feeds, if any.
+    pub u: Vec<Option<String>>,
+    /// The output that feeds each `u_applied`. Where there is none, the diagnoser's `u` does.
+    pub u_applied: Vec<Option<String>>,
+    /// Values for the plant, each with its element in an SSP parameter set, such as `ssv:Real`.
+    pub values: Vec<(String, (&'static str, String))>,
+    /// How it is run.
+    pub experiment: Experiment,
 }
 
 /// A component and one of its ports.
 type End = (&'static str, String);
-
-impl Wiring {
-    /// Every connection, from its source to its sink.
-    pub fn connections(&self, plant: &Plant) -> Vec<[End; 2]> {
-        let input = |input| (DIAGNOSER, Variable::Input(input).name(plant));
-        let u = |i| (DIAGNOSER, Variable::Output(Output::U(i)).name(plant));
-        let theirs = |ports: &[String], i: usize| (PLANT, ports[i].clone());
-        let applied = |i| self.u_applied.as_ref().map_or_else(|| u(i), |ports| theirs(ports, i));
-        let measured = (0..self.y.len()).map(|i| [theirs(&self.y, i), input(Input::Y(i))]);
-        let driven = (0..self.u.len()).map(|i| [u(i), theirs(&self.u, i)]);
-        measured.chain(driven).chain((0..self.u.len()).map(|i| [applied(i), input(Input::UApplied(i))])).collect()
-    }
-}
 
 fn connector(name: &str, direction: &str, kind: Kind) -> Element {
     let typed = Element::new(["ssc:Real", "ssc:Integer", "ssc:Boolean"][kind as usize]);
@@ -47,43 +51,120 @@ fn component(name: &str, connectors: impl Iterator<Item = Element>) -> Element {
         .with("name", name)
         .with("source", format!("resources/{name}.fmu"))
         .with("type", "application/x-fmu-sharedlibrary")
+        .with("implementation", "CoSimulation")
         .holding([Element::new("ssd:Connectors").holding(connectors)])
 }
 
-/// The system of the two FMUs. It has no ports of its own, since libcosim cannot read connections to them.
-pub fn ssp(plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8], wiring: &Wiring) -> Result<Vec<u8>> {
-    let verdict = [Output::Diagnosis, Output::FaultDetected].map(Variable::Output);
-    // Only wired inputs are listed: some hosts hold every listed one at zero, which would switch `y_valid` off.
-    let is_wired = |variable: &Variable| {
-        matches!(variable, Variable::Input(Input::Y(_) | Input::UApplied(_)) | Variable::Output(Output::U(_)))
-    };
-    let port = |variable: Variable| connector(&variable.name(plant), causality(variable), variable.kind());
-    let ours = variables(plant).into_iter().filter(is_wired).chain(verdict).map(port);
-    let outputs = wiring.y.iter().chain(wiring.u_applied.iter().flatten()).map(|name| (name, "output"));
-    let theirs = outputs.chain(wiring.u.iter().map(|name| (name, "input")));
+/// `inner` inside each of `names`, the first outermost.
+fn nested(names: &[&'static str], inner: Element) -> Element {
+    names.iter().rfold(inner, |inner, name| Element::new(name).holding([inner]))
+}
 
-    let connection = |[(from, source), (to, sink)]: [End; 2]| {
-        let start = Element::new("ssd:Connection").with("startElement", from).with("startConnector", source);
-        start.with("endElement", to).with("endConnector", sink)
-    };
-    let system = Element::new("ssd:System").with("name", "loop").holding([
-        Element::new("ssd:Elements").holding([
-            component(PLANT, theirs.map(|(name, direction)| connector(name, direction, Kind::Real))),
-            component(DIAGNOSER, ours),
-        ]),
-        Element::new("ssd:Connections").holding(wiring.connections(plant).into_iter().map(connection)),
-    ]);
-    let stop = EXPERIMENT_SAMPLES * plant.sample_time();
-    let structure = Element::new("ssd:SystemStructureDescription")
-        .with("xmlns:ssc", format!("{NAMESPACE}/SystemStructureCommon"))
-        .with("xmlns:ssd", format!("{NAMESPACE}/SystemStructureDescription"))
-        .with("version", "1.0")
-        .with("name", plant.name())
-        .with("generationTool", TOOL)
-        .holding([system, Element::new("ssd:DefaultExperiment").with("startTime", 0).with("stopTime", stop)]);
-    crate::archive::pack(&[
-        ("SystemStructure.ssd", structure.document()?.as_bytes()),
-        (&format!("resources/{PLANT}.fmu"), plant_fmu),
-        (&format!("resources/{DIAGNOSER}.fmu"), diagnoser_fmu),
-    ])
+fn annotation(tool: &str, content: Element) -> Element {
+    Element::new("ssc:Annotation").with("type", tool).holding([content])
+}
+
+/// The name as OMSimulator takes it: a letter, and then letters, digits and underscores.
+fn identifier(name: &str) -> String {
+    let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let has_letter_first = words.first().is_some_and(|word| word.starts_with(|c: char| c.is_ascii_alphabetic()));
+    // The name goes into those of folders and result files too.
+    [if has_letter_first { &[][..] } else { &["system"] }, &words].concat().join("_").chars().take(60).collect()
+}
+
+impl Experiment {
+    /// The step as libcosim needs it. That cuts it off to whole nanoseconds, so one a hair too short would lose one.
+    fn step_for_libcosim(self) -> f64 {
+        let nanoseconds = self.step * 1e9;
+        if nanoseconds.trunc() == nanoseconds.round() { self.step } else { (nanoseconds.round() + 0.01) / 1e9 }
+    }
+
+    fn element(self) -> Element {
+        let algorithm = Element::new("osp:FixedStepAlgorithm").with("baseStepSize", self.step_for_libcosim());
+        // OMSimulator reads the first annotation only, and warns unless it is its own.
+        let annotations = Element::new("ssd:Annotations").holding([
+            annotation("org.openmodelica", Element::new("oms:Annotations")),
+            annotation("com.opensimulationplatform", nested(&["osp:Algorithm"], algorithm)),
+        ]);
+        Element::new("ssd:DefaultExperiment")
+            .with("startTime", self.start)
+            .with("stopTime", self.stop)
+            .holding([annotations])
+    }
+
+    /// What tells OMSimulator that this is a co-simulation. It aborts without.
+    fn master(self) -> Element {
+        let master = Element::new("oms:FixedStepMaster").with("description", "oms-ma").with("stepSize", self.step);
+        let master = master.with("absoluteTolerance", 1e-4).with("relativeTolerance", 1e-4);
+        let content = nested(&["oms:Annotations", "oms:SimulationInformation"], master);
+        Element::new("ssd:Annotations").holding([annotation("org.openmodelica", content)])
+    }
+}
+
+impl System {
+    /// Every connection, from its source to its sink. OMSimulator works through them backwards, and so reads the plant
+    /// before it sets the plant's inputs, as the other hosts do.
+    pub fn connections(&self, plant: &Plant) -> Vec<[End; 2]> {
+        let input = |input| (DIAGNOSER, Variable::Input(input).name(plant));
+        let u = |j| (DIAGNOSER, Variable::Output(Output::U(j)).name(plant));
+        let theirs = |port: &String| (PLANT, port.clone());
+        let driven = (0..).zip(&self.u).filter_map(|(j, port)| Some([u(j), theirs(port.as_ref()?)]));
+        let applied = |(j, port): (usize, &Option<String>)| {
+            [port.as_ref().map_or_else(|| u(j), theirs), input(Input::UApplied(j))]
+        };
+        let measured = (0..).zip(&self.y).map(|(i, port)| [theirs(port), input(Input::Y(i))]);
+        driven.chain((0..).zip(&self.u_applied).map(applied)).chain(measured).collect()
+    }
+
+    fn bindings(&self) -> Option<Element> {
+        let parameter = |(name, (kind, value)): &(String, (&'static str, String))| {
+            Element::new("ssv:Parameter").with("name", name).holding([Element::new(kind).with("value", value)])
+        };
+        let parameters = Element::new("ssv:Parameters").holding(self.values.iter().map(parameter));
+        let set = Element::new("ssv:ParameterSet").with("version", "1.0").with("name", "values").holding([parameters]);
+        (!self.values.is_empty())
+            .then(|| nested(&["ssd:ParameterBindings", "ssd:ParameterBinding", "ssd:ParameterValues"], set))
+    }
+
+    /// The archive with the two FMUs. The system has no ports of its own, since libcosim cannot read connections to them.
+    pub fn pack(&self, plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8]) -> Result<Vec<u8>> {
+        let verdict = [Output::Diagnosis, Output::FaultDetected].map(Variable::Output);
+        // Only wired inputs are listed: some hosts hold every listed one at zero, which would switch `y_valid` off.
+        let is_wired = |variable: &Variable| {
+            matches!(variable, Variable::Input(Input::Y(_) | Input::UApplied(_)) | Variable::Output(Output::U(_)))
+        };
+        let port = |variable: Variable| connector(&variable.name(plant), causality(variable), variable.kind());
+        let ours = variables(plant).into_iter().filter(is_wired).chain(verdict).map(port);
+        let outputs = self.y.iter().chain(self.u_applied.iter().flatten()).map(|name| (name, "output"));
+        let theirs = outputs.chain(self.u.iter().flatten().map(|name| (name, "input")));
+        let theirs = theirs.map(|(name, direction)| connector(name, direction, Kind::Real));
+
+        // The units are known to agree. A host would scale by a unit's factor where only one side defines it.
+        let connection = |[(from, source), (to, sink)]: [End; 2]| {
+            let start = Element::new("ssd:Connection").with("startElement", from).with("startConnector", source);
+            start.with("endElement", to).with("endConnector", sink).with("suppressUnitConversion", true)
+        };
+        let system = Element::new("ssd:System").with("name", "loop").holding([
+            Element::new("ssd:Elements")
+                .holding([component(PLANT, theirs).holding(self.bindings()), component(DIAGNOSER, ours)]),
+            Element::new("ssd:Connections").holding(self.connections(plant).into_iter().map(connection)),
+            self.experiment.master(),
+        ]);
+        let structure = Element::new("ssd:SystemStructureDescription")
+            .with("xmlns:ssc", format!("{NAMESPACE}/SystemStructureCommon"))
+            .with("xmlns:ssd", format!("{NAMESPACE}/SystemStructureDescription"))
+            .with("xmlns:ssv", format!("{NAMESPACE}/SystemStructureParameterValues"))
+            .with("xmlns:oms", OMS_NAMESPACE)
+            .with("xmlns:osp", OSP_NAMESPACE)
+            .with("version", "1.0")
+            .with("name", identifier(plant.name()))
+            .with("description", plant.name())
+            .with("generationTool", TOOL)
+            .holding([system, self.experiment.element()]);
+        crate::archive::pack(&[
+            ("SystemStructure.ssd", structure.document()?.as_bytes()),
+            (&format!("resources/{PLANT}.fmu"), plant_fmu),
+            (&format!("resources/{DIAGNOSER}.fmu"), diagnoser_fmu),
+        ])
+    }
 }

@@ -5,6 +5,7 @@ mod connect;
 mod fmus;
 mod interrupt;
 mod logs;
+mod plant_fmu;
 mod replay;
 mod simulate;
 

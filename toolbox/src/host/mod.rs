@@ -5,6 +5,7 @@ pub mod connect;
 mod diagnoser;
 mod plant;
 mod unit;
+pub mod wiring;
 
 pub use diagnoser::{Fmu, Instance};
 pub use plant::{Description, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};

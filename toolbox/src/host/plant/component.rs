@@ -29,6 +29,18 @@ pub enum Value {
     String(String),
 }
 
+impl Value {
+    /// Its element and its text in an SSP parameter set.
+    pub fn typed(&self) -> (&'static str, String) {
+        match self {
+            Self::Real(value) => ("ssv:Real", format!("{value:?}")),
+            Self::Integer(value) => ("ssv:Integer", value.to_string()),
+            Self::Boolean(value) => ("ssv:Boolean", value.to_string()),
+            Self::String(value) => ("ssv:String", value.clone()),
+        }
+    }
+}
+
 /// How time advances: by `period` from `start`, in `sub_steps` calls each.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Steps {
@@ -164,10 +176,13 @@ impl Component {
         Ok(values)
     }
 
-    /// Holds the inputs at `u` for one period.
-    pub fn step(&mut self, u: &[f64]) -> Result<()> {
+    pub fn set_inputs(&self, u: &[f64]) -> Result<()> {
+        self.set("fmi2SetReal", &self.setup.inputs, u)
+    }
+
+    /// Advances by one period.
+    pub fn step(&mut self) -> Result<()> {
         type DoStep = unsafe extern "C" fn(Handle, f64, f64, c_int) -> c_int;
-        self.set("fmi2SetReal", &self.setup.inputs, u)?;
         // SAFETY: the type is that of the FMI 2.0 headers.
         let (do_step, steps) = (unsafe { self.function::<DoStep>("fmi2DoStep")? }, self.setup.steps);
         for _ in 0..steps.sub_steps {

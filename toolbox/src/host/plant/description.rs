@@ -3,13 +3,11 @@
 use std::collections::HashMap;
 
 use anyhow::{Context, Result, bail, ensure};
-use quick_xml::events::{BytesStart, Event};
-use quick_xml::{Reader, XmlVersion};
+use fmu_build::units::{BASE_NAMES, Unit};
+use quick_xml::events::{BytesDecl, BytesStart, Event};
+use quick_xml::{Reader, Writer, XmlVersion};
 
 use crate::text::listed;
-
-/// The attributes of an FMI `BaseUnit` that hold exponents.
-const BASE_UNITS: [&str; 8] = ["kg", "m", "s", "A", "K", "mol", "cd", "rad"];
 
 /// A variable's type. An enumeration counts as an Integer.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,15 +49,6 @@ pub struct Port {
     pub(crate) is_settable: bool,
 }
 
-/// A unit in SI terms: a value in it is `factor * value + offset` in the product of the base units.
-#[derive(Clone, Copy, Debug)]
-pub struct BaseUnit {
-    /// Of kg, m, s, A, K, mol, cd and rad.
-    pub exponents: [i32; 8],
-    pub factor: f64,
-    pub offset: f64,
-}
-
 /// What an FMI 2.0 co-simulation FMU says about itself.
 #[derive(Debug, Default)]
 pub struct Description {
@@ -80,7 +69,7 @@ pub struct Description {
     /// The name of its binaries.
     pub(crate) identifier: String,
     pub(crate) takes_any_step: bool,
-    pub(crate) units: HashMap<String, BaseUnit>,
+    pub(crate) units: HashMap<String, Unit>,
 }
 
 #[derive(Clone, Default)]
@@ -140,6 +129,31 @@ fn port(variable: &Attributes, kind: Kind, typed: &Attributes, declared: Option<
 fn decoded(bytes: &[u8]) -> String {
     let unmarked = if str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
     unmarked.decode(bytes).0.into_owned()
+}
+
+/// `modelDescription.xml`, changed to say that no output depends directly on anything.
+pub fn without_dependencies(bytes: &[u8]) -> Result<Vec<u8>> {
+    let text = decoded(bytes);
+    let (mut reader, mut writer, mut is_in_outputs) = (Reader::from_str(&text), Writer::new(Vec::new()), false);
+    let cleared = |unknown: &BytesStart| {
+        let index = Attributes::of(unknown)?;
+        anyhow::Ok(BytesStart::new("Unknown").with_attributes([("index", index.text("index")), ("dependencies", "")]))
+    };
+    loop {
+        let event = match reader.read_event()? {
+            Event::Eof => return Ok(writer.into_inner()),
+            Event::Decl(_) => Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)),
+            Event::Start(unknown) if is_in_outputs => Event::Start(cleared(&unknown)?),
+            Event::Empty(unknown) if is_in_outputs => Event::Empty(cleared(&unknown)?),
+            other => other,
+        };
+        match &event {
+            Event::Start(element) if element.name().as_ref() == "Outputs" => is_in_outputs = true,
+            Event::End(element) if element.name().as_ref() == "Outputs" => is_in_outputs = false,
+            _ => {}
+        }
+        writer.write_event(event)?;
+    }
 }
 
 impl Description {
@@ -223,8 +237,8 @@ impl Description {
                 (self.step_size, self.tolerance) = (positive("stepSize"), positive("tolerance"));
             }
             (3, "Unit", "BaseUnit", _) => {
-                let unit = BaseUnit {
-                    exponents: BASE_UNITS.map(|key| own.number(key).unwrap_or(0.0) as i32),
+                let unit = Unit {
+                    exponents: BASE_NAMES.map(|key| own.number(key).unwrap_or(0.0) as i32),
                     factor: own.number("factor").filter(|factor| *factor > 0.0).unwrap_or(1.0),
                     offset: own.number("offset").unwrap_or(0.0),
                 };

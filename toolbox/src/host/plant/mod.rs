@@ -13,11 +13,12 @@ mod worker;
 
 use std::collections::BTreeSet;
 use std::env::consts::DLL_SUFFIX;
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail, ensure};
-use fmu_build::Archive;
+use fmu_build::{Archive, Binary, processor};
 
 use crate::files::read_binary;
 use crate::names::{Wanted, locate};
@@ -30,6 +31,7 @@ pub(super) use description::{Kind, Role};
 pub use run::PlantRun;
 pub use worker::{WORKER_COMMAND, serve};
 
+const DESCRIPTION: &str = "modelDescription.xml";
 const MAX_DESCRIPTION_MIB: u64 = 256;
 /// The most sub-steps that a sample gets, unless the FMU or the user demands more.
 const MOST_CHOSEN_STEPS: u32 = 100;
@@ -64,8 +66,8 @@ impl PlantFmu {
     /// The same, from the bytes of the file.
     pub fn read(bytes: Vec<u8>) -> Result<Self> {
         let mut archive = Archive::open(&bytes).context("not an FMU that can be used")?;
-        let text = archive.read("modelDescription.xml", MAX_DESCRIPTION_MIB).context("not an FMU that can be used")?;
-        let description = Description::parse(&text).context("modelDescription.xml")?;
+        let text = archive.read(DESCRIPTION, MAX_DESCRIPTION_MIB).context("not an FMU that can be used")?;
+        let description = Description::parse(&text).context(DESCRIPTION)?;
         let platform = |path: &PathBuf| {
             let folder = path.strip_prefix("binaries").ok()?.parent()?.to_str()?;
             (path.file_stem()? == description.identifier.as_str()).then(|| folder.to_owned())
@@ -77,6 +79,13 @@ impl PlantFmu {
     /// The file as it was read.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// The file, changed to say that no output depends directly on an input.
+    pub(super) fn without_dependencies(&self) -> Result<Vec<u8>> {
+        let mut archive = Archive::open(&self.bytes)?;
+        let text = description::without_dependencies(&archive.read(DESCRIPTION, MAX_DESCRIPTION_MIB)?)?;
+        archive.replaced(DESCRIPTION, &text)
     }
 
     fn reals(&self, role: Role) -> Vec<Port> {
@@ -121,6 +130,23 @@ impl PlantFmu {
         Ok(())
     }
 
+    pub(super) fn values(&self) -> &[(Port, Value)] {
+        &self.values
+    }
+
+    /// Fails if one of these inputs has been given a fixed value.
+    pub(super) fn can_drive(&self, inputs: &[Port]) -> Result<()> {
+        match self.values.iter().find(|(port, _)| inputs.iter().any(|input| input.name == port.name)) {
+            Some((port, _)) => bail!("--set gives {} a value, but that input is driven", listed(&[&port.name])),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the FMU and the user allow more steps than [`Self::sub_steps`].
+    pub(super) fn may_step_finer(&self) -> bool {
+        self.description.takes_any_step && self.step.is_none()
+    }
+
     /// Makes every later run take steps of this many seconds, in place of those that [`Self::sub_steps`] chooses.
     pub fn set_step(&mut self, step: f64) {
         self.step = Some(step);
@@ -157,6 +183,10 @@ impl PlantFmu {
         Ok(())
     }
 
+    fn library(&self, root: &Path) -> PathBuf {
+        root.join(format!("binaries/{}/{}{DLL_SUFFIX}", fmu_build::platform(), self.description.identifier))
+    }
+
     fn folder(&self) -> Result<Arc<Scratch>> {
         let mut unpacked = self.unpacked.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(folder) = &*unpacked {
@@ -164,6 +194,11 @@ impl PlantFmu {
         }
         let folder = Scratch::new()?;
         fmu_build::unpack(&self.bytes, folder.path())?;
+        // The system's loader would only say that there is no such file.
+        let library = fs::read(self.library(folder.path())).context("the FMU's binary is missing")?;
+        if let Some((theirs, ours)) = processor(&library).zip(Binary::own()?.processor()) {
+            ensure!(theirs == ours, "the FMU has no binary for this platform: it is for {theirs}, and this is {ours}");
+        }
         Ok(Arc::clone(unpacked.insert(Arc::new(folder))))
     }
 
@@ -182,15 +217,13 @@ impl PlantFmu {
         sub_steps: u32,
     ) -> Result<PlantRun> {
         self.has_binary()?;
-        if let Some((port, _)) = self.values.iter().find(|(port, _)| u.iter().any(|driven| driven.name == port.name)) {
-            bail!("--set gives {} a value, but that input is driven", listed(&[&port.name]));
-        }
+        self.can_drive(u)?;
         let (folder, description) = (self.folder()?, &self.description);
         let root = std::path::absolute(folder.path())?;
         let given = self.values.iter().map(|(port, value)| (port.reference, value.clone()));
         let references = |ports: &[Port]| ports.iter().map(|port| port.reference).collect();
         let setup = Setup {
-            library: root.join(format!("binaries/{}/{}{DLL_SUFFIX}", fmu_build::platform(), description.identifier)),
+            library: self.library(&root),
             resources: root.join("resources"),
             guid: description.guid.clone(),
             tolerance: description.tolerance,

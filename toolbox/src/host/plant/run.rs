@@ -70,7 +70,13 @@ impl PlantRun {
 
     /// Holds the inputs at `u` for one sample, and returns the outputs after it.
     pub fn step(&mut self, u: &[f64]) -> Result<&[f64]> {
-        self.ask(&[u].as_slice(), 1)?;
+        self.ask(&([u].as_slice(), true), 1)?;
+        Ok(&self.y)
+    }
+
+    /// Sets the inputs to `u`, and returns the outputs with no step between.
+    pub fn peek(&mut self, u: &[f64]) -> Result<&[f64]> {
+        self.ask(&([u].as_slice(), false), 0)?;
         Ok(&self.y)
     }
 
@@ -78,7 +84,7 @@ impl PlantRun {
     pub fn steps(&mut self, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let mut outputs = Vec::with_capacity(inputs.len());
         for batch in inputs.chunks(BATCH) {
-            outputs.extend(self.ask(&batch, 1)?);
+            outputs.extend(self.ask(&(batch, true), 1)?);
         }
         Ok(outputs)
     }

@@ -1,7 +1,8 @@
 //! The process in which a plant's FMU runs, and the messages to and from it.
 //!
-//! The parent writes a [`Setup`] and then batches of inputs to the worker's standard input. Each gets one [`Reply`]
-//! on standard output, behind a mark that tells it from whatever the FMU prints there.
+//! The parent writes a [`Setup`] to the worker's standard input, and then batches of inputs, each with whether to step
+//! after setting them. Each message gets one [`Reply`] on standard output, behind a mark that tells it from whatever
+//! the FMU prints there.
 
 use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -71,10 +72,17 @@ fn work() -> Result<()> {
         Ok((y, component)) => reply(vec![y], None).map(|()| component)?,
         Err(error) => return reply(Vec::new(), Some(error)),
     };
-    while let Ok(batch) = receive::<Vec<Vec<f64>>>(&mut source) {
+    while let Ok((batch, is_stepped)) = receive::<(Vec<Vec<f64>>, bool)>(&mut source) {
         let mut rows = Vec::with_capacity(batch.len());
         for u in batch {
-            match watched(|| component.step(&u).and_then(|()| component.outputs())) {
+            let sample = || {
+                component.set_inputs(&u)?;
+                if is_stepped {
+                    component.step()?;
+                }
+                component.outputs()
+            };
+            match watched(sample) {
                 Ok(y) => rows.push(y),
                 Err(error) => return reply(rows, Some(error)),
             }
