@@ -3,7 +3,7 @@
 /// Reads the rows of a matrix. The result has at least one row, and all rows are equally long.
 pub fn parse(text: &str) -> Result<Vec<Vec<f64>>, String> {
     let uncommented: Vec<_> = text.lines().map(|line| line.split(['%', '#']).next().unwrap_or("").trim()).collect();
-    let joined = uncommented.join("\n");
+    let joined = without_scalar_types(&uncommented.join("\n"));
     let (body, transposed) = unwrapped(&joined);
     let (factor, body) = match body.split_once('*') {
         Some((factor, rest)) => (number(factor.trim())?, rest.trim()),
@@ -29,6 +29,20 @@ pub fn parse(text: &str) -> Result<Vec<Vec<f64>>, String> {
 pub fn ragged(first: &[f64], row: &[f64], position: usize) -> Option<String> {
     (row.len() != first.len())
         .then(|| format!("row {position} has {} number(s), but row 1 has {}", row.len(), first.len()))
+}
+
+/// NumPy 2 prints each number of a list as `np.float64(0.1)` or `np.int64(1)`.
+fn without_scalar_types(text: &str) -> String {
+    let text = text.replace("numpy.", "np.");
+    let mut parts = text.split("np.");
+    let plain = |part: &str| {
+        let (kind, rest) = part.split_once('(')?;
+        let (number, rest) = rest.split_once(')')?;
+        let kind = kind.trim_end_matches(|c: char| c.is_ascii_digit());
+        ["float", "int", "uint", "longdouble"].contains(&kind).then(|| format!("{}{rest}", number.trim_matches('\'')))
+    };
+    let start = parts.next().unwrap_or("").to_owned();
+    parts.fold(start, |text, part| text + &plain(part).unwrap_or_else(|| format!("np.{part}")))
 }
 
 fn bracketed(text: &str, open: char, close: char) -> Option<&str> {
@@ -92,7 +106,7 @@ mod tests {
     use super::*;
     use crate::testing::Random;
 
-    const SPELLINGS: [&str; 12] = [
+    const SPELLINGS: [&str; 13] = [
         "[0.5 -3; 2e-1 6]",
         "A = [.5, -3.;\n  0.2, +6];  % gain",
         "[0.5 ...\n -3\n0.2 6]",
@@ -105,6 +119,7 @@ mod tests {
         "A = np.array([[0.5, -3], [0.2, 6],], dtype=np.float64)",
         "np.array([[0.5, 0.2], [-3, 6]]).T",
         "[[0.5 -3]; [0.2 6]]",
+        "[[np.float64(0.5), np.int64(-3)], [numpy.float32(0.2), 6]]",
     ];
 
     #[test]
