@@ -1,22 +1,29 @@
 //! The flags of the commands that read logs.
 
 use toolbox::log::Columns;
+use toolbox::names::split;
 
 /// The flags that describe a log's columns.
 #[derive(clap::Args)]
 pub struct Flags {
-    /// The column of the time, in seconds [default: time]
+    /// The column of the time, by its heading or its number from 1 [default: matched by name]
     #[arg(long, value_name = "NAME")]
     time: Option<String>,
-    /// The columns of the command, in the order of u [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    /// The columns of the command, in the order of u, separated by commas [default: matched by name]
+    #[arg(long, value_name = "NAMES")]
     u: Vec<String>,
-    /// The columns of the measurements, in the order of y [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    /// The columns of the measurements, in the order of y, separated by commas [default: matched by name]
+    #[arg(long, value_name = "NAMES")]
     y: Vec<String>,
-    /// A row's u acted up to its time, not from it on, as in the results that FMPy records
-    #[arg(long)]
-    late_u: bool,
+    /// The unit of the time column, such as ms, min or hh:mm [default: as the log says, or else s]
+    #[arg(long, value_name = "UNIT")]
+    time_unit: Option<String>,
+    /// The time from row to row, in place of a time column [default: without such a column, the sample time]
+    #[arg(long, value_name = "SECONDS", conflicts_with_all = ["time", "time_unit"])]
+    row_time: Option<f64>,
+    /// A row's u acted up to its time, not from it on, as in the results that FMI hosts record
+    #[arg(long, value_name = "true|false", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    late_u: Option<bool>,
     /// Pass over the rows before this time, which should be a sample instant [default: the first row's]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     start: Option<f64>,
@@ -26,10 +33,13 @@ impl Flags {
     pub fn columns(&self) -> Columns {
         Columns {
             time: self.time.clone(),
-            u: self.u.clone(),
-            y: self.y.clone(),
+            u: split(&self.u),
+            y: split(&self.y),
+            time_unit: self.time_unit.clone(),
+            row_time: self.row_time,
             late_u: self.late_u,
             start: self.start,
+            ..Columns::default()
         }
     }
 }

@@ -16,8 +16,10 @@ use crate::scratch::Listing;
 pub fn read_plant(path: &Path) -> Result<Plant> {
     let read = || {
         let mut bytes = Vec::new();
-        encoding::normalised(File::open(path)?)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-        anyhow::Ok(Plant::parse(&encoding::text(&bytes))?)
+        let (text, guess) = encoding::normalised(File::open(path)?)?;
+        text.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        let guess = guess.map_or(String::new(), |guess| format!(" ({guess})"));
+        Plant::parse(&encoding::text(&bytes)).map_err(|error| anyhow::anyhow!("{error}{guess}"))
     };
     read().with_context(|| path.display().to_string())
 }

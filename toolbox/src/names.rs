@@ -18,8 +18,18 @@ pub struct Wanted {
 }
 
 /// Only the letters and digits, in lower case, so that `Y_1`, `y(1)` and `y[1]` are the same.
-fn squashed(name: &str) -> String {
+pub(crate) fn squashed(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The names in the values of a flag, which commas separate except within brackets, as in `u[1,1],u[2,1]`.
+pub fn split(values: &[String]) -> Vec<String> {
+    let mut depth = 0;
+    let mut separates = |c: char| {
+        depth += i32::from("[(".contains(c)) - i32::from("])".contains(c));
+        c == ',' && depth <= 0
+    };
+    values.iter().flat_map(|value| value.split(&mut separates).map(String::from).collect::<Vec<_>>()).collect()
 }
 
 impl Wanted {

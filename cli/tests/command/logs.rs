@@ -19,8 +19,8 @@ fn plant() -> Plant {
 
 fn read(plant: &Plant, bytes: &[u8]) -> Result<Samples, String> {
     let mut samples = Vec::new();
-    let keep = |time, y: Option<&[f64]>, u: &[f64]| {
-        samples.push((time, y.map(|y| y[0]), u[0]));
+    let keep = |sample: &log::Sample| {
+        samples.push((sample.time, sample.present[0].then_some(sample.y[0]), sample.u[0]));
         Ok(())
     };
     log::read(bytes, plant, &Columns::default(), keep).map_err(|error| format!("{error:#}"))?;

@@ -1,85 +1,87 @@
-//! Reading a recorded log as a stream of samples: [`table`] finds its cells, [`number`] reads them, and [`grid`]
-//! places its rows on the sample instants.
+//! Reading a recorded log as samples. Each step uses only those before it:
+//!
+//! | Step | Files |
+//! |---|---|
+//! | bytes to headings and cells | `sheet`, over `table` and `layout` for text, and `mat` |
+//! | which column is which signal, in what unit | `heading`, `columns` |
+//! | cells to numbers and seconds | `number`, `calendar`, `rows` |
+//! | each row's own time and command | `pace`, `reader` |
+//! | rows to samples | `grid` |
+//!
+//! [`read`] streams a log for a plant. A [`Recording`] holds one for which there is no plant yet.
 
+mod calendar;
+mod columns;
 mod grid;
+mod heading;
+mod layout;
+mod mat;
 mod number;
+mod pace;
+mod reader;
+mod recording;
+mod rows;
+mod sheet;
 mod table;
 
 use std::io::Read;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use zonodiag::Plant;
-use zonodiag::internal::parts;
+use anyhow::Result;
+use zonodiag::internal::{log_form, parts};
+use zonodiag::{AppliedInput, Plant};
 
-use crate::names::Wanted;
-use crate::text::listed;
-pub use grid::Take;
-use grid::{Grid, Row};
-use number::Numbers;
-use table::Table;
+pub use calendar::Origin;
+use columns::{Expected, Finder};
+use grid::{Grid, Rules};
+pub use grid::{Sample, Take};
+use reader::Reader;
+pub use recording::Recording;
+pub use rows::Row;
 
-/// A row of units is passed over if it gives the time in one of these.
-const SECONDS: [&str; 4] = ["s", "sec", "second", "seconds"];
-
-/// What the user says about a log's columns.
-#[derive(Default)]
+/// What the user says about a log. A column is given by its heading, or by its number counted from 1.
+#[derive(Clone, Default)]
 pub struct Columns {
-    /// The column of the time, in seconds.
+    /// The column of the time.
     pub time: Option<String>,
     /// The columns of the command, in the order of u.
     pub u: Vec<String>,
     /// The columns of the measurements, in the order of y.
     pub y: Vec<String>,
-    /// A row's u acted up to its time, not from it on, as in the results that FMPy records.
-    pub late_u: bool,
+    /// For a [`Recording`]: the columns of inputs that are only read. They follow `u`, unless they are among it.
+    pub measured: Vec<String>,
+    /// The unit of the time's column.
+    pub time_unit: Option<String>,
+    /// The seconds from row to row, in place of a time column.
+    pub row_time: Option<f64>,
+    /// Whether a row's u acted up to its time, not from it on, as in the results that FMPy records.
+    pub late_u: Option<bool>,
     /// Pass over the rows before this time, which should be a sample instant.
     pub start: Option<f64>,
+    /// Whether outputs may be interpolated at a sample instant that has no row.
+    pub interpolate: bool,
+}
+
+/// How a log was read.
+pub struct Reading {
+    /// What was assumed or converted, as sentences.
+    pub notes: Vec<String>,
+    /// Whether each row's u was taken to have acted up to its time.
+    pub late_u: bool,
+    /// The first row's date and time of day, if the log has those.
+    pub origin: Option<Origin>,
 }
 
 /// Hands each sample of the log to `take`.
-pub fn read(source: impl Read, plant: &Plant, columns: &Columns, mut take: impl Take) -> Result<()> {
-    ensure!(columns.start.is_none_or(f64::is_finite), "--start expects a finite time");
-    let mut wanted = vec![Wanted::new("time", &[], "s", "--time", columns.time.as_ref())];
-    wanted.extend(Wanted::array("u", &parts(plant).inputs, "--u", &columns.u)?);
-    wanted.extend(Wanted::array("y", &parts(plant).outputs, "--y", &columns.y)?);
-    let (mut table, mut numbers) = (Table::open(source, &wanted)?, Numbers::default());
-    let (mut grid, mut waiting) = (Grid::new(plant.sample_time()), None::<(u64, Row)>);
-    let mut place = |(line, row): (u64, Row)| grid.add(row, &mut take).with_context(|| format!("row {line}"));
-    while let Some((line, cells)) = table.next_row()? {
-        let unit = || cells[0].trim_matches(['[', ']', '(', ')']).to_lowercase();
-        if waiting.is_none() && SECONDS.contains(&unit().as_str()) {
-            continue;
-        }
-        let row = parse(&cells, &wanted, plant.inputs(), &mut numbers).with_context(|| format!("row {line}"))?;
-        if waiting.is_none() && columns.start.is_some_and(|start| row.time < start - 1e-6 * plant.sample_time()) {
-            continue;
-        }
-        if let Some((_, earlier)) = waiting.as_mut().filter(|_| columns.late_u) {
-            earlier.u.clone_from(&row.u);
-        }
-        waiting.replace((line, row)).map_or(Ok(()), &mut place)?;
+pub fn read(source: impl Read, plant: &Plant, columns: &Columns, mut take: impl Take) -> Result<Reading> {
+    let expected = Expected { inputs: &parts(plant).inputs, outputs: &parts(plant).outputs, form: log_form(plant) };
+    let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
+    let (period, settings) = (plant.sample_time(), plant.settings().clone());
+    let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
+    let rules = Rules { period, settings, is_continuous: false, interpolate: reader.interpolate };
+    let mut grid = Grid::new(rules, reader.pace, plant.inputs(), plant.outputs())?;
+    while let Some(row) = reader.next()? {
+        grid.add(row, &mut take)?;
     }
-    waiting.map_or(Ok(()), place)?;
-    grid.finish(&mut take)
-}
-
-fn parse(cells: &[String], wanted: &[Wanted], inputs: usize, numbers: &mut Numbers) -> Result<Row> {
-    ensure!(
-        !cells[0].starts_with(|c: char| c.is_alphabetic() || "[(".contains(c)),
-        "time is {}: expected a number of seconds",
-        listed(&cells[..1])
-    );
-    let mut values = Vec::with_capacity(cells.len());
-    for (cell, signal) in cells.iter().zip(wanted) {
-        values.push(numbers.read(cell).with_context(|| format!("{} is {}", signal.name, listed(&[cell])))?);
-    }
-    let time = values[0].context("the time is missing")?;
-    let gap = |i: usize| {
-        anyhow!(
-            "{} is missing, and a gap in the inputs leaves the state unknown; fill it or cut the log there",
-            wanted[i].name
-        )
-    };
-    let u = (1..=inputs).map(|i| values[i].ok_or_else(|| gap(i))).collect::<Result<_>>()?;
-    Ok(Row { time, resolution: number::resolution(&cells[0]), u, y: values[1 + inputs..].iter().copied().collect() })
+    grid.finish(&mut take)?;
+    Ok(Reading { origin: reader.rows.calendar.origin(), notes: reader.rows.choice.notes, late_u: reader.late_u })
 }

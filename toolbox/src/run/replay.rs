@@ -19,7 +19,9 @@ pub fn replay(
     let mut settings = plant.settings().clone();
     settings.applied_input = AppliedInput::Coming;
     let (mut diagnoser, mut missing) = (Diagnoser::with_settings(plant, &settings)?, 0);
-    let take = |time, y: Option<&[f64]>, u: &[f64]| {
+    let take = |sample: &log::Sample| {
+        anyhow::ensure!(sample.u_known, "the inputs have a gap after {} s", sample.time);
+        let (time, y, u) = (sample.time, (!sample.present.contains(&false)).then_some(&sample.y[..]), &sample.u[..]);
         diagnoser.step(y.map_or(Sample::missing(), Sample::new).applied(u).excite(false))?;
         missing += u64::from(y.is_none());
         watch(&Signals { time, y, u }, &diagnoser)

@@ -1,0 +1,123 @@
+//! MAT files: a Modelica tool's result, or plain arrays, as columns of numbers.
+
+mod result;
+mod value;
+mod version4;
+mod version5;
+
+use std::io::Read;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::heading::Heading;
+use super::sheet::{Cell, Head, PREVIEW_ROWS, Sheet};
+
+/// This many first bytes tell a MAT file and its version.
+pub const SIGNATURE_BYTES: u64 = 128;
+/// A MAT file is held in memory, and may be this large before and after unpacking.
+const MAX_BYTES: u64 = 1 << 30;
+/// The time is among this many first columns, unless it is named.
+const PREVIEW_COLUMNS: usize = 64;
+
+#[derive(Clone, Copy)]
+pub enum Version {
+    Four,
+    Five,
+    /// 7.3, which is an HDF5 file.
+    Hierarchical,
+}
+
+/// A real matrix, column after column.
+struct Array {
+    name: String,
+    rows: usize,
+    columns: usize,
+    is_text: bool,
+    values: Vec<f64>,
+}
+
+/// Where a signal lies in one of the arrays: its row `k` is `sign * values[first + k * stride]`.
+struct Column {
+    array: usize,
+    first: usize,
+    stride: usize,
+    sign: f64,
+}
+
+pub struct Arrays {
+    arrays: Vec<Array>,
+    columns: Vec<Column>,
+    rows: usize,
+    /// How many rows have been begun.
+    begun: usize,
+}
+
+pub fn version(start: &[u8]) -> Option<Version> {
+    match start.get(124..128) {
+        Some([0, 1, b'I', b'M'] | [1, 0, b'M', b'I']) => Some(Version::Five),
+        Some([0, 2, b'I', b'M'] | [2, 0, b'M', b'I']) => Some(Version::Hierarchical),
+        _ => version4::is_header(start).then_some(Version::Four),
+    }
+}
+
+/// The arrays that are as long as the longest, each as one signal or several. A lone matrix has no header.
+fn plain(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
+    let numeric = || arrays.iter().enumerate().filter(|(_, array)| !array.is_text && !array.values.is_empty());
+    let rows = numeric().map(|(_, array)| array.rows.max(array.columns)).max().filter(|&rows| rows > 1).context(
+        "the file holds no plain array of numbers; save the signals as vectors or matrices, not as a table or a \
+         timeseries",
+    )?;
+    let (mut head, mut columns) = (Head::default(), Vec::new());
+    for (index, array) in numeric().filter(|(_, array)| [array.rows, array.columns].contains(&rows)) {
+        let (count, step, stride) =
+            if array.rows == rows { (array.columns, rows, 1) } else { (array.rows, 1, array.rows) };
+        for i in 0..count {
+            let name = if count == 1 { array.name.clone() } else { format!("{}[{}]", array.name, i + 1) };
+            head.headings.push(Heading::new(&name));
+            columns.push(Column { array: index, first: i * step, stride, sign: 1.0 });
+        }
+    }
+    head.has_header = columns.iter().any(|column| column.array != columns[0].array);
+    head.place = if head.has_header { format!("the arrays of length {rows}") } else { "the file is one matrix".into() };
+    Ok((head, columns, rows))
+}
+
+pub fn open(source: impl Read, version: Version) -> Result<(Head, Arrays)> {
+    let mut bytes = Vec::new();
+    source.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_BYTES, "a MAT file may have at most 1 GiB; save fewer signals, or save as CSV");
+    let arrays = match version {
+        Version::Four => version4::arrays(&bytes)?,
+        Version::Five => version5::arrays(&bytes)?,
+        Version::Hierarchical => bail!("this is a MAT file of version 7.3; save it with -v7, or as CSV"),
+    };
+    let is_result = arrays.iter().any(|array| array.name == "Aclass");
+    let (mut head, columns, rows) = if is_result { result::signals(&arrays)? } else { plain(&arrays)? };
+    let sheet = Arrays { arrays, columns, rows, begun: 0 };
+    let row = |k| (0..sheet.columns.len().min(PREVIEW_COLUMNS)).map(|i| sheet.value(k, i).to_string()).collect();
+    head.preview = (0..rows.min(PREVIEW_ROWS)).map(row).collect();
+    Ok((head, sheet))
+}
+
+impl Arrays {
+    fn value(&self, row: usize, column: usize) -> f64 {
+        let Column { array, first, stride, sign } = self.columns[column];
+        sign * self.arrays[array].values[first + row * stride]
+    }
+}
+
+impl Sheet for Arrays {
+    fn advance(&mut self) -> Result<Option<u64>> {
+        self.begun += 1;
+        Ok((self.begun <= self.rows).then_some(self.begun as u64))
+    }
+
+    fn check_width(&self, needed: usize) -> Result<()> {
+        ensure!(needed <= self.columns.len(), "there are only {} columns", self.columns.len());
+        Ok(())
+    }
+
+    fn cell(&self, column: usize) -> Cell<'_> {
+        Cell::Number(self.value(self.begun - 1, column))
+    }
+}
