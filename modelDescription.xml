@@ -1,12 +1,13 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="2.0" modelName="paper_example" guid="{52fe20c9-3cce-0c85-193c-51861ff9019a}" description="Finds out which actuator has lost effectiveness" license="MIT" generationTool="zonodiag 0.1.0" variableNamingConvention="structured" numberOfEventIndicators="0">
-  <CoSimulation modelIdentifier="zonodiag" canHandleVariableCommunicationStepSize="true" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true"/>
+  <ModelExchange modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true"/>
+  <CoSimulation modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true" canHandleVariableCommunicationStepSize="true"/>
   <UnitDefinitions>
     <Unit name="s"/>
   </UnitDefinitions>
   <LogCategories>
     <Category name="logStatusError" description="Refused calls; always logged"/>
-    <Category name="logStatusWarning" description="Data that no mode explains; always logged"/>
+    <Category name="logStatusWarning" description="Data that no mode explains, inputs that look unconnected, late samples; always logged"/>
     <Category name="logEvents" description="Changes of the diagnosis"/>
   </LogCategories>
   <DefaultExperiment startTime="0" stopTime="200" stepSize="1"/>

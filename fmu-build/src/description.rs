@@ -9,26 +9,25 @@ use zonodiag::internal::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, SETTINGS, Varia
 use crate::xml::Element;
 
 pub const TOOL: &str = concat!("zonodiag ", env!("CARGO_PKG_VERSION"));
-const CAPABILITIES: [&str; 4] = [
-    "canHandleVariableCommunicationStepSize",
-    "canNotUseMemoryManagementFunctions",
-    "canGetAndSetFMUstate",
-    "canSerializeFMUstate",
-];
+/// What both interfaces can do.
+const CAPABILITIES: [&str; 3] = ["canNotUseMemoryManagementFunctions", "canGetAndSetFMUstate", "canSerializeFMUstate"];
 /// The samples of the default experiment.
 pub const EXPERIMENT_SAMPLES: f64 = 200.0;
 
 /// The model description of a plant's FMU.
 pub fn model_description(plant: &Plant) -> Result<String> {
     let variables = variables(plant);
-    let interface = Element::new("CoSimulation").with("modelIdentifier", MODEL_IDENTIFIER);
+    let interface = |name| {
+        let identified = Element::new(name).with("modelIdentifier", MODEL_IDENTIFIER);
+        CAPABILITIES.into_iter().fold(identified, |interface, capability| interface.with(capability, true))
+    };
     let units: BTreeSet<_> = variables.iter().filter_map(|variable| variable.unit(plant)).collect();
     let category = |(name, about)| Element::new("Category").with("name", name).with("description", about);
     let experiment = Element::new("DefaultExperiment")
         .with("startTime", 0)
         .with("stopTime", EXPERIMENT_SAMPLES * plant.sample_time())
         .with("stepSize", plant.sample_time());
-    // Outputs change in `fmi2DoStep` only. Saying so keeps hosts from taking the feedback for an algebraic loop.
+    // Outputs change in a step or an event only. Saying so keeps hosts from taking the feedback for an algebraic loop.
     let outputs = |title| {
         let indices = (1..).zip(&variables).filter(|(_, variable)| matches!(variable, Variable::Output(_)));
         Element::new(title)
@@ -44,7 +43,8 @@ pub fn model_description(plant: &Plant) -> Result<String> {
         .with("variableNamingConvention", "structured")
         .with("numberOfEventIndicators", 0);
     root.holding([
-        CAPABILITIES.into_iter().fold(interface, |interface, capability| interface.with(capability, true)),
+        interface("ModelExchange"),
+        interface("CoSimulation").with("canHandleVariableCommunicationStepSize", true),
         Element::new("UnitDefinitions").holding(units.into_iter().map(|unit| Element::new("Unit").with("name", unit))),
         Element::new("LogCategories").holding(LOG_CATEGORIES.map(category)),
         experiment,

@@ -1,4 +1,4 @@
-//! The 34 functions of FMI 2.0 for co-simulation. Each only converts its arguments and delegates.
+//! The 44 functions of FMI 2.0. Each only converts its arguments and delegates.
 //!
 //! # Safety
 //! Every function relies on the host to pass what the standard's headers describe. Null pointers are refused.
@@ -7,11 +7,21 @@
 use std::ffi::{c_char, c_int, c_uint, c_void};
 
 use super::handle::{Callbacks, Handle, Logger, Status, array, call, contained, text, write};
-use super::instance::Instance;
+use super::instance::{Call, Instance, Interface};
 use super::variables::Kind;
 use super::{Category, LOG_CATEGORIES, resources};
 
-const CO_SIMULATION: c_int = 1;
+/// `fmi2EventInfo`.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+struct EventInfo {
+    new_discrete_states_needed: c_int,
+    terminate_simulation: c_int,
+    nominals_changed: c_int,
+    states_changed: c_int,
+    next_event_time_defined: c_int,
+    next_event_time: f64,
+}
 
 /// An `fmi2FMUstate` is the serialised state itself.
 type Saved = Vec<u8>;
@@ -50,11 +60,13 @@ unsafe extern "C" fn fmi2Instantiate(
     // SAFETY: the host's promise.
     let (logger, guid, location) = unsafe { (Logger::new(callbacks, name, logging != 0), text(guid), text(location)) };
     let instance = contained(|| {
-        if interface != CO_SIMULATION {
-            return Err("this FMU is for co-simulation only".into());
-        }
+        let interface = match interface {
+            0 => Interface::ModelExchange,
+            1 => Interface::CoSimulation,
+            _ => return Err(format!("fmuType is {interface}, expected 0 for Model Exchange or 1 for co-simulation")),
+        };
         resources::load(&location.ok_or("no resource location was given")?, &guid.ok_or("no GUID was given")?)
-            .map(Instance::new)
+            .map(|plant| Instance::new(plant, interface))
     });
     match instance.flatten() {
         Ok(instance) => Box::into_raw(Box::new(Handle { instance, logger, poisoned: false })),
@@ -77,7 +89,7 @@ fn done(outcome: Result<(), String>) -> Result<Status, String> {
     outcome.map(|()| Status::Ok)
 }
 
-fn get<T>(handle: &Handle, kind: Kind, references: &[c_uint], convert: fn(f64) -> T) -> Result<Vec<T>, String> {
+fn get<T>(handle: &mut Handle, kind: Kind, references: &[c_uint], convert: fn(f64) -> T) -> Result<Vec<T>, String> {
     references.iter().map(|&reference| handle.instance.get(kind, reference).map(convert)).collect()
 }
 
@@ -92,6 +104,16 @@ fn set<T: Copy + Into<f64>>(
 
 fn no_strings(count: usize) -> Result<Status, String> {
     if count == 0 { Ok(Status::Ok) } else { Err("this FMU has no String variables".into()) }
+}
+
+fn no_states(handle: &Handle, count: usize) -> Result<Status, String> {
+    handle.instance.allow(Call::States)?;
+    if count > 0 {
+        return Err(format!(
+            "{count} values were asked for, but this FMU has no continuous states or event indicators"
+        ));
+    }
+    Ok(Status::Ok)
 }
 
 fn unsupported() -> Result<Status, String> {
@@ -121,17 +143,27 @@ entry_points! {
         Ok(Status::Ok)
     }
 
-    fn fmi2DoStep(handle, time: f64, length: f64, _: c_int) {
-        if handle.poisoned {
-            return Err("an internal error has stopped this instance; reset it".into());
-        }
-        let news = handle.instance.step(time, length)?;
-        // A warning goes to the log only: some hosts end the simulation on any status but OK.
-        if let Some((category, message)) = news {
-            handle.logger.log(category, &message);
-        }
-        Ok(Status::Ok)
+    fn fmi2DoStep(handle, time: f64, length: f64, _: c_int) { done(handle.running()?.step(time, length)) }
+
+    fn fmi2SetTime(handle, time: f64) { done(handle.instance.set_time(time)) }
+    fn fmi2EnterEventMode(handle) { done(handle.instance.allow(Call::Event)) }
+    fn fmi2NewDiscreteStates(handle, info: *mut EventInfo) {
+        write(info, &[EventInfo::default()])?;
+        let next_event_time = handle.running()?.update()?;
+        write(info, &[EventInfo { next_event_time_defined: 1, next_event_time, ..EventInfo::default() }])
     }
+    fn fmi2EnterContinuousTimeMode(handle) { done(handle.instance.leave_event()) }
+    fn fmi2CompletedIntegratorStep(handle, _: c_int, enter_event_mode: *mut c_int, terminate: *mut c_int) {
+        write(enter_event_mode, &[0])?;
+        write(terminate, &[0])?;
+        done(handle.running()?.complete_step())
+    }
+
+    fn fmi2SetContinuousStates(handle, _: *const f64, count: usize) { no_states(handle, count) }
+    fn fmi2GetContinuousStates(handle, _: *mut f64, count: usize) { no_states(handle, count) }
+    fn fmi2GetNominalsOfContinuousStates(handle, _: *mut f64, count: usize) { no_states(handle, count) }
+    fn fmi2GetDerivatives(handle, _: *mut f64, count: usize) { no_states(handle, count) }
+    fn fmi2GetEventIndicators(handle, _: *mut f64, count: usize) { no_states(handle, count) }
 
     fn fmi2GetReal(handle, references: *const c_uint, count: usize, values: *mut f64) {
         write(values, &get(handle, Kind::Real, array(references, count)?, |value| value)?)

@@ -41,6 +41,16 @@ pub struct Handle {
     pub poisoned: bool,
 }
 
+impl Handle {
+    /// The instance, for a call that moves it on.
+    pub fn running(&mut self) -> Result<&mut Instance, String> {
+        if self.poisoned {
+            return Err("an internal error has stopped this instance; reset it".into());
+        }
+        Ok(&mut self.instance)
+    }
+}
+
 impl Logger {
     /// # Safety
     /// `callbacks` is null or points to an `fmi2CallbackFunctions` whose logger stays callable; `name` as in [`text`].
@@ -88,6 +98,10 @@ pub unsafe fn call(
     let Some(handle) = (unsafe { component.as_mut() }) else { return Status::Error };
     let outcome = contained(|| body(handle));
     handle.poisoned |= outcome.is_err();
+    // A warning goes to the log only: some hosts end the simulation on any status but OK.
+    for (category, message) in handle.instance.take_messages() {
+        handle.logger.log(category, &message);
+    }
     outcome.flatten().unwrap_or_else(|problem| handle.logger.log(Category::Error, &format!("{function}: {problem}")))
 }
 

@@ -1,13 +1,17 @@
-//! The FMI 2.0 co-simulation interface: the variable table, an instance's state machine and the C entry points.
+//! FMI 2.0 for co-simulation and Model Exchange: the variable table, an instance's state machine and the C entry points.
 
 mod clock;
 #[allow(unsafe_code)]
 mod exports;
 #[allow(unsafe_code)]
 mod handle;
+mod inputs;
 mod instance;
+mod notices;
 mod resources;
+mod sampler;
 mod saved;
+mod snapshot;
 pub mod variables;
 
 use crate::plant::{Plant, digest};
@@ -19,7 +23,7 @@ pub const PLANT_RESOURCE: &str = "plant.toml";
 /// The log categories and what they carry, in the order of `Category`.
 pub const LOG_CATEGORIES: [(&str, &str); 3] = [
     ("logStatusError", "Refused calls; always logged"),
-    ("logStatusWarning", "Data that no mode explains; always logged"),
+    ("logStatusWarning", "Data that no mode explains, inputs that look unconnected, late samples; always logged"),
     ("logEvents", "Changes of the diagnosis"),
 ];
 /// What to look at when no mode explains the data.

@@ -58,7 +58,28 @@ pub enum Variable {
     Parameter(usize),
 }
 
-/// Every variable of a plant's FMU.
+/// The settings of release 0.1.0, in the order of their value references.
+const FIRST_PARAMETERS: [&str; 17] = [
+    "strategy",
+    "gain_constraint",
+    "solver",
+    "segments",
+    "window",
+    "window_solver",
+    "onset",
+    "rest",
+    "horizon",
+    "order",
+    "size_slack",
+    "input_coupling",
+    "stability_margin",
+    "max_iterations",
+    "input_delay",
+    "applied_input",
+    "skip_samples",
+];
+
+/// Every variable of a plant's FMU. Those of release 0.1.0 come first, so that their value references stay.
 pub fn variables(plant: &Plant) -> Vec<Variable> {
     let (states, inputs, outputs) = (0..plant.states(), 0..plant.inputs(), 0..plant.outputs());
     let mut given: Vec<_> = outputs.clone().map(Input::Y).chain(inputs.clone().map(Input::UApplied)).collect();
@@ -75,7 +96,9 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
         }
     }
     let ports = given.into_iter().map(Variable::Input).chain(shown.into_iter().map(Variable::Output));
-    ports.chain((0..SETTINGS.len()).map(Variable::Parameter)).collect()
+    let first = FIRST_PARAMETERS.iter().filter_map(|name| SETTINGS.iter().position(|setting| setting.name == *name));
+    let further = (0..SETTINGS.len()).filter(|&index| !FIRST_PARAMETERS.contains(&SETTINGS[index].name));
+    ports.chain(first.chain(further).map(Variable::Parameter)).collect()
 }
 
 impl Output {

@@ -124,3 +124,22 @@ fn a_refused_step_does_not_restart() {
     assert_eq!([instance.set("restart", 0.0), instance.set("y_valid", 0.0), instance.step(15.0, 1.0)], [OK; 3]);
     assert_eq!(instance.get("diagnosis"), 1.0);
 }
+
+#[test]
+fn an_input_that_has_never_been_true_is_warned_of_once() {
+    let package = paper();
+    for (input, samples, true_at, warnings) in
+        [("y_valid", 30, None, 1), ("excite", 30, None, 1), ("excite", 4, None, 1), ("y_valid", 30, Some(5), 0)]
+    {
+        let instance = package.start();
+        for k in 0..samples {
+            instance.set(input, (Some(k) == true_at).into());
+            instance.drive(k..k + 1, [1.0; 2]);
+        }
+        let mut log = instance.take_log();
+        assert_eq!((log.len(), instance.plain("fmi2Terminate")), (warnings * usize::from(samples > 10), OK));
+        log.extend(instance.take_log());
+        let is_warning = |(status, text): &(_, String)| *status == 1 && text.contains(&format!("{input} has never"));
+        assert!(log.len() == warnings && log.iter().all(is_warning), "{log:?}");
+    }
+}

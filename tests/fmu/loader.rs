@@ -95,6 +95,10 @@ impl Package {
         self.instantiate_with(1, self.guid(), &format!("file:///{}", self.resources()))
     }
 
+    pub fn instantiate_for_exchange(&self) -> Instance<'_> {
+        self.instantiate_with(0, self.guid(), &format!("file:///{}", self.resources()))
+    }
+
     pub fn start(&self) -> Instance<'_> {
         let instance = self.instantiate();
         instance.initialise(0.0);
@@ -102,7 +106,7 @@ impl Package {
     }
 
     /// A variable's value reference, and its type.
-    fn variable(&self, name: &str) -> (c_uint, &str) {
+    pub fn variable(&self, name: &str) -> (c_uint, &str) {
         let rest = self.description.split_once(&format!("<ScalarVariable name=\"{name}\"")).unwrap().1;
         (
             attribute(rest, "valueReference").parse().unwrap(),
@@ -128,6 +132,37 @@ impl Instance<'_> {
 
     pub fn step(&self, time: f64, length: f64) -> c_int {
         call!(self.library, "fmi2DoStep", (self.component => Pointer, time => f64, length => f64, 1 => c_int) -> c_int)
+    }
+
+    pub fn set_time(&self, time: f64) -> c_int {
+        call!(self.library, "fmi2SetTime", (self.component => Pointer, time => f64) -> c_int)
+    }
+
+    /// `fmi2NewDiscreteStates`. Returns the time of the next event, or the status if that is not OK.
+    pub fn update(&self) -> Result<f64, c_int> {
+        #[repr(C)]
+        struct EventInfo([c_int; 5], f64);
+        let mut info = EventInfo([7; 5], f64::NAN);
+        match call!(self.library, "fmi2NewDiscreteStates", (self.component => Pointer, &mut info => *mut EventInfo) -> c_int)
+        {
+            OK => {
+                assert_eq!(info.0, [0, 0, 0, 0, 1]);
+                Ok(info.1)
+            }
+            status => Err(status),
+        }
+    }
+
+    pub fn complete_step(&self) {
+        let (mut event, mut end) = (7, 7);
+        let status = call!(self.library, "fmi2CompletedIntegratorStep", (self.component => Pointer, 1 => c_int,
+            &mut event => *mut c_int, &mut end => *mut c_int) -> c_int);
+        assert_eq!([status, event, end], [OK, 0, 0]);
+    }
+
+    /// Calls a function that takes a list of this many continuous states or event indicators.
+    pub fn with_states(&self, name: &str, count: usize) -> c_int {
+        call!(self.library, name, (self.component => Pointer, null_mut() => *mut f64, count => usize) -> c_int)
     }
 
     /// Calls a getter or a setter for one variable.

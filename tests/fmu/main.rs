@@ -1,6 +1,7 @@
 //! The packaged FMU, driven through its C interface.
 
 mod calls;
+mod exchange;
 #[allow(unsafe_code)]
 mod loader;
 mod package;

@@ -9,7 +9,9 @@ const FUNCTIONS: &str = "GetTypesPlatform GetVersion SetDebugLogging Instantiate
     EnterInitializationMode ExitInitializationMode Terminate Reset GetReal GetInteger GetBoolean GetString SetReal \
     SetInteger SetBoolean SetString GetFMUstate SetFMUstate FreeFMUstate SerializedFMUstateSize SerializeFMUstate \
     DeSerializeFMUstate GetDirectionalDerivative SetRealInputDerivatives GetRealOutputDerivatives DoStep CancelStep \
-    GetStatus GetRealStatus GetIntegerStatus GetBooleanStatus GetStringStatus";
+    GetStatus GetRealStatus GetIntegerStatus GetBooleanStatus GetStringStatus EnterEventMode NewDiscreteStates \
+    EnterContinuousTimeMode CompletedIntegratorStep SetTime SetContinuousStates GetDerivatives GetEventIndicators \
+    GetContinuousStates GetNominalsOfContinuousStates";
 
 #[test]
 fn the_top_level_model_description_is_current() {
@@ -19,6 +21,15 @@ fn the_top_level_model_description_is_current() {
         kept == fmu_build::model_description(&plant).unwrap(),
         "take it from a fresh FMU of examples/paper_example.toml"
     );
+}
+
+#[test]
+fn the_value_references_of_the_first_release_stay() {
+    let package = Package::new(&plants::example("paper_example"));
+    let released = [("y[1]", 0), ("restart", 6), ("mode.actuator_2.gain_max[2]", 46), ("strategy", 47), ("rest", 54)];
+    for (name, reference) in released.into_iter().chain([("input_delay", 61), ("skip_samples", 63)]) {
+        assert_eq!(package.variable(name).0, reference, "{name}");
+    }
 }
 
 #[test]
@@ -33,10 +44,10 @@ fn the_same_plant_gives_the_same_bytes_in_a_plain_archive() {
 }
 
 #[test]
-fn all_34_functions_are_exported() {
+fn all_44_functions_are_exported() {
     let package = Package::new(&plants::example("paper_example"));
     let instance = package.instantiate();
-    assert_eq!(FUNCTIONS.split(' ').filter(|name| instance.exports(&format!("fmi2{name}"))).count(), 34);
+    assert_eq!(FUNCTIONS.split(' ').filter(|name| instance.exports(&format!("fmi2{name}"))).count(), 44);
 }
 
 #[test]
@@ -75,7 +86,7 @@ fn a_wrong_interface_guid_or_location_is_refused_with_its_cause() {
     let package = Package::new(&plants::example("paper_example"));
     let (guid, location) = (package.guid(), &format!("file:///{}", package.resources())[..]);
     for (interface, guid, location, words) in
-        [(0, guid, location, "co-simulation"), (1, "{0}", location, "GUID"), (1, guid, "file:///none", "cannot read")]
+        [(2, guid, location, "fmuType is 2"), (1, "{0}", location, "GUID"), (1, guid, "file:///none", "cannot read")]
     {
         let instance = package.instantiate_with(interface, guid, location);
         assert!(instance.component.is_null());

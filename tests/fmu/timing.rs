@@ -30,6 +30,22 @@ fn a_step_over_a_sample_instant_is_refused_with_both_times() {
     let instance = package.start();
     assert_eq!(instance.step(0.0, 2.0), OK);
     instance.refused(instance.step(2.0, 2.0), "from 2 s to 4 s would jump over the sample instant at 3 s");
+    instance.refused(instance.step(2.0, 6.0), "output interval (--output-interval 3,");
+}
+
+#[test]
+fn a_last_step_clipped_to_the_stop_time_is_taken() {
+    let package = Package::new(&plants::example("quadruple_tank"));
+    for (step, stop) in [(0.01, 9.0), (0.1, 9.0), (0.3, 30.0), (0.003, 6.0), (0.6, 10.0)] {
+        let (instance, mut time) = (package.start(), 0.0);
+        while time < stop {
+            let length = f64::min(step, stop - time);
+            assert_eq!(instance.step(time, length), OK, "{length} s at {time} s");
+            time += length;
+        }
+        assert_eq!([instance.step(time, 0.0), instance.step(time, step)], [OK; 2]);
+        assert_eq!(instance.get("samples"), (stop / 3.0).floor() + 1.0, "steps of {step} s");
+    }
 }
 
 #[test]

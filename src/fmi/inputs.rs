@@ -1,0 +1,46 @@
+//! The values that a host has given the FMU's inputs.
+
+use super::variables::Input;
+use crate::plant::Plant;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Inputs {
+    pub y: Vec<f64>,
+    pub u_applied: Vec<f64>,
+    pub y_valid: bool,
+    pub excite: bool,
+    pub restart: bool,
+}
+
+impl Inputs {
+    /// The start values.
+    pub fn initial(plant: &Plant) -> Self {
+        let [u_applied, y] = plant.parts.operating_point.clone();
+        Self { y, u_applied, y_valid: true, excite: true, restart: false }
+    }
+
+    pub fn get(&self, input: Input) -> f64 {
+        match input {
+            Input::Y(i) => self.y[i],
+            Input::UApplied(i) => self.u_applied[i],
+            Input::YValid => self.y_valid.into(),
+            Input::Excite => self.excite.into(),
+            Input::Restart => self.restart.into(),
+        }
+    }
+
+    pub fn set(&mut self, input: Input, value: f64) {
+        match input {
+            Input::Y(i) => self.y[i] = value,
+            Input::UApplied(i) => self.u_applied[i] = value,
+            Input::YValid => self.y_valid = value != 0.0,
+            Input::Excite => self.excite = value != 0.0,
+            Input::Restart => self.restart = value != 0.0,
+        }
+    }
+
+    /// Whether restored values suit the plant.
+    pub fn fit(&self, plant: &Plant) -> bool {
+        (self.y.len(), self.u_applied.len()) == (plant.outputs(), plant.inputs())
+    }
+}

@@ -1,0 +1,89 @@
+//! What an instance tells its host's log, each thing once.
+
+use super::inputs::Inputs;
+use super::{Category, UNEXPLAINED_ADVICE};
+use crate::diagnoser::{Diagnoser, Diagnosis};
+use crate::plant::Plant;
+use crate::plant::settings::{Settings, Strategy};
+
+/// After this many trusted samples, an input that has never been true looks unconnected.
+const PATIENCE: u64 = 10;
+
+pub type Message = (Category, String);
+
+#[derive(Clone)]
+pub struct Notices {
+    /// The code of the diagnosis that the host was last told.
+    pub diagnosis: i32,
+    /// Whether `y_valid`, and `excite`, has never been true and has not been warned of.
+    pub doubted: [bool; 2],
+    /// Whether a late sample has been warned of.
+    pub told_late: bool,
+    /// What the host has not been given yet.
+    pub waiting: Vec<Message>,
+}
+
+impl Default for Notices {
+    fn default() -> Self {
+        Self { diagnosis: Diagnosis::Undecided.code(), doubted: [true; 2], told_late: false, waiting: Vec::new() }
+    }
+}
+
+impl Notices {
+    /// Notes what the sample at `time` has brought.
+    pub fn after_sample(
+        &mut self,
+        plant: &Plant,
+        settings: &Settings,
+        inputs: &Inputs,
+        diagnoser: &Diagnoser,
+        time: f64,
+    ) {
+        self.doubted[0] &= !inputs.y_valid;
+        self.doubted[1] &= !inputs.excite && settings.strategy != Strategy::Passive;
+        if diagnoser.samples() >= settings.skip_samples as u64 + PATIENCE {
+            self.voice_doubts(plant, diagnoser.samples());
+        }
+        let diagnosis = diagnoser.verdict().diagnosis;
+        if std::mem::replace(&mut self.diagnosis, diagnosis.code()) != diagnosis.code() {
+            let (category, finding) = match diagnosis {
+                Diagnosis::Undecided => (Category::Event, "undecided".to_owned()),
+                Diagnosis::Healthy => (Category::Event, "healthy".to_owned()),
+                Diagnosis::Fault(mode) => (Category::Event, format!("fault {} isolated", plant.parts.modes[mode].name)),
+                Diagnosis::Unexplained => (
+                    Category::Warning,
+                    format!("no mode explains the data, so u rests until restart. {UNEXPLAINED_ADVICE}"),
+                ),
+            };
+            self.waiting.push((category, format!("{} at {time} s: {finding}", plant.name())));
+        }
+    }
+
+    /// Warns of the inputs that were false in all the samples so far.
+    pub fn voice_doubts(&mut self, plant: &Plant, samples: u64) {
+        let effects = [("y_valid", "nothing is diagnosed"), ("excite", "u stays at the centre of its limits")];
+        for (doubted, (input, effect)) in self.doubted.iter_mut().zip(effects) {
+            if std::mem::take(doubted) {
+                let text = format!(
+                    "{}: {input} has never been true in {samples} samples, so {effect}. Some hosts give false to an \
+                     unconnected input; if this is not meant, connect {input} to a constant true.",
+                    plant.name()
+                );
+                self.waiting.push((Category::Warning, text));
+            }
+        }
+    }
+
+    /// Warns, once, that the sample due at `due` was taken at `time`.
+    pub fn late(&mut self, plant: &Plant, due: f64, time: f64) {
+        if !std::mem::replace(&mut self.told_late, true) {
+            let text = format!(
+                "{}: the sample due at {due} s was taken at {time} s, so the bounds may not hold for it. Let the \
+                 solver stop at time events, or give it a fixed step that divides the sample time, {} s.",
+                plant.name(),
+                plant.sample_time()
+            );
+            self.waiting.push((Category::Warning, text));
+        }
+    }
+}

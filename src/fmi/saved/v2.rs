@@ -1,0 +1,153 @@
+//! The payload of format 2. It follows the fields of these types in order, so a change to them is a new format.
+
+use serde::{Deserialize, Serialize};
+
+use crate::diagnoser::{Diagnoser, State};
+use crate::fmi::notices::Notices;
+use crate::fmi::snapshot::{self, Phase, Snapshot};
+use crate::fmi::{clock, inputs, sampler};
+use crate::plant::Plant;
+use crate::plant::settings::{SETTINGS, Settings};
+
+const PHASES: [Phase; 4] = [Phase::Instantiated, Phase::Initializing, Phase::Stepping, Phase::Terminated];
+const MISFIT: &str = "the saved state does not fit this plant";
+
+#[derive(Serialize, Deserialize)]
+pub struct Saved {
+    /// A position in `PHASES`.
+    pub phase: u32,
+    /// By name, so that a further setting needs no new format. One that is left out has the plant file's value.
+    pub parameters: Vec<(String, f64)>,
+    pub clock: Clock,
+    pub inputs: Inputs,
+    pub doubted: [bool; 2],
+    pub told_late: bool,
+    /// The code of the diagnosis that was logged last; `None` for the current one.
+    pub told_diagnosis: Option<i32>,
+    /// As it was before the open sample, if there is one. Restoring takes that sample again.
+    pub sampler: Option<Sampler>,
+    pub open: Option<OpenSample>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Clock {
+    /// `None` if it has to be worked out from the samples taken.
+    pub start: Option<f64>,
+    pub now: f64,
+    pub next_sample: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Inputs {
+    pub y: Vec<f64>,
+    pub u_applied: Vec<f64>,
+    pub y_valid: bool,
+    pub excite: bool,
+    pub restart: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Sampler {
+    pub u: Vec<f64>,
+    pub restart_seen: bool,
+    pub first_command: Option<Vec<f64>>,
+    pub diagnoser: State,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct OpenSample {
+    time: f64,
+    inputs: Inputs,
+    u_was_read: bool,
+}
+
+impl Saved {
+    pub fn of(snapshot: &Snapshot) -> Self {
+        let Snapshot { phase, settings, clock, inputs, notices, sampler, open } = snapshot;
+        Self {
+            phase: PHASES.iter().take_while(|other| *other != phase).count() as u32,
+            parameters: SETTINGS.iter().map(|setting| (setting.name.to_owned(), (setting.get)(settings))).collect(),
+            clock: Clock { start: Some(clock.start), now: clock.now, next_sample: clock.next_sample },
+            inputs: Inputs::of(inputs),
+            doubted: notices.doubted,
+            told_late: notices.told_late,
+            told_diagnosis: Some(notices.diagnosis),
+            sampler: open.as_ref().map(|open| &open.before).or(sampler.as_ref()).map(Sampler::of),
+            open: open.as_ref().map(|open| OpenSample {
+                time: open.time,
+                inputs: Inputs::of(&open.inputs),
+                u_was_read: open.u_was_read,
+            }),
+        }
+    }
+
+    pub fn restored(self, plant: &Plant, current: &Snapshot) -> Result<Snapshot, String> {
+        let settings = settings(plant, &self.parameters)?;
+        let restore = |saved: Sampler| match current.sampler.as_ref().filter(|_| current.settings == settings) {
+            Some(like) => saved.restored(plant, &like.diagnoser),
+            None => saved.restored(plant, &sampler::Sampler::new(plant, &settings)?.diagnoser),
+        };
+        let (sampler, open) = match (self.sampler.map(restore).transpose()?, self.open) {
+            (Some(before), Some(OpenSample { time, inputs, u_was_read })) => {
+                let inputs = inputs.restored(plant)?;
+                let sampler = before.after_event(&settings, &inputs, time)?;
+                (Some(sampler), Some(snapshot::OpenSample { time, before, inputs, u_was_read }))
+            }
+            (sampler, _) => (sampler, None),
+        };
+        let diagnoser = sampler.as_ref().map(|sampler| &sampler.diagnoser);
+        let Clock { start, now, next_sample } = self.clock;
+        let elapsed = diagnoser.map_or(0.0, |diagnoser| diagnoser.samples() as f64 * plant.sample_time());
+        let mut notices = Notices { doubted: self.doubted, told_late: self.told_late, ..Notices::default() };
+        let shown = diagnoser.map(|diagnoser| diagnoser.verdict().diagnosis.code());
+        notices.diagnosis = self.told_diagnosis.or(shown).unwrap_or(notices.diagnosis);
+        Ok(Snapshot {
+            phase: *PHASES.get(self.phase as usize).ok_or(MISFIT)?,
+            clock: clock::Clock { start: start.unwrap_or(next_sample - elapsed), now, next_sample },
+            inputs: self.inputs.restored(plant)?,
+            settings,
+            notices,
+            sampler,
+            open,
+        })
+    }
+}
+
+fn settings(plant: &Plant, parameters: &[(String, f64)]) -> Result<Settings, String> {
+    let mut settings = plant.settings().clone();
+    for (name, value) in parameters {
+        let setting = SETTINGS.iter().find(|setting| setting.name == name);
+        let setting = setting.ok_or("the saved state has a parameter that this release does not know")?;
+        setting.set(&mut settings, *value).map_err(|problem| format!("the saved state's {name}: {problem}"))?;
+    }
+    Ok(settings)
+}
+
+impl Inputs {
+    fn of(inputs: &inputs::Inputs) -> Self {
+        let inputs::Inputs { y, u_applied, y_valid, excite, restart } = inputs.clone();
+        Self { y, u_applied, y_valid, excite, restart }
+    }
+
+    fn restored(self, plant: &Plant) -> Result<inputs::Inputs, &'static str> {
+        let Self { y, u_applied, y_valid, excite, restart } = self;
+        Some(inputs::Inputs { y, u_applied, y_valid, excite, restart }).filter(|inputs| inputs.fit(plant)).ok_or(MISFIT)
+    }
+}
+
+impl Sampler {
+    fn of(sampler: &sampler::Sampler) -> Self {
+        Self {
+            u: sampler.u.clone(),
+            restart_seen: sampler.restart_seen,
+            first_command: sampler.first_command.clone(),
+            diagnoser: sampler.diagnoser.state().clone(),
+        }
+    }
+
+    fn restored(self, plant: &Plant, like: &Diagnoser) -> Result<sampler::Sampler, String> {
+        let Self { u, restart_seen, first_command, diagnoser } = self;
+        let diagnoser = like.resumed(diagnoser).filter(|_| u.len() == plant.inputs()).ok_or(MISFIT)?;
+        Ok(sampler::Sampler { diagnoser, u, restart_seen, first_command })
+    }
+}
