@@ -4,8 +4,6 @@
 //! A command is held until the next one. A reading stands for the time since the reading before it, so signals that
 //! come once per sample pass unchanged. Nothing after a sample instant enters that sample.
 
-use serde::{Deserialize, Serialize};
-
 use crate::plant::settings::{AppliedInput, InputFilter, OutputFilter, Settings};
 use crate::set::Interval;
 
@@ -15,12 +13,12 @@ const SLOTS: f64 = 256.0;
 const ROUNDING: f64 = 1e-6;
 
 /// Gathers the signals of one interval between sample instants. NaN stands for a value that is missing.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Conditioner {
     /// How much of the interval has passed, from 0 to 1. There is none before the first sample.
-    phase: Option<f64>,
-    commands: Vec<Command>,
-    outputs: Vec<Readings>,
+    pub(crate) phase: Option<f64>,
+    pub(crate) commands: Vec<Command>,
+    pub(crate) outputs: Vec<Readings>,
 }
 
 /// What a [`Conditioner`] makes of the interval that ends at a sample instant.
@@ -36,22 +34,22 @@ pub struct Conditioned {
     pub present: Vec<bool>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Command {
-    held: f64,
-    integral: f64,
-    range: Option<Interval>,
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Command {
+    pub held: f64,
+    pub integral: f64,
+    pub range: Option<Interval>,
     /// The first value between the sample instants, if that is to count.
-    between: Option<f64>,
+    pub between: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Readings {
-    weight: f64,
-    integral: f64,
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Readings {
+    pub weight: f64,
+    pub integral: f64,
     /// A reading and its weight for each slot that has one.
-    slots: Vec<(f64, f64)>,
-    latest_slot: u16,
+    pub slots: Vec<(f64, f64)>,
+    pub latest_slot: u16,
 }
 
 impl Command {

@@ -79,6 +79,11 @@ impl Clock {
         })
     }
 
+    /// How far `time` lies on the way to the next sample instant, from 0 to 1.
+    pub fn phase(self, period: f64, time: f64) -> f64 {
+        1.0 - (self.next_sample - time) / period
+    }
+
     /// Whether an event at the current time has to take a sample, or why it is too late for that.
     pub fn due(self, period: f64) -> Result<Due, String> {
         let Self { now, next_sample, .. } = self;

@@ -3,6 +3,9 @@
 use super::variables::Input;
 use crate::plant::Plant;
 
+/// Half of what a diagnoser takes, so that no mean is rounded past that.
+const LARGEST: f64 = 5e59;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Inputs {
     pub y: Vec<f64>,
@@ -10,6 +13,11 @@ pub struct Inputs {
     pub y_valid: bool,
     pub excite: bool,
     pub restart: bool,
+}
+
+/// `values`, with NaN for those that are too large to mean anything, which then count as missing.
+pub fn usable(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|&value| if value.abs() <= LARGEST { value } else { f64::NAN }).collect()
 }
 
 impl Inputs {
@@ -37,6 +45,11 @@ impl Inputs {
             Input::Excite => self.excite = value != 0.0,
             Input::Restart => self.restart = value != 0.0,
         }
+    }
+
+    /// `y`, with NaN for what is missing.
+    pub fn readings(&self) -> Vec<f64> {
+        if self.y_valid { usable(&self.y) } else { vec![f64::NAN; self.y.len()] }
     }
 
     /// Whether restored values suit the plant.

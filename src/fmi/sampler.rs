@@ -1,13 +1,15 @@
 //! The model under both interfaces: it is shown the inputs at and between sample instants, and feeds the diagnoser.
 
-use super::inputs::Inputs;
+use super::inputs::{Inputs, usable};
+use crate::conditioning::Conditioner;
 use crate::diagnoser::{Diagnoser, Sample, SampleError};
 use crate::plant::Plant;
-use crate::plant::settings::{AppliedInput, Settings};
+use crate::plant::settings::{AppliedInput, InputFilter, Settings};
 
 #[derive(Clone)]
 pub struct Sampler {
     pub diagnoser: Diagnoser,
+    pub conditioner: Conditioner,
     /// The output `u`, which lags the verdict's input until the plant is to get it.
     pub u: Vec<f64>,
     /// `restart` as it was last shown.
@@ -18,17 +20,33 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(plant: &Plant, settings: &Settings) -> Result<Self, String> {
-        let diagnoser = Diagnoser::with_settings(plant, settings).map_err(|error| error.to_string())?;
-        Ok(Self { u: diagnoser.verdict().input.clone(), diagnoser, restart_seen: false, first_command: None })
+        // A filtered command is known only once its interval has ended.
+        let applied_input = if is_filtered(settings) { AppliedInput::Past } else { settings.applied_input };
+        let diagnoser = Diagnoser::with_settings(plant, &Settings { applied_input, ..settings.clone() })
+            .map_err(|error| error.to_string())?;
+        let conditioner = Conditioner::new(plant.inputs(), plant.outputs());
+        Ok(Self {
+            u: diagnoser.verdict().input.clone(),
+            diagnoser,
+            conditioner,
+            restart_seen: false,
+            first_command: None,
+        })
     }
 
     /// Takes the sample that is due at `time`. A refused one changes nothing.
     pub fn sample(&mut self, settings: &Settings, inputs: &Inputs, time: f64) -> Result<(), String> {
         let refusal = |error: SampleError| format!("at {time} s, {error}");
         let sample = if inputs.y_valid { Sample::new(&inputs.y) } else { Sample::missing() };
-        let sample = sample.applied(&inputs.u_applied).excite(inputs.excite);
-        self.diagnoser.accepts(sample).map_err(refusal)?;
+        self.diagnoser.accepts(sample.applied(&inputs.u_applied)).map_err(refusal)?;
         self.notice(settings, inputs, true);
+        let conditioned = self.conditioner.sample(settings, &usable(&inputs.u_applied), &inputs.readings());
+        let command = conditioned.command.as_ref().filter(|_| is_filtered(settings));
+        if is_filtered(settings) && command.is_none() && self.diagnoser.samples() > 0 {
+            self.diagnoser.lose_track();
+        }
+        let sample = if conditioned.present.contains(&false) { Sample::missing() } else { Sample::new(&conditioned.y) };
+        let sample = sample.applied(command.unwrap_or(&inputs.u_applied)).excite(inputs.excite);
         self.diagnoser.step(sample).map_err(refusal)?;
         if settings.input_delay == 0 {
             self.pass_input_on();
@@ -44,8 +62,9 @@ impl Sampler {
         next.sample(settings, inputs, time).map(|()| next)
     }
 
-    /// Looks at the inputs between two sample instants.
-    pub fn watch(&mut self, settings: &Settings, inputs: &Inputs) {
+    /// Looks at the inputs `phase` of the way from one sample instant to the next.
+    pub fn watch(&mut self, settings: &Settings, inputs: &Inputs, phase: f64) {
+        self.conditioner.feed(settings, phase, &usable(&inputs.u_applied), &inputs.readings());
         self.notice(settings, inputs, false);
     }
 
@@ -66,6 +85,10 @@ impl Sampler {
             self.diagnoser.lose_track();
         }
     }
+}
+
+fn is_filtered(settings: &Settings) -> bool {
+    settings.input_filter != InputFilter::None && settings.applied_input != AppliedInput::Own
 }
 
 /// Whether `applied` differs from the `first` command of its interval. At a sample instant, `coming` shows the first

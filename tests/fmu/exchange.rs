@@ -162,6 +162,7 @@ fn a_late_event_warns_once_and_one_left_out_is_refused() {
     let package = package(1, "own");
     let instance = package.instantiate_for_exchange();
     instance.initialise(0.0);
+    instance.set("y_valid", 0.0);
     for (time, next) in [(0.0, 1.0), (1.2, 2.0), (2.4, 3.0)] {
         assert_eq!((instance.set_time(time), instance.update()), (OK, Ok(next)));
     }

@@ -13,7 +13,7 @@ impl Instance {
             sampler.sample(&now.settings, &now.inputs, time)?;
             now.notices.after_sample(plant, &now.settings, &now.inputs, &sampler.diagnoser, time);
         } else {
-            sampler.watch(&now.settings, &now.inputs);
+            sampler.watch(&now.settings, &now.inputs, now.clock.phase(plant.sample_time(), time));
         }
         // A host passes `u` on after this step. With an input delay, that must be at the next sample instant.
         if tick.ends_at_sample {

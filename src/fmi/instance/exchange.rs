@@ -81,7 +81,8 @@ impl Instance {
             _ => {
                 self.announce();
                 self.now.open = None;
-                self.now.sampler.as_mut().ok_or(NOT_INITIALISED)?.watch(&self.now.settings, &self.now.inputs);
+                let phase = self.now.clock.phase(self.plant.sample_time(), time);
+                self.now.sampler.as_mut().ok_or(NOT_INITIALISED)?.watch(&self.now.settings, &self.now.inputs, phase);
             }
         }
         Ok(())

@@ -74,7 +74,13 @@ impl Saved {
             doubted: [!has_begun; 2],
             told_late: false,
             told_diagnosis: None,
-            sampler: self.diagnoser.map(|diagnoser| v2::Sampler { u, restart_seen, first_command, diagnoser }),
+            sampler: self.diagnoser.map(|diagnoser| v2::Sampler {
+                u,
+                restart_seen,
+                first_command,
+                conditioner: None,
+                diagnoser,
+            }),
             open: None,
         }
     }

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::conditioning;
 use crate::diagnoser::{Diagnoser, State};
 use crate::fmi::notices::Notices;
 use crate::fmi::snapshot::{self, Phase, Snapshot};
 use crate::fmi::{clock, inputs, sampler};
 use crate::plant::Plant;
 use crate::plant::settings::{SETTINGS, Settings};
+use crate::set::Interval;
 
 const PHASES: [Phase; 4] = [Phase::Instantiated, Phase::Initializing, Phase::Stepping, Phase::Terminated];
 const MISFIT: &str = "the saved state does not fit this plant";
@@ -51,7 +53,32 @@ pub struct Sampler {
     pub u: Vec<f64>,
     pub restart_seen: bool,
     pub first_command: Option<Vec<f64>>,
+    /// `None` if nothing has been gathered.
+    pub conditioner: Option<Conditioner>,
     pub diagnoser: State,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Conditioner {
+    phase: Option<f64>,
+    commands: Vec<Command>,
+    outputs: Vec<Readings>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Command {
+    held: f64,
+    integral: f64,
+    range: Option<[f64; 2]>,
+    between: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Readings {
+    weight: f64,
+    integral: f64,
+    slots: Vec<(f64, f64)>,
+    latest_slot: u16,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -141,13 +168,61 @@ impl Sampler {
             u: sampler.u.clone(),
             restart_seen: sampler.restart_seen,
             first_command: sampler.first_command.clone(),
+            conditioner: Some(Conditioner::of(&sampler.conditioner)),
             diagnoser: sampler.diagnoser.state().clone(),
         }
     }
 
     fn restored(self, plant: &Plant, like: &Diagnoser) -> Result<sampler::Sampler, String> {
-        let Self { u, restart_seen, first_command, diagnoser } = self;
-        let diagnoser = like.resumed(diagnoser).filter(|_| u.len() == plant.inputs()).ok_or(MISFIT)?;
-        Ok(sampler::Sampler { diagnoser, u, restart_seen, first_command })
+        let Self { u, restart_seen, first_command, conditioner, diagnoser } = self;
+        let (inputs, outputs) = (plant.inputs(), plant.outputs());
+        let conditioner =
+            conditioner.map_or_else(|| conditioning::Conditioner::new(inputs, outputs), Conditioner::restored);
+        let fits = u.len() == inputs && conditioner.fits(inputs, outputs);
+        let diagnoser = like.resumed(diagnoser).filter(|_| fits).ok_or(MISFIT)?;
+        Ok(sampler::Sampler { diagnoser, conditioner, u, restart_seen, first_command })
+    }
+}
+
+impl Conditioner {
+    fn of(conditioner: &conditioning::Conditioner) -> Self {
+        let conditioning::Conditioner { phase, commands, outputs } = conditioner.clone();
+        let command = |conditioning::Command { held, integral, range, between }| Command {
+            held,
+            integral,
+            range: range.map(|range| [range.min, range.max]),
+            between,
+        };
+        let readings = |conditioning::Readings { weight, integral, slots, latest_slot }| Readings {
+            weight,
+            integral,
+            slots,
+            latest_slot,
+        };
+        Self {
+            phase,
+            commands: commands.into_iter().map(command).collect(),
+            outputs: outputs.into_iter().map(readings).collect(),
+        }
+    }
+
+    fn restored(self) -> conditioning::Conditioner {
+        let command = |Command { held, integral, range, between }| conditioning::Command {
+            held,
+            integral,
+            range: range.map(|[min, max]| Interval { min, max }),
+            between,
+        };
+        let readings = |Readings { weight, integral, slots, latest_slot }| conditioning::Readings {
+            weight,
+            integral,
+            slots,
+            latest_slot,
+        };
+        conditioning::Conditioner {
+            phase: self.phase,
+            commands: self.commands.into_iter().map(command).collect(),
+            outputs: self.outputs.into_iter().map(readings).collect(),
+        }
     }
 }
