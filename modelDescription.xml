@@ -3,7 +3,9 @@
   <ModelExchange modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true"/>
   <CoSimulation modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true" canHandleVariableCommunicationStepSize="true"/>
   <UnitDefinitions>
-    <Unit name="s"/>
+    <Unit name="s">
+      <BaseUnit s="1"/>
+    </Unit>
   </UnitDefinitions>
   <LogCategories>
     <Category name="logStatusError" description="Refused calls; always logged"/>

@@ -6,6 +6,7 @@ use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag::internal::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, SETTINGS, Variable, guid, variables};
 
+use crate::units::{BASE_NAMES, Unit};
 use crate::xml::Element;
 
 pub const TOOL: &str = concat!("zonodiag ", env!("CARGO_PKG_VERSION"));
@@ -45,13 +46,25 @@ pub fn model_description(plant: &Plant) -> Result<String> {
     root.holding([
         interface("ModelExchange"),
         interface("CoSimulation").with("canHandleVariableCommunicationStepSize", true),
-        Element::new("UnitDefinitions").holding(units.into_iter().map(|unit| Element::new("Unit").with("name", unit))),
+        Element::new("UnitDefinitions").holding(units.into_iter().map(unit)),
         Element::new("LogCategories").holding(LOG_CATEGORIES.map(category)),
         experiment,
         Element::new("ModelVariables").holding((0..).zip(&variables).map(|(i, variable)| scalar(plant, i, *variable))),
         Element::new("ModelStructure").holding([outputs("Outputs"), outputs("InitialUnknowns")]),
     ])
     .document()
+}
+
+/// A unit that is not in the table has only its name.
+fn unit(name: &str) -> Element {
+    let base = |Unit { exponents, factor, offset, .. }| {
+        let powers = BASE_NAMES.into_iter().zip(exponents).filter(|(_, exponent)| *exponent != 0);
+        powers
+            .fold(Element::new("BaseUnit"), |element, (base, exponent)| element.with(base, exponent))
+            .maybe("factor", (factor != 1.0).then(|| spelled(Kind::Real, factor)))
+            .maybe("offset", (offset != 0.0).then(|| spelled(Kind::Real, offset)))
+    };
+    Element::new("Unit").with("name", name).holding(Unit::parse(name).map(base))
 }
 
 pub fn causality(variable: Variable) -> &'static str {

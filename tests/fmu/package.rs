@@ -69,6 +69,21 @@ fn the_users_names_stay_text_and_the_licences_travel_along() {
 }
 
 #[test]
+fn known_units_carry_their_base_unit() {
+    let plant = plants::with(&plants::example("paper_example"), "[units]\ny = ['degC', 'cm']\nu = ['V', 'notches']");
+    let description = fmu_build::model_description(&plant).unwrap().replace("\n      ", "");
+    for unit in [
+        r#""degC"><BaseUnit K="1" offset="273.15"/>"#,
+        r#""cm"><BaseUnit m="1" factor="0.01"/>"#,
+        r#""V"><BaseUnit kg="1" m="2" s="-3" A="-1"/>"#,
+        r#""s"><BaseUnit s="1"/>"#,
+        r#""notches"/>"#,
+    ] {
+        assert!(description.contains(&format!("<Unit name={unit}")), "{unit}");
+    }
+}
+
+#[test]
 fn resources_are_found_however_the_host_spells_the_location() {
     let package = Package::within(&plants::example("paper_example"), &format!("a b é%41/{}", "long/".repeat(60)));
     let raw = package.resources();
