@@ -167,8 +167,8 @@
     <ScalarVariable name="segments" valueReference="50" description="Linear pieces per concave term of the piecewise solver" causality="parameter" variability="fixed">
       <Integer min="1" max="40" start="20"/>
     </ScalarVariable>
-    <ScalarVariable name="window" valueReference="51" description="Samples tested together, at least; 1 is the paper&apos;s test" causality="parameter" variability="fixed">
-      <Integer min="1" max="1000" start="24"/>
+    <ScalarVariable name="window" valueReference="51" description="Samples tested together, at least; 1 is the paper&apos;s test, and 0 lets it grow from 24 while modes stay undecided" causality="parameter" variability="fixed">
+      <Integer min="0" max="1000" start="0"/>
     </ScalarVariable>
     <ScalarVariable name="window_solver" valueReference="52" description="What decides the window test: 1 projection, 2 lp" causality="parameter" variability="fixed">
       <Integer min="1" max="2" start="1"/>
@@ -214,6 +214,18 @@
     </ScalarVariable>
     <ScalarVariable name="filter_span" valueReference="66" description="The last share of each sample that output_filter spans" causality="parameter" variability="fixed">
       <Real min="0.01" max="1.0" start="1.0"/>
+    </ScalarVariable>
+    <ScalarVariable name="feedthrough" valueReference="67" description="Which command y holds through D: 1 coming, 2 past" causality="parameter" variability="fixed">
+      <Integer min="1" max="2" start="1"/>
+    </ScalarVariable>
+    <ScalarVariable name="upsets" valueReference="68" description="Samples that may break the bounds within any upset_span" causality="parameter" variability="fixed">
+      <Integer min="0" max="1000" start="0"/>
+    </ScalarVariable>
+    <ScalarVariable name="upset_span" valueReference="69" description="The samples over which upsets are counted" causality="parameter" variability="fixed">
+      <Integer min="1" max="1000000000" start="100"/>
+    </ScalarVariable>
+    <ScalarVariable name="recover" valueReference="70" description="Whether diagnosis begins again by itself once no mode is left" causality="parameter" variability="fixed">
+      <Boolean start="false"/>
     </ScalarVariable>
   </ModelVariables>
   <ModelStructure>

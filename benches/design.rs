@@ -21,8 +21,8 @@ fn main() {
             let degree = (0..repeats).fold(0.0, |_, _| black_box(step.design(black_box(y))).degree);
             [degree, start.elapsed().as_secs_f64() / f64::from(repeats)]
         });
-        let problem = FirstStep::new(Solver::Exact, 20)
-            .posed(|model, gain_set, modes| joint::problem(model, gain_set, modes, &y.to_vec().into()));
+        let problem =
+            FirstStep::new(Solver::Exact, 20).posed(y, |model, gain_set, modes| joint::problem(model, gain_set, modes));
         let dense = DenseProblem::new(&problem);
         let (size, distance) = (json(&dense.size), json(&dense.distance));
         let balls: Vec<_> = dense.balls.iter().map(|ball| [ball.start, ball.end]).collect();

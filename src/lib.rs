@@ -1,5 +1,5 @@
-//! Finds out which actuator of a linear plant has lost effectiveness. While the plant stays within its bounds, the
-//! true mode is never excluded.
+//! Finds out which actuator, sensor or other part of a linear plant has failed. While the plant stays within its bounds,
+//! the true mode is never excluded.
 //!
 //! This crate is both the binary inside every zonodiag FMU and a library that needs no FMI: read a [`Plant`], make a
 //! [`Diagnoser`], and give it one [`Sample`] at a time.
@@ -43,9 +43,10 @@ mod solve;
 #[cfg(test)]
 mod testing;
 
-pub use diagnoser::{Diagnoser, Diagnosis, ModeVerdict, Sample, SampleError, Verdict};
+pub use diagnoser::{Breach, Diagnoser, Diagnosis, ModeVerdict, Sample, SampleError, Verdict};
 pub use plant::settings::{
-    AppliedInput, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy, WindowSolver,
+    AppliedInput, Feedthrough, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy,
+    WindowSolver,
 };
 pub use plant::{Plant, PlantError};
 pub use set::Interval;
@@ -59,12 +60,13 @@ pub mod internal {
     pub use crate::design::{joint, passive};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid};
-    pub use crate::observer::estimate::Estimate;
+    pub use crate::observer::Step;
+    pub use crate::observer::estimate::{Estimate, View, lone_sample};
     pub use crate::observer::model::Model;
     pub use crate::plant::log_form::LogForm;
     pub use crate::plant::settings::{Domain, SETTINGS};
     pub use crate::plant::system::System;
-    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts};
+    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts, SIGMA_FACTOR, detectable};
     pub use crate::set::{Containment, Zonotope};
     pub use crate::solve::dense::{DenseProblem, Quadratic};
     pub use crate::solve::limits::Limits;

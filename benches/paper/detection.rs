@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use toolbox::host::Unit;
 use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
-use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output};
-use zonodiag::{Diagnoser, Interval, Plant};
+use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output, lone_sample};
+use zonodiag::{Diagnoser, Plant};
 
 use crate::figures::{self, BLUE, GREY, Grid, ORANGE, RED, SKY, YELLOW};
 use crate::median;
@@ -48,12 +48,13 @@ impl Earlier {
 impl Unit for Earlier {
     fn sample(&mut self, y: &[f64], _: &[f64]) -> Result<()> {
         let (model, y) = (&self.model, DVector::from_row_slice(y));
-        self.has_detected |= Containment::new(&self.estimate.outputs(model), &y).separating_direction(500).is_some();
-        let healthy = Candidate { mode: 0, estimate: &self.estimate, open_loop: &mut self.open_loop };
-        let gains: Vec<DMatrix<f64>> = joint::design(model, &GainSet::new(model), &mut [healthy], &y, None).gains;
-        self.estimate =
-            self.estimate.next(model, Some((&gains[0], &y)), &self.input, &[Interval { min: 1.0, max: 1.0 }; 2]);
-        self.open_loop.advance(model, 0, &self.input, &self.estimate.set);
+        let (reading, transition) = lone_sample(model, 0, &y, &self.input);
+        let view = self.estimate.view(model, reading);
+        self.has_detected |= Containment::new(&view.residual_set(), &(y * 0.0)).separating_direction(500).is_some();
+        let healthy = Candidate { mode: 0, estimate: &self.estimate, view: &view, open_loop: &mut self.open_loop };
+        let gains: Vec<DMatrix<f64>> = joint::design(model, &GainSet::new(model), &mut [healthy], None).gains;
+        self.estimate = self.estimate.next(model, &view, &gains[0], &transition);
+        self.open_loop.advance(model, 0, &self.input, &transition, &self.estimate.set);
         Ok(())
     }
 

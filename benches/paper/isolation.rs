@@ -4,7 +4,7 @@ use anyhow::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 use toolbox::run::closed_loop::{Rig, Run, Scenario};
-use zonodiag::internal::{Estimate, Model, Zonotope};
+use zonodiag::internal::{Estimate, Model, Zonotope, lone_sample};
 use zonodiag::{Diagnoser, Diagnosis, Plant, Strategy};
 
 use crate::figures::{self, BLUE, GREEN, Grid, RED, YELLOW};
@@ -89,9 +89,9 @@ pub fn sample_counts() {
 
 /// Each sample's residual sets for the modes that it tests, rebuilt from the gains that the diagnoser shows.
 fn residuals(plant: &Plant, fault: usize) -> Result<Vec<Vec<(usize, Zonotope)>>> {
-    let (model, modes) = (Model::new(plant, plant.settings())?, &zonodiag::internal::parts(plant).modes);
+    let model = Model::new(plant, plant.settings())?;
     let mut estimates: Vec<_> =
-        (0..modes.len()).map(|mode| (mode, Estimate::new(model.system.initial.clone()))).collect();
+        (0..plant.mode_names().len()).map(|mode| (mode, Estimate::new(model.system.initial.clone()))).collect();
     let (mut last, mut samples) = (None, Vec::new());
     isolate(plant, fault, 0, false, 15, |run, diagnoser| {
         let now = diagnoser.verdict();
@@ -100,11 +100,13 @@ fn residuals(plant: &Plant, fault: usize) -> Result<Vec<Vec<(usize, Zonotope)>>>
             let designed = if plant.settings().strategy == Strategy::Joint { &before } else { now };
             for (mode, estimate) in &mut estimates {
                 let gain = DMatrix::from_row_slice(2, 2, &designed.modes[*mode].observer_gain);
-                *estimate = estimate.next(&model, Some((&gain, &y)), &u, &modes[*mode].gains);
+                let (reading, transition) = lone_sample(&model, *mode, &y, &u);
+                *estimate = estimate.next(&model, &estimate.view(&model, reading), &gain, &transition);
             }
         }
-        let residual = |outputs: Zonotope| Zonotope { center: &run.y - outputs.center, ..outputs };
-        samples.push(estimates.iter().map(|(mode, estimate)| (*mode, residual(estimate.outputs(&model)))).collect());
+        let residual =
+            |estimate: &Estimate| estimate.view(&model, lone_sample(&model, 0, &run.y, &run.command).0).residual_set();
+        samples.push(estimates.iter().map(|(mode, estimate)| (*mode, residual(estimate))).collect());
     });
     Ok(samples)
 }

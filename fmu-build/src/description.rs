@@ -86,7 +86,7 @@ pub fn spelled(kind: Kind, value: f64) -> String {
 fn scalar(plant: &Plant, reference: u32, variable: Variable) -> Element {
     let kind = variable.kind();
     let (variability, range) = match variable {
-        Variable::Parameter(index) => ("fixed", Some(SETTINGS[index].domain.range())),
+        Variable::Parameter(index) => ("fixed", (kind != Kind::Boolean).then(|| SETTINGS[index].domain.range())),
         Variable::Input(_) if kind == Kind::Real => ("continuous", None),
         _ => ("discrete", None),
     };

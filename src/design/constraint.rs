@@ -4,8 +4,11 @@
 //! gain `K` and `S = C H H' C' + V V'`, the observer's next set has centre `... + L r` for the residual `r`, and size
 //! `smallest + |(L - K) S^(1/2)|_F^2`. Both are simple in `Z`.
 
-use crate::observer::estimate::Estimate;
-use crate::observer::model::Model;
+use std::sync::Arc;
+
+use crate::observer::estimate::View;
+use crate::observer::model::{Law, Model};
+use crate::observer::reading::Reading;
 use crate::plant::StableGains;
 use crate::plant::settings::GainConstraint;
 use crate::solve::ratio::Block;
@@ -17,11 +20,11 @@ const UNCONSTRAINED_SLACK: f64 = 1e6;
 
 /// Where gains may lie.
 #[derive(Clone, Debug)]
-pub enum GainSet {
-    /// `|(L - K) S^(1/2)|_F <= radius`.
-    NearKalman(f64),
-    /// The paper's stability set.
-    Stable(StableGains),
+pub struct GainSet {
+    /// The most that `|(L - K) S^(1/2)|_F` may be, where the paper's set does not apply.
+    radius: f64,
+    /// For each law, the paper's stability set if that is asked for and not empty.
+    stable: Vec<Option<StableGains>>,
 }
 
 /// One observer's gain as a variable `Z`.
@@ -37,34 +40,37 @@ pub(super) struct Frame {
 impl GainSet {
     /// The set that the model's settings ask for.
     pub fn new(model: &Model) -> Self {
-        let (system, settings) = (&model.system, &model.settings);
-        let disturbance = system.disturbance.generators.norm_squared();
-        match settings.gain_constraint {
-            GainConstraint::Size => Self::NearKalman((settings.size_slack * disturbance).sqrt()),
-            GainConstraint::None => Self::NearKalman(
-                (UNCONSTRAINED_SLACK * (disturbance + system.initial.generators.norm_squared())).sqrt(),
-            ),
-            // A model with an empty stability set has been refused already.
-            GainConstraint::Frobenius => {
-                StableGains::new(system, settings.stability_margin).map_or(Self::NearKalman(0.0), Self::Stable)
-            }
-        }
+        let (healthy, settings) = (&model.laws[0].dynamics, &model.settings);
+        let disturbance = healthy.disturbance.generators.norm_squared();
+        let room = match settings.gain_constraint {
+            GainConstraint::Size => settings.size_slack * disturbance,
+            GainConstraint::None => UNCONSTRAINED_SLACK * (disturbance + model.initial.generators.norm_squared()),
+            GainConstraint::Frobenius => 0.0,
+        };
+        let stable = |law: &Arc<Law>| match settings.gain_constraint {
+            GainConstraint::Frobenius => StableGains::new(&law.dynamics, settings.stability_margin).ok(),
+            _ => None,
+        };
+        Self { radius: room.sqrt(), stable: model.laws.iter().map(stable).collect() }
     }
 
-    pub(super) fn frame(&self, model: &Model, estimate: &Estimate, y: &Vector) -> Frame {
-        let (correction, kalman) = (estimate.correction(model), estimate.kalman_gain(model));
-        let (residual, states) = (model.residual(y, &estimate.set.center), kalman.nrows());
-        let (origin, right, metric, best, radius) = match self {
+    /// The stability set is stated for sound sensors. Other readings keep the Kalman gain, as do free directions.
+    pub(super) fn frame(&self, law: &Law, view: &View) -> Frame {
+        let (correction, residual, kalman) = (&view.correction, &view.residual, view.gain_under(law));
+        let stable = self.stable[law.index].as_ref().filter(|_| is_plain(law, &view.reading) && !view.is_free());
+        let states = kalman.nrows();
+        let (origin, right, metric, best, radius) = match stable {
             // Only the part of `L - K` along the whitened residual moves the centre, so `Z` is a single column.
-            Self::NearKalman(radius) => {
-                let whitened = correction.whitening.tr_mul(&residual);
+            None => {
+                let whitened = correction.whitening.tr_mul(residual);
                 let along = whitened.try_normalize(0.0).unwrap_or(whitened);
                 let right = &correction.whitening * along;
                 let right = Matrix::from_row_slice(1, right.len(), right.as_slice());
-                (kalman, right, Matrix::identity(1, 1), Matrix::zeros(states, 1), *radius)
+                let radius = if view.is_free() { 0.0 } else { self.radius };
+                (kalman, right, Matrix::identity(1, 1), Matrix::zeros(states, 1), radius)
             }
-            Self::Stable(set) => {
-                let spread = &correction.predicted * set.inverse_root.transpose();
+            Some(set) => {
+                let spread = &view.predicted * set.inverse_root.transpose();
                 let best = (kalman - &set.center) * &set.root;
                 (set.center.clone(), set.inverse_root.clone(), spread.tr_mul(&spread), best, set.radius)
             }
@@ -74,7 +80,7 @@ impl GainSet {
             offset: Vector::zeros(0),
             couplings: Vec::new(),
             row_scale: Vector::from_element(states, 1.0),
-            innovation: &right * &residual,
+            innovation: &right * residual,
             metric,
             best,
             floor: 0.0,
@@ -82,6 +88,11 @@ impl GainSet {
         };
         Frame { correction: &origin * residual, origin, right, block }
     }
+}
+
+/// Whether `reading` sees the state through the very `C` of `law`.
+pub(super) fn is_plain(law: &Law, reading: &Reading) -> bool {
+    Arc::ptr_eq(&reading.sight, &law.sight) || reading.sight.c == law.sight.c
 }
 
 impl Frame {

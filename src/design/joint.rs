@@ -5,15 +5,14 @@
 //! E = A X  -  (A - L C) Xhat  -  L (y - V)  +  eps2 B G_faulty u
 //! ```
 //!
-//! and all gains and the input maximise the weighted excluding degree of these sets together.
-
-use serde::{Deserialize, Serialize};
+//! and all gains and the input maximise the weighted excluding degree of these sets together. Each mode brings its own
+//! matrices and its own reading of `y`. The paper couples the input through actuator gains alone.
 
 use super::constraint::{Frame, GainSet};
-use crate::observer::actuation;
-use crate::observer::estimate::Estimate;
+use crate::observer::estimate::{Estimate, View};
+use crate::observer::hypothesis::Transition;
 use crate::observer::model::Model;
-use crate::set::{Interval, Zonotope};
+use crate::set::Zonotope;
 use crate::solve::ratio::{Block, Coupling, Problem};
 use crate::solve::{Matrix, Vector};
 
@@ -23,12 +22,12 @@ const RUNAWAY: f64 = 100.0;
 const LEAST_WEIGHT: f64 = 1e-9;
 
 /// A mode's open-loop set. It only shapes the objective, which needs its covariance `H H'` and not its generators.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct OpenLoop {
-    center: Vector,
-    covariance: Matrix,
+    pub(crate) center: Vector,
+    pub(crate) covariance: Matrix,
     /// The excluding degree of this mode's last difference set, which is its next weight.
-    degree: Option<f64>,
+    pub(crate) degree: Option<f64>,
 }
 
 impl OpenLoop {
@@ -37,25 +36,29 @@ impl OpenLoop {
         Self { center: set.center.clone(), covariance: set.generators.tr_mul(&set.generators), degree: None }
     }
 
-    /// Moves on by one sample under `input`. `observed` is the observer's set at the new sample.
-    pub fn advance(&mut self, model: &Model, mode: usize, input: &Vector, observed: &Zonotope) {
-        let (system, gains) = (&model.system, &model.modes[mode].gains);
-        let boost = |j: usize| if gains[j] == Interval::ONE { 1.0 } else { 1.0 + model.settings.input_coupling };
-        let pushed = actuation(system, &input.map_with_location(|j, _, u| u * boost(j)), gains);
-        self.center = &system.a * &self.center + pushed.center + &system.disturbance.center;
-        self.covariance = &system.a * &self.covariance * system.a.transpose();
-        for generators in [&system.disturbance.generators, &pushed.generators] {
-            self.covariance.gemm_tr(1.0, generators, generators, 1.0);
+    /// Moves on by one sample, by the `transition` under `input`. `observed` is the observer's set at the new sample.
+    pub fn advance(
+        &mut self,
+        model: &Model,
+        mode: usize,
+        input: &Vector,
+        transition: &Transition,
+        observed: &Zonotope,
+    ) {
+        let (dynamics, mode, coupling) = (&transition.law.dynamics, &model.modes[mode], model.settings.input_coupling);
+        self.center = &dynamics.a * &self.center + &transition.center;
+        for j in mode.faulty_actuators() {
+            self.center += dynamics.column(j) * (coupling * mode.gains[j].middle() * input[j]);
+        }
+        self.covariance = &dynamics.a * &self.covariance * dynamics.a.transpose();
+        for (boost, generators) in [(1.0, &dynamics.disturbance.generators), (1.0 + coupling, &transition.varying)] {
+            self.covariance.gemm_tr(boost * boost, generators, generators, 1.0);
         }
         let spread = self.covariance.trace() + (&self.center - &observed.center).norm_squared();
         if spread.is_nan() || spread > RUNAWAY * (model.state_reach.norm_squared() + observed.generators.norm_squared())
         {
             *self = Self { degree: self.degree, ..Self::new(observed) };
         }
-    }
-
-    pub(crate) fn fits(&self, states: usize) -> bool {
-        self.center.len() == states && self.covariance.shape() == (states, states)
     }
 }
 
@@ -65,6 +68,8 @@ pub struct Candidate<'a> {
     pub mode: usize,
     /// Its observer's set.
     pub estimate: &'a Estimate,
+    /// That set against this sample's measurement.
+    pub view: &'a View,
     /// Its open-loop set.
     pub open_loop: &'a mut OpenLoop,
 }
@@ -81,25 +86,25 @@ pub struct Design {
     pub cut_short: bool,
 }
 
-fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate], y: &Vector) -> (Problem, Vec<Frame>) {
-    let (system, coupling) = (&model.system, model.settings.input_coupling);
+fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> (Problem, Vec<Frame>) {
+    let coupling = model.settings.input_coupling;
     let total = candidates.iter().map(|candidate| candidate.open_loop.degree).sum::<Option<f64>>();
     let total = total.filter(|total| *total > 0.0 && total.is_finite());
-    let frames: Vec<_> = candidates.iter().map(|candidate| gain_set.frame(model, candidate.estimate, y)).collect();
-    let block = |(Candidate { mode, estimate, open_loop }, frame): (&Candidate, &Frame)| {
-        let mode = &model.modes[*mode];
-        let faulty = mode.faulty_actuators().map(|input| (input, &mode.gains[input]));
-        let couple = |(input, gain): (usize, &Interval)| Coupling {
-            input,
-            shift: system.b.column(input) * (coupling * gain.middle()),
-            size: system.b.column(input).norm_squared() * (coupling * gain.radius()).powi(2),
+    let frame = |candidate: &Candidate| gain_set.frame(&model.cases[candidate.mode].law, candidate.view);
+    let frames: Vec<_> = candidates.iter().map(frame).collect();
+    let block = |(Candidate { mode, estimate, view, open_loop }, frame): (&Candidate, &Frame)| {
+        let (dynamics, mode) = (&model.cases[*mode].law.dynamics, &model.modes[*mode]);
+        let couple = |input: usize| {
+            let (column, gain) = (dynamics.column(input), mode.gains[input]);
+            let size = column.norm_squared() * (coupling * gain.radius()).powi(2);
+            Coupling { input, shift: column * (coupling * gain.middle()), size }
         };
-        let carried = (&estimate.correction(model).generators * system.a.transpose()).norm_squared();
+        let carried = (&view.correction.generators * dynamics.a.transpose()).norm_squared();
         Block {
             weight: open_loop.degree.zip(total).map_or(1.0, |(degree, total)| (degree / total).max(LEAST_WEIGHT)),
-            offset: &system.a * (&open_loop.center - &estimate.set.center) - &frame.correction,
-            couplings: faulty.map(couple).collect(),
-            floor: carried + (&system.a * &open_loop.covariance).dot(&system.a),
+            offset: &dynamics.a * (&open_loop.center - &estimate.set.center) - &frame.correction,
+            couplings: mode.faulty_actuators().map(couple).collect(),
+            floor: carried + (&dynamics.a * &open_loop.covariance).dot(&dynamics.a),
             ..frame.block.clone()
         }
     };
@@ -110,20 +115,14 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate], y: &Vector)
 }
 
 /// The problem that [`design`] solves, for handing to another solver.
-pub fn problem(model: &Model, gain_set: &GainSet, candidates: &[Candidate], y: &Vector) -> Problem {
-    pose(model, gain_set, candidates, y).0
+pub fn problem(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> Problem {
+    pose(model, gain_set, candidates).0
 }
 
 /// Designs the gains and the input from this sample's output, and leaves each candidate its next weight.
 /// `previous` is the last design's degree.
-pub fn design(
-    model: &Model,
-    gain_set: &GainSet,
-    candidates: &mut [Candidate],
-    y: &Vector,
-    previous: Option<f64>,
-) -> Design {
-    let (problem, frames) = pose(model, gain_set, candidates, y);
+pub fn design(model: &Model, gain_set: &GainSet, candidates: &mut [Candidate], previous: Option<f64>) -> Design {
+    let (problem, frames) = pose(model, gain_set, candidates);
     let solution = super::solve(&problem, &model.settings, previous);
     for ((candidate, block), gain) in candidates.iter_mut().zip(&problem.blocks).zip(&solution.gains) {
         let (distance, size) = block.parts(gain, &solution.input);

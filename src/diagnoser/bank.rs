@@ -1,31 +1,27 @@
 //! The bank of observers, and the rules by which modes leave and rounds begin.
 //!
-//! If the mode never changes, there is one *suspect* per mode and each leaves when its test fails.
+//! If the mode never changes, there is one *suspect* per mode and each leaves when it is excluded.
 //!
-//! If a fault may begin at any sample, each fault also has a *watcher* whose gains are stretched to include 1, so it
-//! holds the state whenever that fault began. A round starts each fault's suspect from its watcher, on the hypothesis
-//! that the fault is present from now on; when all have left, the plant is found healthy. When instead the healthy
-//! suspect leaves, a fault has begun, and every fault's suspect starts again from its watcher's whole window.
-
-use serde::{Deserialize, Serialize};
+//! If a fault may begin at any sample, each fault also has a *watcher* that allows anything between healthy and that
+//! fault, so it holds the state whenever the fault began. A round starts each fault's suspect from its watcher, on the
+//! hypothesis that the fault is present from now on; when all have left, the plant is found healthy. When instead the
+//! healthy suspect leaves, a fault has begun, and every fault's suspect starts again from its watcher's whole window.
+//!
+//! A fault that contains healthy behaviour never keeps the plant from being found healthy. Its suspect only keeps the
+//! test input going, for a limited time, since the fault shows only in a plant that moves.
 
 use super::Diagnosis;
 use crate::design::joint::OpenLoop;
-use crate::observer::Observer;
 use crate::observer::estimate::Estimate;
 use crate::observer::history::History;
 use crate::observer::model::Model;
+use crate::observer::{Observer, Refutation};
 use crate::plant::settings::{Onset, Strategy};
 use crate::set::{Interval, Zonotope};
 use crate::solve::{Matrix, Vector};
 
-/// With nothing known of the state, it is taken to lie within this many times the size that the outputs suggest.
-const REACQUISITION: f64 = 1e3;
-/// A set this many times a state's typical size says nothing any more, and would soon overflow.
-const USELESS: f64 = 1e70;
-
 /// A hypothesis under test.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Suspect {
     pub observer: Observer,
     /// For the joint design only.
@@ -34,21 +30,33 @@ pub struct Suspect {
     pub next_gain: Option<Matrix>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Bank {
     /// In the order of the modes.
     pub suspects: Vec<Suspect>,
     /// One per fault, or none if the mode never changes.
     pub watchers: Vec<Observer>,
-    /// The sample at which the next round begins, while resting.
-    next_round: Option<u64>,
-    found_healthy: bool,
-    /// Whether the sets are void until the next measurement places the state again.
-    pub adrift: bool,
+    /// The sample since which the present suspects have been undecided.
+    pub since: u64,
+    /// The test input rests before this sample.
+    pub rests_until: u64,
+    /// The watchers are tested before this sample, so that they take strikes while the healthy mode does.
+    pub alert_until: u64,
+    pub found_healthy: bool,
+}
+
+/// What the tests of one sample found.
+#[derive(Default)]
+pub struct Findings {
+    pub cut_short: bool,
+    /// Whether the healthy mode, or else the only fault left, took a strike and stays.
+    pub upset: bool,
+    /// The failed test behind an upset, a detection or the last exclusion.
+    pub refutation: Option<Refutation>,
 }
 
 impl Suspect {
-    fn new(model: &Model, observer: Observer) -> Self {
+    pub fn new(model: &Model, observer: Observer) -> Self {
         let open_loop = (model.settings.strategy == Strategy::Joint).then(|| OpenLoop::new(&observer.estimate.set));
         Self { observer, open_loop, next_gain: None }
     }
@@ -57,23 +65,34 @@ impl Suspect {
 impl Bank {
     /// The bank before the first sample.
     pub fn initial(model: &Model) -> Self {
-        let mut bank = Self::new(model, &model.system.initial, 0);
+        let mut bank = Self::new(model, &Estimate::new(model.initial.clone()), 0);
         let open_loops = bank.suspects.iter_mut().filter_map(|suspect| suspect.open_loop.as_mut());
         open_loops.for_each(|open_loop| *open_loop = OpenLoop::new(&model.open_loop_initial));
         bank
     }
 
-    /// Every mode is possible, and `set` holds the state at `sample`.
-    fn new(model: &Model, set: &Zonotope, sample: u64) -> Self {
-        let observer = |mode, onset| Observer::new(model, mode, Estimate::new(set.clone()), sample, onset);
-        let faults = if model.settings.onset == Onset::Any { model.modes.len() } else { 1 };
+    /// Every mode is possible, and `estimate` holds the state at `sample`.
+    fn new(model: &Model, estimate: &Estimate, sample: u64) -> Self {
+        let (observer, modes) =
+            (|mode, onset| Observer::new(model, mode, estimate.clone(), sample, onset), &model.modes);
+        let is_watched = model.settings.onset == Onset::Any;
+        let suspect = |mode: usize| {
+            let onset = if !is_watched && modes[mode].gradual { Observer::NEVER } else { sample };
+            Suspect::new(model, observer(mode, onset))
+        };
+        let takes_part = |&mode: &usize| mode == 0 || !is_watched || modes[mode].is_worth_probing();
         Self {
-            suspects: (0..model.modes.len()).map(|mode| Suspect::new(model, observer(mode, 0))).collect(),
-            watchers: (1..faults).map(|mode| observer(mode, Observer::NEVER)).collect(),
-            next_round: None,
+            suspects: (0..modes.len()).filter(takes_part).map(suspect).collect(),
+            watchers: (1..modes.len()).filter(|_| is_watched).map(|mode| observer(mode, Observer::NEVER)).collect(),
+            since: sample,
+            rests_until: 0,
+            alert_until: 0,
             found_healthy: false,
-            adrift: false,
         }
+    }
+
+    pub fn observers(&mut self) -> impl Iterator<Item = &mut Observer> {
+        self.suspects.iter_mut().map(|suspect| &mut suspect.observer).chain(&mut self.watchers)
     }
 
     pub fn suspect(&self, mode: usize) -> Option<&Suspect> {
@@ -89,119 +108,132 @@ impl Bank {
         !self.watchers.is_empty() && !self.fault_detected()
     }
 
-    /// Whether there are modes left to tell apart.
-    pub fn is_probing(&self) -> bool {
-        self.suspects.len() > 1 && !self.adrift
+    /// Whether the test input has anything to do at `sample`.
+    pub fn is_probing(&self, model: &Model, sample: u64) -> bool {
+        let is_aim = |suspect: &Suspect| self.fault_detected() || model.modes[suspect.observer.mode].is_worth_probing();
+        self.suspects.iter().skip(1).any(is_aim) && sample >= self.rests_until
+    }
+
+    /// The sample from which windows should keep everything, as far as they can.
+    pub fn held(&self) -> u64 {
+        if self.suspects.len() > 1 { self.since } else { u64::MAX }
     }
 
     /// The observers that between them hold the state.
-    pub fn enclosing(&self) -> Vec<&Observer> {
-        if self.is_monitoring() {
-            self.watchers.iter().collect()
-        } else {
-            self.suspects.iter().map(|s| &s.observer).collect()
-        }
+    pub fn enclosing(&self) -> impl Iterator<Item = &Observer> {
+        let is_monitoring = self.is_monitoring();
+        let suspects = self.suspects.iter().map(|suspect| &suspect.observer).filter(move |_| !is_monitoring);
+        suspects.chain(self.watchers.iter().filter(move |_| is_monitoring))
     }
 
-    pub fn diagnosis(&self) -> Diagnosis {
+    /// Whether only the healthy mode and faults that contain it are suspects.
+    fn is_cleared(&self, model: &Model) -> bool {
+        !self.fault_detected()
+            && self.suspects.iter().all(|suspect| model.modes[suspect.observer.mode].contains_healthy())
+    }
+
+    pub fn diagnosis(&self, model: &Model) -> Diagnosis {
         match self.suspects.as_slice() {
-            _ if self.is_monitoring() && self.found_healthy => Diagnosis::Healthy,
+            _ if self.is_cleared(model) || (self.is_monitoring() && self.found_healthy) => Diagnosis::Healthy,
             [] => Diagnosis::Unexplained,
-            [only] if only.observer.mode == 0 => Diagnosis::Healthy,
             [only] => Diagnosis::Fault(only.observer.mode),
             _ => Diagnosis::Undecided,
         }
     }
 
-    /// Makes every mode possible again at `sample`. A watcher holds the state through a repair of its fault, so the
-    /// watchers of the modes left carry the state over. Without them it has to be found again.
-    pub fn restart(&mut self, model: &Model, sample: u64) {
+    /// Makes every mode possible again at the latest sample. A watcher holds the state through a repair of its fault,
+    /// so the watchers of the modes left carry the state over, unless an upset may have misled them.
+    pub fn restart(&mut self, model: &Model, history: &History) {
         let is_left = |watcher: &&Observer| self.is_monitoring() || self.suspect(watcher.mode).is_some();
-        let bounds = hull(self.watchers.iter().filter(is_left).map(|watcher| watcher.estimate.set.bounds()));
-        *self = match bounds.filter(|_| !self.adrift) {
-            Some(bounds) => {
+        let carried = self.watchers.iter().filter(is_left).map(|watcher| watcher.proven_bounds(model));
+        let estimate = match hull(carried).filter(|bounds| bounds.iter().all(Interval::is_bounded)) {
+            Some(bounds) if model.settings.upsets == 0 => {
                 let [center, radius] = [Interval::middle, Interval::radius]
                     .map(|part| Vector::from_iterator(bounds.len(), bounds.iter().map(part)));
-                Self::new(model, &Zonotope::from_box(center, &radius), sample)
+                Estimate::new(Zonotope::from_box(center, &radius))
             }
-            None => Self { adrift: true, ..Self::new(model, &model.system.initial, sample) },
+            _ => Estimate::anywhere(model),
         };
+        *self = Self::new(model, &estimate, history.latest());
+        self.observers().for_each(|observer| observer.look(model, history));
     }
 
-    /// Notices sets that have outgrown all use, and places the state again once there is a measurement.
-    pub fn keep_track(&mut self, model: &Model, y: Option<&Vector>, sample: u64) {
-        let is_useful = |set: &Zonotope| set.center.norm() + set.generators.norm() < USELESS * model.state_reach.norm();
-        self.adrift |=
-            !self.suspects.iter().map(|s| &s.observer).chain(&self.watchers).all(|o| is_useful(&o.estimate.set));
-        if !self.adrift {
-            return;
-        }
-        let initial = &model.system.initial;
-        let distance = y.map_or(0.0, |y| model.residual(y, &initial.center).component_div(&model.output_reach).amax());
-        let wide =
-            Zonotope::from_box(initial.center.clone(), &(&model.state_reach * (REACQUISITION * (1.0 + distance))));
-        self.watchers.iter_mut().for_each(|watcher| watcher.reseed(model, wide.clone(), sample));
-        for suspect in &mut self.suspects {
-            suspect.observer.reseed(model, wide.clone(), sample);
-            *suspect = Suspect::new(model, suspect.observer.clone());
-        }
-        self.adrift = y.is_none();
-    }
-
-    /// Drops the suspects that do not explain the window. Returns whether a solver was cut short.
-    pub fn test(&mut self, model: &Model, history: &History) -> bool {
-        let mut cut_short = false;
-        let mut survives = |suspect: &mut Suspect, narrow: bool| {
-            let test = suspect.observer.test(model, history, narrow);
-            cut_short |= test.cut_short;
-            !test.excluded
+    /// Drops the suspects that the latest sample excludes.
+    pub fn test(&mut self, model: &Model, history: &History) -> Findings {
+        let (sample, was_monitoring, mut findings) = (history.latest(), self.is_monitoring(), Findings::default());
+        let (was_detected, mut last) = (self.fault_detected(), None);
+        let mut survives = |observer: &mut Observer, narrow: bool| {
+            let test = observer.test(model, history, narrow);
+            findings.cut_short |= test.cut_short;
+            (!test.excluded, test.refutation)
         };
-        // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its gain.
-        let was_monitoring = self.is_monitoring();
-        self.suspects.retain_mut(|suspect| survives(suspect, !was_monitoring));
+        // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
+        let (mut healthy, mut struck) = (None, None);
+        self.suspects.retain_mut(|Suspect { observer, .. }| {
+            if was_monitoring && healthy.is_some_and(|(stays, _): (bool, _)| !stays) {
+                return false;
+            }
+            let (stays, refutation) = survives(observer, !was_monitoring);
+            healthy = healthy.or((observer.mode == 0).then_some((stays, refutation)));
+            *(if stays { &mut struck } else { &mut last }) = refutation.or(if stays { struck } else { last });
+            stays
+        });
+        let healthy = healthy.and_then(|(_, refutation)| refutation);
         if was_monitoring && self.fault_detected() {
-            // The fault has begun by now, but perhaps part of the way through the last interval, whose mean gain then
-            // lies between the fault's and 1.
-            let onset = history.latest();
-            self.suspects =
-                self.watchers.iter().map(|watcher| Suspect::new(model, watcher.with_onset(onset))).collect();
-            self.suspects.retain_mut(|suspect| survives(suspect, true));
+            // The fault has begun by now, but perhaps part of the way through the last interval.
+            let suspect = |watcher: &Observer| Suspect::new(model, watcher.with_fault(model, history));
+            self.suspects = self.watchers.iter().map(suspect).collect();
+            self.suspects.retain_mut(|suspect| survives(&mut suspect.observer, true).0);
+            (self.since, self.rests_until) = (self.since.min(sample.saturating_sub(model.window().0)), 0);
+        } else if was_monitoring {
+            self.alert_until = if healthy.is_some() { sample + 2 * model.window().0 } else { self.alert_until };
+            for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
+                survives(watcher, false);
+            }
         }
-        if self.suspects.is_empty() {
+        if self.suspects.is_empty() || (self.fault_detected() && model.settings.upsets > 0) {
             self.watchers.clear();
         }
-        cut_short
+        findings.refutation = match self.suspects.len() {
+            _ if healthy.is_some() || !was_detected => healthy,
+            0 => last,
+            1 => struck,
+            _ => None,
+        };
+        findings.upset =
+            findings.refutation.is_some() && !self.suspects.is_empty() && was_detected == self.fault_detected();
+        findings
     }
 
-    /// Ends a round that has cleared every fault, and begins the next after the rest. Returns whether one began.
-    pub fn turn_round(&mut self, model: &Model, sample: u64) -> bool {
-        if !self.is_monitoring() || self.suspects.len() > 1 {
+    /// Ends a round that has cleared every fault, and begins the next. Returns whether it did. The next round's tests
+    /// run during the rest as well, so that the plant's own movement can decide it.
+    pub fn turn_round(&mut self, model: &Model, history: &History) -> bool {
+        if !self.is_monitoring() || !self.is_cleared(model) {
             return false;
         }
         self.found_healthy = true;
-        let rest = (model.settings.rest / model.sample_time - 1e-9).ceil() as u64;
-        if sample < *self.next_round.get_or_insert(sample.saturating_add(rest)) {
+        let sample = history.latest();
+        if self.suspects.len() > 1 && sample < self.since.max(self.rests_until).saturating_add(model.window().1) {
             return false;
         }
-        self.next_round = None;
-        let begin = |watcher: &Observer| Observer::new(model, watcher.mode, watcher.estimate.clone(), sample, sample);
-        self.suspects.extend(self.watchers.iter().map(|watcher| Suspect::new(model, begin(watcher))));
+        let rest = (model.settings.rest / model.sample_time - 1e-9).ceil() as u64;
+        self.rests_until = sample.saturating_add(rest);
+        self.begin_round(model, history);
         true
     }
 
-    /// Whether a restored bank suits `model` and `history`.
-    pub fn fits(&self, model: &Model, history: &History) -> bool {
-        let (outputs, states) = model.system.c.shape();
-        let suspect_fits = |suspect: &Suspect| {
-            suspect.observer.fits(model, history)
-                && suspect.open_loop.as_ref().is_none_or(|open_loop| open_loop.fits(states))
-                && suspect.next_gain.as_ref().is_none_or(|gain| gain.shape() == (states, outputs))
-        };
-        self.suspects.iter().all(suspect_fits) && self.watchers.iter().all(|watcher| watcher.fits(model, history))
+    pub fn begin_round(&mut self, model: &Model, history: &History) {
+        self.since = history.latest();
+        self.suspects.truncate(1);
+        let aims = self.watchers.iter().filter(|watcher| model.modes[watcher.mode].is_worth_probing());
+        self.suspects.extend(aims.map(|watcher| Suspect::new(model, watcher.for_round(model, history))));
     }
 }
 
 /// The smallest box around several boxes; `None` if there are none.
 pub fn hull(boxes: impl Iterator<Item = Vec<Interval>>) -> Option<Vec<Interval>> {
-    boxes.reduce(|all, one| all.into_iter().zip(one).map(|(all, one)| all.hull(one)).collect())
+    boxes.reduce(|mut all, one| {
+        all.iter_mut().zip(one).for_each(|(all, one)| *all = all.hull(one));
+        all
+    })
 }

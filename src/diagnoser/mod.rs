@@ -1,32 +1,27 @@
 //! The diagnoser: a sample in, a verdict out.
 
 mod bank;
+mod probing;
 mod sample;
+pub(crate) mod saved;
 mod verdict;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::design::constraint::GainSet;
-use crate::design::joint::{self, Candidate};
-use crate::design::lookahead::{Pair, Planner, Responses};
-use crate::design::passive::{PassiveDesign, Step};
-use crate::observer::Observer;
-use crate::observer::history::{History, Record};
+use crate::design::lookahead::{Planner, Responses};
+use crate::design::passive::PassiveDesign;
+use crate::observer::history::{Command, History, Record};
 use crate::observer::model::Model;
 use crate::plant::settings::{AppliedInput, Settings, Strategy};
-use crate::plant::{Plant, PlantError};
-use crate::set::Interval;
-use crate::solve::{Matrix, Vector};
+use crate::plant::{Mode, Plant, PlantError};
+use crate::solve::Vector;
 use bank::{Bank, Suspect, hull};
 pub use sample::{Sample, SampleError};
-pub use verdict::{Diagnosis, ModeVerdict, Verdict};
+use verdict::show_bounds;
+pub use verdict::{Breach, Diagnosis, ModeVerdict, Verdict};
 
-/// How much a fault that this round has cleared still counts in the input design: it may begin at any sample.
-const CLEARED_WEIGHT: f64 = 0.2;
-
-/// Finds out which actuator has lost effectiveness, one sample at a time. See the [crate] page for an example.
+/// Finds out which part of a plant has failed, one sample at a time. See the [crate] page for an example.
 #[derive(Clone, Debug)]
 pub struct Diagnoser {
     setup: Arc<Setup>,
@@ -37,6 +32,8 @@ pub struct Diagnoser {
 #[derive(Debug)]
 struct Setup {
     model: Model,
+    /// In the user's units.
+    modes: Vec<Mode>,
     gain_set: GainSet,
     passive: PassiveDesign,
     /// For the look-ahead strategy only.
@@ -44,17 +41,17 @@ struct Setup {
 }
 
 /// Everything that changes from sample to sample.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct State {
+#[derive(Clone, Debug)]
+struct State {
     history: History,
     bank: Bank,
     planner: Option<Planner>,
     /// The designed input that the plant has over the current interval.
     acting: Vector,
-    /// The command over the current interval, as far as it is known.
-    command: Vector,
     joint_degree: Option<f64>,
     restart_due: bool,
+    /// Whether the command that the next sample brings for the past interval is not to be trusted.
+    is_after_gap: bool,
     verdict: Verdict,
 }
 
@@ -76,13 +73,14 @@ impl Diagnoser {
             bank: Bank::initial(&model),
             planner: responses.as_ref().map(|_| Planner::new(&model)),
             acting: model.limits.center.clone(),
-            command: model.limits.center.clone(),
             joint_degree: None,
             restart_due: false,
+            is_after_gap: false,
             verdict: Verdict::initial(plant),
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
-        Ok(Self { setup: Arc::new(Setup { model, gain_set, passive, responses }), state })
+        let setup = Setup { model, modes: plant.parts.modes.clone(), gain_set, passive, responses };
+        Ok(Self { setup: Arc::new(setup), state })
     }
 
     /// The latest verdict. Before the first sample, its input is the centre of the limits.
@@ -107,14 +105,12 @@ impl Diagnoser {
     pub fn step(&mut self, sample: Sample) -> Result<&Verdict, SampleError> {
         let (setup, state) = (&*self.setup, &mut self.state);
         let model = &setup.model;
-        let (record, coming) = state.read(model, sample)?;
-        state.history.push(model, record);
-        state.verdict.cut_short = false;
+        let signals = state.read(model, sample)?;
+        state.record(model, signals);
         state.advance_observers(setup);
-        state.exclude_modes(model);
-        let designed = state.design_input(setup, sample.excite);
-        state.apply(model, designed, coming);
-        state.report(model);
+        let is_new_round = state.exclude_modes(model);
+        state.probe(setup, is_new_round, sample.excite);
+        state.report(setup);
         Ok(&self.state.verdict)
     }
 
@@ -123,184 +119,129 @@ impl Diagnoser {
         self.state.read(&self.setup.model, sample).map(drop)
     }
 
-    /// Gives up what is known about the state, which is then found again from the outputs.
-    pub(crate) fn lose_track(&mut self) {
-        self.state.bank.adrift = true;
+    /// Gives up what is known about the state and the commands so far. Call it before the first sample after a gap in
+    /// which the commands are not known. Excluded modes stay excluded, and the state is found again from the outputs.
+    pub fn lose_track(&mut self) {
+        let (State { history, bank, is_after_gap, .. }, model) = (&mut self.state, &self.setup.model);
+        history.forget_commands();
+        *is_after_gap = true;
+        let next = history.samples();
+        bank.observers().for_each(|observer| observer.lose_track(model, next.saturating_sub(1), next));
     }
+}
 
-    pub(crate) fn state(&self) -> &State {
-        &self.state
-    }
-
-    /// A diagnoser that goes on from `state`, if that has the shape of this one's.
-    pub(crate) fn resumed(&self, state: State) -> Option<Self> {
-        let (model, inputs) = (&self.setup.model, self.state.acting.len());
-        let planner_fits = match (&state.planner, &self.setup.responses) {
-            (Some(planner), Some(responses)) => planner.fits(model, responses),
-            (planner, responses) => planner.is_none() && responses.is_none(),
-        };
-        let fits = planner_fits
-            && state.history.fits(model)
-            && state.bank.fits(model, &state.history)
-            && (state.acting.len(), state.command.len()) == (inputs, inputs)
-            && state.verdict.has_shape_of(&self.state.verdict);
-        fits.then(|| Self { setup: Arc::clone(&self.setup), state })
-    }
+/// The checked signals of a sample.
+struct Signals {
+    y: Vector,
+    /// The command over the interval that has just ended, if it is only known now.
+    past: Option<Command>,
+    /// The command over the coming interval, as far as it is known.
+    coming: Command,
 }
 
 impl State {
-    /// Checks the signals. Returns this sample's record, and the command over the coming interval if it was given.
-    fn read(&self, model: &Model, sample: Sample) -> Result<(Record, Option<Vector>), SampleError> {
-        let (taken, wiring) = (self.history.samples(), model.settings.applied_input);
-        let y = sample.y.filter(|_| taken >= model.settings.skip_samples as u64);
-        let y = y.map(|y| sample::checked("y", y, model.output_scale.len())).transpose()?;
-        let applied = || sample::checked("u_applied", sample.applied, self.command.len());
-        let input = if wiring == AppliedInput::Past && taken > 0 { applied()? } else { self.command.clone() };
-        let coming = (wiring == AppliedInput::Coming).then(applied).transpose()?;
-        Ok((Record { input, y: y.map(|y| y.component_div(&model.output_scale)) }, coming))
+    fn read(&self, model: &Model, sample: Sample) -> Result<Signals, SampleError> {
+        let (taken, inputs) = (self.history.samples(), self.acting.len());
+        let y = sample.outputs(model, taken < model.settings.skip_samples as u64)?;
+        let (mut past, mut coming) = (None, Command::unknown(inputs));
+        match model.settings.applied_input {
+            AppliedInput::Past if taken == 0 => {}
+            AppliedInput::Past => past = Some(sample.command(inputs, |_| true)?),
+            AppliedInput::Coming => coming = sample.command(inputs, |_| true)?,
+            AppliedInput::Own if model.measured.contains(&true) => {
+                coming = sample.command(inputs, |j| model.measured[j])?
+            }
+            AppliedInput::Own => {}
+        }
+        Ok(Signals { y, past, coming })
+    }
+
+    fn record(&mut self, model: &Model, Signals { y, past, coming }: Signals) {
+        if let Some((latest, past)) = self.history.latest_command().zip(past).filter(|_| !self.is_after_gap) {
+            *latest = past;
+        }
+        self.history.push(model, Record { y, command: coming });
+        self.is_after_gap = false;
+        if model.settings.input_delay > 0 {
+            note_own_command(model, &mut self.history, &self.verdict.input);
+        }
+        (self.verdict.cut_short, self.verdict.recovered) = (false, false);
     }
 
     /// Brings every set from the last sample to this one. A suspect's gain is the one designed jointly a sample ago,
-    /// or else the passive design's. Where that lacks a measurement, and for the watchers, it is the Kalman gain.
+    /// or else the passive design's. The watchers take the Kalman gain.
     fn advance_observers(&mut self, Setup { model, gain_set, passive, .. }: &Setup) {
-        let sample = self.history.latest();
-        if sample == 0 || self.bank.adrift {
-            return;
+        let (history, held, verdict) = (&self.history, self.bank.held(), &mut self.verdict);
+        if history.latest() == 0 {
+            return self.bank.observers().for_each(|observer| observer.look(model, history));
         }
-        let (before, now) = (self.history.at(sample - 1), self.history.at(sample));
         for watcher in &mut self.bank.watchers {
-            watcher.advance(model, &self.history, &watcher.estimate.kalman_gain(model));
+            watcher.advance(model, history, held, |step| step.view.kalman_gain(step.transition));
         }
         for Suspect { observer, open_loop, next_gain } in &mut self.bank.suspects {
-            let gain = match (next_gain.take(), &before.y, &now.y) {
-                (Some(gain), ..) => gain,
-                (None, Some(y), Some(next_y)) => {
-                    let step = Step { y, input: &now.input, gains: observer.gains_at(model, sample - 1), next_y };
-                    let (gain, cut_short) = passive.gain(model, gain_set, &observer.estimate, &step);
-                    self.verdict.cut_short |= cut_short;
-                    gain
-                }
-                _ => observer.estimate.kalman_gain(model),
-            };
-            observer.advance(model, &self.history, &gain);
+            let designed = next_gain.take();
+            let moved = observer.advance(model, history, held, |step| {
+                let (gain, cut_short) =
+                    designed.map_or_else(|| passive.gain(model, gain_set, step), |gain| (gain, false));
+                verdict.cut_short |= cut_short;
+                gain
+            });
+            let Some((gain, transition)) = moved else { continue };
             if let Some(open_loop) = open_loop {
-                open_loop.advance(model, observer.mode, &now.input, &observer.estimate.set);
+                let input = &history.at(history.latest() - 1).command.mean;
+                open_loop.advance(model, observer.mode, input, &transition, &observer.estimate.set);
             }
-            show_gain(model, &gain, &mut self.verdict.modes[observer.mode]);
+            verdict.modes[observer.mode].show_gain(model, &gain);
         }
     }
 
-    fn exclude_modes(&mut self, model: &Model) {
-        let sample = self.history.latest();
-        let Record { input, y } = self.history.at(sample);
-        let restarted = std::mem::take(&mut self.restart_due) && sample > 0;
-        if restarted {
-            self.bank.restart(model, sample);
+    /// Tests the suspects. Returns whether a round begins.
+    fn exclude_modes(&mut self, model: &Model) -> bool {
+        let (history, bank, verdict) = (&self.history, &mut self.bank, &mut self.verdict);
+        verdict.recovered = model.settings.recover && bank.suspects.is_empty();
+        let restarts = (std::mem::take(&mut self.restart_due) || verdict.recovered) && history.latest() > 0;
+        if restarts {
+            bank.restart(model, history);
         }
-        self.bank.keep_track(model, y.as_ref(), sample);
-
-        let leading = if self.bank.fault_detected() { &self.bank.suspects[..] } else { &self.bank.suspects[..1] };
-        if let Some(band) = hull(leading.iter().map(|suspect| suspect.observer.estimate.outputs(model).bounds())) {
-            self.verdict.predicted_outputs = in_user_units(band, &model.output_scale);
+        let leading = if bank.fault_detected() { &bank.suspects[..] } else { &bank.suspects[..1] };
+        let band = hull(leading.iter().map(|suspect| suspect.observer.predicted_outputs(model, history)));
+        let (band, y) = (band.unwrap_or_default(), &history.at(history.latest()).y);
+        show_bounds(&mut verdict.predicted_outputs, &band, &model.output_scale);
+        for Suspect { observer, .. } in bank.suspects.iter().filter(|_| y.iter().any(|y| !y.is_nan())) {
+            verdict.modes[observer.mode].excluding_degree =
+                observer.view().map_or(0.0, |view| view.excluding_degree(model));
         }
-        if let Some(y) = y {
-            for Observer { mode, estimate, .. } in self.bank.suspects.iter().map(|suspect| &suspect.observer) {
-                self.verdict.modes[*mode].excluding_degree = estimate.excluding_degree(model, y);
-            }
-            self.verdict.cut_short |= self.bank.test(model, &self.history);
-        }
-        let new_round = self.bank.turn_round(model, sample) || restarted;
-
-        if let (Some(planner), Some(first)) = (&mut self.planner, self.bank.suspects.first()) {
-            let state = first.observer.estimate.corrected_center(model, y.as_ref());
-            planner.observe(model, (sample > 0).then_some((input, &self.acting)), &state);
-            if new_round {
-                planner.begin_round();
-            }
-        }
+        let findings = bank.test(model, history);
+        (verdict.upset, verdict.cut_short) = (findings.upset, verdict.cut_short || findings.cut_short);
+        verdict.breach = findings.refutation.map(|refutation| Breach::new(y, &band, refutation));
+        bank.turn_round(model, history) || restarts
     }
 
-    fn design_input(&mut self, setup: &Setup, excite: bool) -> Vector {
-        let model = &setup.model;
-        if !excite || !self.bank.is_probing() || model.settings.strategy == Strategy::Passive {
-            return model.limits.center.clone();
-        }
-        let offered = Vector::from_column_slice(&self.verdict.input);
-        let designed = match (&mut self.planner, &setup.responses) {
-            (Some(planner), Some(responses)) => {
-                planner.next_input(model, responses, &pairs(model, &self.bank), &offered)
-            }
-            _ => self.design_jointly(setup).unwrap_or(offered),
-        };
-        model.limits.nearest(&designed)
-    }
-
-    /// The joint design, which needs this sample's measurement.
-    fn design_jointly(&mut self, Setup { model, gain_set, .. }: &Setup) -> Option<Vector> {
-        let y = self.history.at(self.history.latest()).y.as_ref()?;
-        let candidates = self.bank.suspects.iter_mut().map(|Suspect { observer, open_loop, .. }| {
-            Some(Candidate { mode: observer.mode, estimate: &observer.estimate, open_loop: open_loop.as_mut()? })
-        });
-        let design = joint::design(model, gain_set, &mut candidates.collect::<Option<Vec<_>>>()?, y, self.joint_degree);
-        for (suspect, gain) in self.bank.suspects.iter_mut().zip(design.gains) {
-            show_gain(model, &gain, &mut self.verdict.modes[suspect.observer.mode]);
-            suspect.next_gain = Some(gain);
-        }
-        self.joint_degree = Some(design.degree);
-        self.verdict.cut_short |= design.cut_short;
-        Some(design.input)
-    }
-
-    /// Offers the designed input, and notes what the plant gets over the coming interval.
-    fn apply(&mut self, model: &Model, designed: Vector, coming: Option<Vector>) {
-        let offered = std::mem::replace(&mut self.verdict.input, designed.as_slice().to_vec());
-        self.acting = if model.settings.input_delay == 0 { designed } else { offered.into() };
-        self.command = coming.unwrap_or_else(|| self.acting.clone());
-    }
-
-    fn report(&mut self, model: &Model) {
-        let (bank, verdict) = (&self.bank, &mut self.verdict);
-        verdict.diagnosis = bank.diagnosis();
+    fn report(&mut self, Setup { model, modes, .. }: &Setup) {
+        let (bank, verdict, is_monitoring) = (&self.bank, &mut self.verdict, self.bank.is_monitoring());
+        verdict.diagnosis = if self.history.samples() > 0 { bank.diagnosis(model) } else { Diagnosis::Undecided };
         verdict.fault_detected = bank.fault_detected();
         for (mode, shown) in verdict.modes.iter_mut().enumerate() {
-            let suspect = bank.suspect(mode).filter(|_| !bank.is_monitoring());
-            shown.consistent = bank.is_monitoring() || suspect.is_some();
-            shown.gains.clone_from(suspect.map_or(&model.modes[mode].gains, |suspect| &suspect.observer.gains));
+            let observer = match bank.suspect(mode) {
+                _ if is_monitoring && mode > 0 => bank.watchers.get(mode - 1),
+                suspect => suspect.map(|suspect| &suspect.observer),
+            };
+            let case = &model.cases[mode];
+            let ranges = observer.map_or(&case.ranges, |observer| &observer.ranges);
+            shown.show(if case.is_gradual { &case.stretched } else { ranges }, &modes[mode], &model.output_scale);
+            shown.consistent = observer.is_some();
+            shown.strikes = observer.map_or(0, |observer| observer.strikes());
         }
-        let y = self.history.at(self.history.latest()).y.as_ref();
-        if bank.adrift {
-            verdict.state.fill(Interval::around(0.0, f64::MAX));
-        } else if let Some(bounds) = hull(bank.enclosing().into_iter().map(|o| o.estimate.state_bounds(model, y))) {
-            verdict.state = in_user_units(bounds, &model.state_scale);
-        }
-    }
-}
-
-/// Every ordered pair of modes that the input should tell apart.
-fn pairs(model: &Model, bank: &Bank) -> Vec<Pair> {
-    let standing = |mode: usize| match bank.suspect(mode) {
-        Some(suspect) => Some((mode, &suspect.observer.gains, 1.0)),
-        None => bank.is_monitoring().then_some((mode, &model.modes[mode].gains, CLEARED_WEIGHT)),
-    };
-    let modes: Vec<_> = (0..model.modes.len()).filter_map(standing).collect();
-    let both = modes.iter().flat_map(|truth| modes.iter().map(move |rival| (truth, rival)));
-    both.filter(|(truth, rival)| truth.0 != rival.0)
-        .map(|(truth, rival)| Pair::new(truth.1, rival.1, truth.2 * rival.2))
-        .collect()
-}
-
-fn show_gain(model: &Model, gain: &Matrix, shown: &mut ModeVerdict) {
-    for (i, row) in shown.observer_gain.chunks_exact_mut(gain.ncols()).enumerate() {
-        for (j, entry) in row.iter_mut().enumerate() {
-            *entry = gain[(i, j)] * model.state_scale[i] / model.output_scale[j];
+        if let Some(bounds) = hull(bank.enclosing().map(|observer| observer.state_bounds(model))) {
+            show_bounds(&mut verdict.state, &bounds, &model.state_scale);
         }
     }
 }
 
-fn in_user_units(bounds: Vec<Interval>, scale: &Vector) -> Vec<Interval> {
-    bounds
-        .into_iter()
-        .zip(scale)
-        .map(|(side, scale)| Interval { min: side.min * scale, max: side.max * scale })
-        .collect()
+/// If the plant gets the designed input and nothing else, notes `designed` as the command over the coming interval.
+fn note_own_command(model: &Model, history: &mut History, designed: &[f64]) {
+    let command = history.latest_command().filter(|_| model.settings.applied_input == AppliedInput::Own);
+    if let Some(Command { mean, .. }) = command {
+        (0..mean.len()).filter(|&j| !model.measured[j]).for_each(|j| mean[j] = designed[j]);
+    }
 }

@@ -1,5 +1,7 @@
 //! What a diagnoser is given at a sample.
 
+use crate::observer::history::Command;
+use crate::observer::model::Model;
 use crate::solve::Vector;
 
 /// Larger signals would overflow inside the sets.
@@ -9,7 +11,9 @@ const LARGEST_SIGNAL: f64 = 1e60;
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {
     pub(super) y: Option<&'a [f64]>,
+    pub(super) present: Option<&'a [bool]>,
     pub(super) applied: &'a [f64],
+    pub(super) spread: Option<&'a [f64]>,
     pub(super) excite: bool,
 }
 
@@ -26,13 +30,27 @@ impl<'a> Sample<'a> {
 
     /// A sample whose measurement is missing: the sets grow and nothing is excluded.
     pub fn missing() -> Self {
-        Self { y: None, applied: &[], excite: true }
+        Self { y: None, present: None, applied: &[], spread: None, excite: true }
     }
 
-    /// Adds the command that the actuators got. It is needed unless `applied_input` is `own`.
+    /// Says which outputs were measured. The values of the others are not read.
+    #[must_use]
+    pub fn present(self, present: &'a [bool]) -> Self {
+        Self { present: Some(present), ..self }
+    }
+
+    /// Adds the command that the actuators got. With `applied_input = "own"` only the measured inputs are read from
+    /// it, as the values over the interval that starts here, and without those it is not needed.
     #[must_use]
     pub fn applied(self, applied: &'a [f64]) -> Self {
         Self { applied, ..self }
+    }
+
+    /// Adds how far each input strayed from the applied command, which is then its mean over the interval. The promise
+    /// holds through such movement for a model in continuous time.
+    #[must_use]
+    pub fn spread(self, spread: &'a [f64]) -> Self {
+        Self { spread: Some(spread), ..self }
     }
 
     /// With `false`, the input stays at the centre of its limits and diagnosis goes on passively.
@@ -42,17 +60,43 @@ impl<'a> Sample<'a> {
     }
 }
 
-/// The signal called `name` as a vector, if it has the right length and usable values.
-pub(super) fn checked(name: &str, values: &[f64], length: usize) -> Result<Vector, SampleError> {
-    if values.len() != length {
-        return Err(SampleError(format!("{name} has {} value(s), expected {length}", values.len())));
+impl Sample<'_> {
+    /// The scaled outputs, with NaN for each that is missing.
+    pub(super) fn outputs(&self, model: &Model, is_skipped: bool) -> Result<Vector, SampleError> {
+        let count = model.output_scale.len();
+        let Some(y) = self.y.filter(|_| !is_skipped) else { return Ok(Vector::from_element(count, f64::NAN)) };
+        self.present.map_or(Ok(()), |present| counted("present", present.len(), count))?;
+        let mut y = checked("y", y, count, |i| self.present.is_none_or(|present| present[i]))?;
+        y.component_div_assign(&model.output_scale);
+        Ok(y)
     }
-    match values.iter().position(|value| value.is_nan() || value.abs() > LARGEST_SIGNAL) {
+
+    /// The applied command of the inputs that are `wanted`, with NaN for the others.
+    pub(super) fn command(&self, count: usize, wanted: impl Fn(usize) -> bool) -> Result<Command, SampleError> {
+        let mean = checked("u_applied", self.applied, count, &wanted)?;
+        let spread = self.spread.map(|spread| checked("spread", spread, count, &wanted)).transpose()?;
+        let size = |spread: &f64| if spread.is_nan() { 0.0 } else { spread.abs() };
+        Ok(Command { mean, spread: spread.iter().flatten().map(size).collect() })
+    }
+}
+
+fn counted(name: &str, found: usize, expected: usize) -> Result<(), SampleError> {
+    if found == expected {
+        Ok(())
+    } else {
+        Err(SampleError(format!("{name} has {found} value(s), expected {expected}")))
+    }
+}
+
+/// The signal called `name` as a vector, if it has the right length and usable values where they are `wanted`.
+fn checked(name: &str, values: &[f64], length: usize, wanted: impl Fn(usize) -> bool) -> Result<Vector, SampleError> {
+    counted(name, values.len(), length)?;
+    match (0..length).find(|&i| wanted(i) && (values[i].is_nan() || values[i].abs() > LARGEST_SIGNAL)) {
         Some(i) => Err(SampleError(format!(
             "{name}[{}] is {:e}, expected a finite number of size at most {LARGEST_SIGNAL:e}",
             i + 1,
             values[i]
         ))),
-        None => Ok(Vector::from_column_slice(values)),
+        None => Ok(Vector::from_fn(length, |i, _| if wanted(i) { values[i] } else { f64::NAN })),
     }
 }

@@ -2,15 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::plant::Plant;
+use crate::observer::Refutation;
+use crate::observer::model::Model;
+use crate::observer::ranges::Ranges;
+use crate::plant::{Mode, Plant};
 use crate::set::Interval;
+use crate::solve::{Matrix, Vector};
 
 /// The answer in one word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Diagnosis {
     /// Several modes still explain the data.
     Undecided,
-    /// No fault was present throughout the latest round or, if the mode never changes, none is present.
+    /// No fault was present throughout the latest round or, if the mode never changes, none is present. Faults that
+    /// contain healthy behaviour cannot be ruled out, and do not count here.
     Healthy,
     /// Only this fault explains the data. Faults count from 1, as in [`Plant::mode_names`].
     Fault(usize),
@@ -43,6 +48,29 @@ pub struct ModeVerdict {
     pub observer_gain: Vec<f64>,
     /// Bounds on each actuator's gain, if this mode is the true one.
     pub gains: Vec<Interval>,
+    /// The same for each actuator's offset.
+    #[serde(default)]
+    pub input_offsets: Vec<Interval>,
+    /// The same for each sensor's gain.
+    #[serde(default)]
+    pub sensor_gains: Vec<Interval>,
+    /// The same for each sensor's offset. Its ends may be infinite.
+    #[serde(default)]
+    pub sensor_offsets: Vec<Interval>,
+    /// How many stretches within the last `upset_span` samples it could not explain. More than `upsets` exclude it.
+    #[serde(default)]
+    pub strikes: usize,
+}
+
+/// Where the data broke the bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Breach {
+    /// The output, counted from 0.
+    pub output: usize,
+    /// Its distance from the middle of its predicted band, in half-widths. If every output lay within its band and only
+    /// several samples together broke the bounds: how many times as wide they would at least have to be.
+    pub factor: f64,
 }
 
 /// Everything that a diagnoser says after a sample.
@@ -57,50 +85,97 @@ pub struct Verdict {
     pub input: Vec<f64>,
     /// The healthy mode, then the faults.
     pub modes: Vec<ModeVerdict>,
-    /// Bounds on each state, over all consistent modes. They keep their last values once no mode is left.
+    /// Bounds on each state, over all consistent modes. They keep their last values once no mode is left. While a
+    /// state is being found again, they are the largest finite numbers. An upset that goes unnoticed can bend them.
     pub state: Vec<Interval>,
     /// What was predicted for this sample's outputs: by the healthy mode until it is excluded, then by the faults left.
     pub predicted_outputs: Vec<Interval>,
     /// Whether a solver hit its cap or failed in this sample. The verdict is sound all the same, but may come later.
     pub cut_short: bool,
+    /// Whether the healthy mode, or else the only fault left, failed to explain this sample and stays for now.
+    #[serde(default)]
+    pub upset: bool,
+    /// Whether diagnosis began again by itself at this sample, as `recover` asks.
+    #[serde(default)]
+    pub recovered: bool,
+    /// What broke the bounds, at the sample of an upset, of a detection or of the last mode's exclusion.
+    #[serde(default)]
+    pub breach: Option<Breach>,
 }
 
 impl Verdict {
     /// What can be said before the first sample.
     pub(crate) fn initial(plant: &Plant) -> Self {
-        let system = &plant.parts.system;
-        let mode = |mode: &crate::plant::Mode| ModeVerdict {
+        let (system, states) = (&plant.parts.system, plant.states());
+        let mode = |mode: &Mode| ModeVerdict {
             consistent: true,
             excluding_degree: 0.0,
-            observer_gain: vec![0.0; system.c.len()],
+            observer_gain: vec![0.0; states * plant.outputs()],
             gains: mode.gains.clone(),
+            input_offsets: mode.input_offsets.clone(),
+            sensor_gains: mode.sensor_gains.clone(),
+            sensor_offsets: mode.sensor_offsets.clone(),
+            strikes: 0,
         };
-        let add =
-            |(seen, noise): (Interval, Interval)| Interval { min: seen.min + noise.min, max: seen.max + noise.max };
+        let mut seen = system.initial.map(&system.c);
+        seen.center += &system.level + &system.d * &plant.parts.limits.center;
         Self {
             diagnosis: Diagnosis::Undecided,
             fault_detected: false,
             input: plant.parts.limits.center.as_slice().to_vec(),
             modes: plant.parts.modes.iter().map(mode).collect(),
-            state: system.initial.bounds(),
-            predicted_outputs: system
-                .initial
-                .map(&system.c)
-                .bounds()
-                .into_iter()
-                .zip(system.noise.bounds())
-                .map(add)
-                .collect(),
+            state: plant.parts.initial.bounds(),
+            predicted_outputs: seen.bounds().into_iter().zip(system.noise.bounds()).map(|(a, b)| a.plus(b)).collect(),
             cut_short: false,
+            upset: false,
+            recovered: false,
+            breach: None,
+        }
+    }
+}
+
+impl ModeVerdict {
+    /// Shows the bounds in `ranges`, which lie within those that `mode` states.
+    pub(super) fn show(&mut self, ranges: &Ranges, mode: &Mode, output_scale: &Vector) {
+        let [gains, input_offsets, sensor_gains, sensor_offsets] = ranges.lists();
+        self.gains.copy_from_slice(gains);
+        self.input_offsets.copy_from_slice(input_offsets);
+        self.sensor_gains.copy_from_slice(sensor_gains);
+        for (i, shown) in self.sensor_offsets.iter_mut().enumerate() {
+            let (range, mut stated) = (sensor_offsets[i].scaled(output_scale[i]), mode.sensor_offsets[i]);
+            if mode.gradual {
+                stated = stated.hull(Interval::ZERO);
+            }
+            let rounding = Interval { min: -1e-15 * range.min.abs(), max: 1e-15 * range.max.abs() };
+            *shown = range.plus(rounding).intersection(stated).unwrap_or(stated);
         }
     }
 
-    /// Whether every list is as long as in `other`.
-    pub(crate) fn has_shape_of(&self, other: &Self) -> bool {
-        let shape = |verdict: &Self| {
-            let modes: Vec<_> = verdict.modes.iter().map(|mode| (mode.observer_gain.len(), mode.gains.len())).collect();
-            (verdict.input.len(), verdict.state.len(), verdict.predicted_outputs.len(), modes)
-        };
-        shape(self) == shape(other)
+    /// Shows an observer `gain` in the user's units.
+    pub(super) fn show_gain(&mut self, model: &Model, gain: &Matrix) {
+        for (i, row) in self.observer_gain.chunks_exact_mut(gain.ncols()).enumerate() {
+            for (j, entry) in row.iter_mut().enumerate() {
+                *entry = gain[(i, j)] * model.state_scale[i] / model.output_scale[j];
+            }
+        }
+    }
+}
+
+/// Shows scaled `bounds` in the user's units. An infinite end becomes the largest finite number.
+pub(super) fn show_bounds(shown: &mut [Interval], bounds: &[Interval], scale: &Vector) {
+    for ((shown, bounds), scale) in shown.iter_mut().zip(bounds).zip(scale) {
+        *shown = Interval { min: (bounds.min * scale).max(f64::MIN), max: (bounds.max * scale).min(f64::MAX) };
+    }
+}
+
+impl Breach {
+    /// For scaled outputs `y`, their predicted `band`, and what the failed test says.
+    pub(super) fn new(y: &Vector, band: &[Interval], refutation: Refutation) -> Self {
+        let outside =
+            |output: usize| Self { output, factor: (y[output] - band[output].middle()).abs() / band[output].radius() };
+        let furthest =
+            (0..y.len()).map(outside).filter(|breach| breach.factor > 1.0).max_by(|a, b| a.factor.total_cmp(&b.factor));
+        let Self { output, factor } = furthest.unwrap_or(Self { output: refutation.output, factor: refutation.factor });
+        Self { output, factor: factor.min(f64::MAX) }
     }
 }

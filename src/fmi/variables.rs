@@ -141,6 +141,7 @@ impl Variable {
             Self::Input(Input::YValid | Input::Excite | Input::Restart)
             | Self::Output(Output::FaultDetected | Output::CutShort | Output::Consistent(_)) => Kind::Boolean,
             Self::Output(Output::Diagnosis | Output::Samples) => Kind::Integer,
+            Self::Parameter(index) if matches!(SETTINGS[index].domain, Domain::Flag) => Kind::Boolean,
             Self::Parameter(index) if !matches!(SETTINGS[index].domain, Domain::Real(..)) => Kind::Integer,
             _ => Kind::Real,
         }

@@ -4,168 +4,240 @@
 //! X[k+1] = (A - L C) X[k]  +  L (y[k] - V)  +  B G u[k]  +  W
 //! ```
 
-use std::ops::SubAssign;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::actuation;
-use super::model::Model;
+pub use super::correction::Correction;
+use super::correction::{Unknown, predicted};
+use super::free::Free;
+use super::history::{Command, History, Record};
+use super::hypothesis::{Hypothesis, Transition};
+use super::model::{Law, Model};
+use super::reading::Reading;
 use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
-use crate::solve::{Matrix, Vector, orthonormaliser, stack};
+use crate::solve::equations::MARGIN;
+use crate::solve::kernel::{absolute_sum, add_absolute_product, add_mapped, add_product, column_of, dot, put_rows};
+use crate::solve::{Matrix, Vector, stack};
 
 /// One step's rounding error, relative to the size of the terms that it adds up.
 const ROUNDING: f64 = 4e-15;
 /// Rounding below this share of a state's radius is left to the tests' margin. Above it, it becomes a generator.
 const NEGLIGIBLE: f64 = 1e-9;
-
-/// What a measurement says about a set with generators `H`, if it is weighed to leave the smallest set.
-#[derive(Clone, Debug)]
-pub struct Correction {
-    /// `[C H, V]'`.
-    pub predicted: Matrix,
-    /// `T` with `T' S T = I`, where `S = C H H' C' + V V'`.
-    pub whitening: Matrix,
-    /// `H H' C' S^-1`. The zonotopic Kalman gain is `A` times this.
-    pub gain: Matrix,
-    /// The generators of the corrected set.
-    pub generators: Matrix,
-}
-
-impl Correction {
-    /// For generators stored as rows, and the transposed output matrix.
-    pub fn new(generators: &Matrix, c_transposed: &Matrix, noise: &Matrix) -> Self {
-        let predicted = stack(&[&(generators * c_transposed), noise]);
-        let whitening = orthonormaliser(predicted.clone());
-        let mut corrected = stack(&[generators, &Matrix::zeros(noise.nrows(), generators.ncols())]);
-        let gain = corrected.tr_mul(&(&predicted * &whitening)) * whitening.transpose();
-        corrected.gemm(-1.0, &predicted, &gain.transpose(), 1.0);
-        Self { predicted, whitening, gain, generators: corrected }
-    }
-}
+/// A radius, or a centre, of this many times a state's typical size says nothing any more and would soon overflow.
+const USELESS: (f64, f64) = (1e13, 1e70);
 
 /// A set that holds the state at some sample, given the outputs before that sample.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Estimate {
-    /// The set.
+    /// The set, apart from its free directions.
     pub set: Zonotope,
     /// How much each generator counts when a gain is chosen. It is below 1 only for what order reduction has boxed.
-    weights: Vector,
-    #[serde(skip)]
-    correction: OnceLock<Correction>,
+    pub(super) weights: Vector,
+    pub(crate) free: Option<Free>,
+}
+
+/// An estimate set against its own sample's measurement.
+#[derive(Clone, Debug)]
+pub struct View {
+    pub(crate) reading: Reading,
+    /// The generators of the outputs that the estimate allows.
+    pub(crate) predicted: Matrix,
+    /// The measurement, less the centre of those outputs.
+    pub(crate) residual: Vector,
+    /// The correction of the weighted generators. It serves to choose gains, and bounds nothing.
+    pub(crate) correction: Correction,
+    /// What the free directions add to the outputs.
+    free_seen: Option<Matrix>,
+    /// The half-widths of the box around the set.
+    radius: Vector,
+    /// The largest that each state can be, and the size of the terms in each residual.
+    extent: Vector,
+    terms: Vector,
+}
+
+/// The equations of `mode` for a lone sample with the scaled outputs `y` and the command `input`. It serves studies.
+pub fn lone_sample(model: &Model, mode: usize, y: &Vector, input: &Vector) -> (Reading, Transition) {
+    let (case, mut history) = (&model.cases[mode], History::default());
+    history.push(model, Record { y: y.clone(), command: Command::held(input.clone()) });
+    let hypothesis = Hypothesis { model, case, onset: 0, ranges: &case.ranges, parameters: &[] };
+    (hypothesis.reading(&history, 0, None), hypothesis.transition(&history, 0, None))
+}
+
+/// The interval of `radius` around `center`, with room for rounding.
+fn side(center: f64, radius: f64) -> Interval {
+    Interval::around(center, radius * (1.0 + MARGIN) + center.abs() * 1e-13)
 }
 
 impl Estimate {
     /// Wraps a set.
     pub fn new(set: Zonotope) -> Self {
-        Self { weights: Vector::from_element(set.generators.nrows(), 1.0), set, correction: OnceLock::new() }
+        Self { weights: Vector::from_element(set.generators.nrows(), 1.0), set, free: None }
     }
 
-    /// The correction of the weighted generators. It serves to choose gains, and bounds nothing.
-    pub(crate) fn correction(&self, model: &Model) -> &Correction {
-        self.correction.get_or_init(|| {
-            let mut weighted = self.set.generators.clone();
-            for column in weighted.as_mut_slice().chunks_exact_mut(self.weights.len().max(1)) {
-                column.iter_mut().zip(self.weights.as_slice()).for_each(|(entry, weight)| *entry *= weight);
-            }
-            Correction::new(&weighted, &model.c_transposed, &model.system.noise.generators)
+    /// The estimate of a state that may be anywhere.
+    pub(crate) fn anywhere(model: &Model) -> Self {
+        let set = Zonotope { center: model.initial.center.clone(), generators: Matrix::zeros(0, model.states()) };
+        Self { free: Some(Free::all(model)), ..Self::new(set) }
+    }
+
+    /// Whether the set still says something.
+    pub(crate) fn is_useful(&self, model: &Model) -> bool {
+        (0..model.states()).all(|i| {
+            absolute_sum(column_of(&self.set.generators, i)) < USELESS.0 * model.state_reach[i]
+                && self.set.center[i].abs() < USELESS.1 * model.state_reach[i]
         })
     }
 
-    /// Whether a restored estimate is one of this many states.
-    pub(crate) fn fits(&self, states: usize) -> bool {
-        self.set.has_dimension(states) && self.weights.len() == self.set.generators.nrows()
+    /// Bounds on each state.
+    pub(crate) fn bounds(&self, model: &Model) -> Vec<Interval> {
+        let open = |i| self.free.as_ref().map_or(0.0, |free| free.radius(&free.directions, &model.state_reach, i));
+        let radius = |i| absolute_sum(column_of(&self.set.generators, i)) + open(i);
+        (0..model.states()).map(|i| side(self.set.center[i], radius(i))).collect()
     }
 
-    /// The gain that makes the next set smallest.
-    pub fn kalman_gain(&self, model: &Model) -> Matrix {
-        &model.system.a * &self.correction(model).gain
+    /// Bounds on `C x`. A `view` with that `C` saves the product.
+    pub(crate) fn seen(&self, model: &Model, law: &Law, view: Option<&View>) -> Vec<Interval> {
+        let (c, own) = (&law.sight.c, self.set.generators.nrows());
+        let shared = view.filter(|view| Arc::ptr_eq(&view.reading.sight, &law.sight)).map(|view| &view.predicted);
+        let fresh = shared.is_none().then(|| predicted(&self.set.generators, c, &Matrix::zeros(0, c.nrows())));
+        let free = self.free.as_ref().map(|free| (free, &free.directions * c.transpose()));
+        let output = |i: usize| {
+            let bounded = shared.or(fresh.as_ref()).map_or(0.0, |outputs| absolute_sum(&column_of(outputs, i)[..own]));
+            let open = free.as_ref().map_or(0.0, |(free, seen)| free.radius(seen, &model.output_reach, i));
+            let terms = self.set.center.iter().enumerate().map(|(l, x)| c[(i, l)] * x);
+            let (center, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
+            side(center, bounded + open + ROUNDING * size)
+        };
+        (0..c.nrows()).map(output).collect()
     }
 
-    /// The outputs that the set allows.
-    pub fn outputs(&self, model: &Model) -> Zonotope {
-        let center = &model.system.c * &self.set.center + &model.system.noise.center;
-        Zonotope {
-            center,
-            generators: stack(&[&(&self.set.generators * &model.c_transposed), &model.system.noise.generators]),
-        }
-    }
-
-    /// The paper's excluding degree of the origin from the residual zonotope, in the user's units.
-    pub(crate) fn excluding_degree(&self, model: &Model, y: &Vector) -> f64 {
-        let outputs = self.outputs(model);
-        let columns = outputs.generators.column_iter().zip(&model.output_scale);
-        let size: f64 = columns.map(|(column, scale)| column.norm_squared() * scale * scale).sum();
-        ((y - &outputs.center).component_mul(&model.output_scale).norm_squared() / size).min(f64::MAX)
+    /// Sets the estimate against the `reading` of its sample.
+    pub fn view(&self, model: &Model, reading: Reading) -> View {
+        let (sight, set) = (&*reading.sight, &self.set);
+        let predicted = predicted(&set.generators, &sight.c, &sight.noise);
+        let free_seen = self.free.as_ref().map(|free| &free.directions * sight.c.transpose());
+        let unknown = self.free.as_ref().zip(free_seen.as_ref());
+        let unknown = unknown.map(|(free, seen)| Unknown {
+            directions: &free.directions,
+            seen,
+            output_reach: &model.output_reach,
+        });
+        let correction = Correction::of(&set.generators, &predicted, self.weights.as_slice(), unknown);
+        let (mut residual, mut terms, radius) = (reading.value.clone(), reading.terms.clone(), set.radius());
+        add_product(residual.as_mut_slice(), -1.0, &sight.c, set.center.as_slice());
+        let extent =
+            radius.map_with_location(|i, _, radius| radius + set.center[i].abs() + model.state_reach[i] * 1e-9);
+        add_absolute_product(terms.as_mut_slice(), &sight.c, extent.as_slice());
+        View { reading, predicted, residual, correction, free_seen, radius, extent, terms }
     }
 
     /// The centre of the set once this sample's own measurement is used.
-    pub(crate) fn corrected_center(&self, model: &Model, y: Option<&Vector>) -> Vector {
-        let center = &self.set.center;
-        y.map_or_else(|| center.clone(), |y| center + &self.correction(model).gain * model.residual(y, center))
+    pub(crate) fn corrected_center(&self, view: &View) -> Vector {
+        let mut center = self.set.center.clone();
+        add_product(center.as_mut_slice(), 1.0, &view.correction.gain, view.residual.as_slice());
+        center
     }
 
     /// Bounds on each state, using this sample's own measurement too.
-    pub(crate) fn state_bounds(&self, model: &Model, y: Option<&Vector>) -> Vec<Interval> {
-        let before = self.set.bounds();
-        let Some(measured) = y else { return before };
-        let (correction, center) = (self.correction(model), self.corrected_center(model, y));
-        let rounding =
-            self.rounding(model, &Matrix::identity(before.len(), before.len()), Some((&correction.gain, measured)));
-        let mut generators = self.outputs(model).generators * correction.gain.transpose();
-        generators.rows_mut(0, self.weights.len()).sub_assign(&self.set.generators);
-        let after = Zonotope { center, generators }.bounds();
-        let tightened = |((before, after), room): ((Interval, Interval), &f64)| {
-            before.intersection(Interval { min: after.min - room, max: after.max + room }).unwrap_or(before)
+    pub(crate) fn corrected_bounds(&self, model: &Model, view: &View) -> Vec<Interval> {
+        let (gain, center, mut rounding) = (&view.correction.gain, self.corrected_center(view), view.extent.clone());
+        add_absolute_product(rounding.as_mut_slice(), gain, view.terms.as_slice());
+        let mut generators = Matrix::zeros(view.predicted.nrows(), center.len());
+        put_rows(&mut generators, 0, &self.set.generators);
+        add_mapped(&mut generators, -1.0, &view.predicted, gain);
+        let free = self.free.clone().zip(view.correction.free.as_ref()).map(|(mut free, (left, _))| {
+            free.see(model, &view.reading.value);
+            (free, left)
+        });
+        let state = |i: usize| {
+            let open = |now: bool| {
+                let radius = |(free, left): &(Free, &Matrix)| {
+                    free.radius(if now { left } else { &free.directions }, &model.state_reach, i)
+                };
+                free.as_ref().map_or(0.0, radius)
+            };
+            let before = side(self.set.center[i], view.radius[i] + open(false));
+            let after = side(center[i], absolute_sum(column_of(&generators, i)) + ROUNDING * rounding[i] + open(true));
+            before.intersection(after).unwrap_or(before)
         };
-        before.into_iter().zip(after).zip(&rounding).map(tightened).collect()
+        (0..center.len()).map(state).collect()
     }
 
-    /// A bound on the rounding in `transition * x + gain * (y - C x - v)` over the set.
-    fn rounding(&self, model: &Model, transition: &Matrix, correction: Option<(&Matrix, &Vector)>) -> Vector {
-        let extent = self.set.center.abs() + self.set.radius() + &model.state_reach * 1e-9;
-        let mut terms = transition.abs() * &extent;
-        if let Some((gain, y)) = correction {
-            terms += gain.abs() * (y.abs() + model.system.c.abs() * extent + model.system.noise.center.abs());
-        }
-        terms * ROUNDING
-    }
+    /// The next sample's estimate, corrected by `gain` times the residual of `view`.
+    pub fn next(&self, model: &Model, view: &View, gain: &Matrix, transition: &Transition) -> Self {
+        let (law, mut center) = (&transition.law, transition.center.clone());
+        let (a, fresh) = (&law.dynamics.a, &law.dynamics.disturbance.generators);
+        add_product(center.as_mut_slice(), 1.0, a, self.set.center.as_slice());
+        add_product(center.as_mut_slice(), 1.0, gain, view.residual.as_slice());
+        let carried = view.predicted.nrows();
+        let mut generators = Matrix::zeros(carried + fresh.nrows() + transition.varying.nrows(), center.len());
+        add_mapped(&mut generators, 1.0, &self.set.generators, a);
+        add_mapped(&mut generators, -1.0, &view.predicted, gain);
+        put_rows(&mut generators, carried, fresh);
+        put_rows(&mut generators, carried + fresh.nrows(), &transition.varying);
 
-    /// The next sample's estimate, corrected by a gain and a measurement if there is one.
-    pub fn next(
-        &self,
-        model: &Model,
-        correction: Option<(&Matrix, &Vector)>,
-        input: &Vector,
-        gains: &[Interval],
-    ) -> Self {
-        let system = &model.system;
-        let pushed = actuation(system, input, gains);
-        let mut center = &system.a * &self.set.center + &pushed.center + &system.disturbance.center;
-        let (mut transition, mut noise) = (system.a.clone(), Matrix::zeros(0, center.len()));
-        if let Some((gain, y)) = correction {
-            center += gain * model.residual(y, &self.set.center);
-            transition.gemm(-1.0, gain, &system.c, 1.0);
-            noise = &system.noise.generators * gain.transpose();
+        let free = self.free.clone().zip(view.free_seen.as_ref()).map(|(mut free, seen)| {
+            free.see(model, &view.reading.value);
+            Free { directions: &free.directions * a.transpose() - seen * gain.transpose(), ..free }
+        });
+        let (free, vanished) = Free::tidied(model, free, &transition.free);
+        if let Some(vanished) = vanished {
+            generators = stack(&[&generators, &vanished]);
         }
-        let carried = &self.set.generators * transition.transpose();
-        let generators = stack(&[&carried, &noise, &system.disturbance.generators, &pushed.generators]);
+        let mut rounding = transition.terms.clone();
+        add_absolute_product(rounding.as_mut_slice(), a, view.extent.as_slice());
+        add_absolute_product(rounding.as_mut_slice(), gain, view.terms.as_slice());
+        for (i, error) in rounding.iter_mut().enumerate() {
+            let counts = ROUNDING * *error > NEGLIGIBLE * absolute_sum(column_of(&generators, i));
+            *error *= if counts { ROUNDING } else { 0.0 };
+        }
         let mut set = Zonotope { center, generators };
-
-        let forcing = system.b.abs() * input.abs() + system.disturbance.center.abs();
-        let rounding = self.rounding(model, &system.a, correction) + forcing * ROUNDING;
-        let rounding =
-            rounding.zip_map(&set.radius(), |error, radius| if error > NEGLIGIBLE * radius { error } else { 0.0 });
-        if rounding.max() > 0.0 {
+        if rounding.iter().any(|error| *error > 0.0) {
             set = set.widened(&rounding);
         }
-        let mut weights = self.weights.clone().resize_vertically(set.generators.nrows(), 1.0);
-        model.reducer.reduce(&mut set, &mut weights);
+        let mut weights = Vector::from_element(set.generators.nrows(), 1.0);
+        weights.as_mut_slice()[..self.weights.len()].copy_from_slice(self.weights.as_slice());
+        law.reducer.reduce(&mut set, &mut weights);
         // The paper's own design measures the generators as they are.
         if model.settings.gain_constraint == GainConstraint::Frobenius {
             weights.fill(1.0);
         }
-        Self { set, weights, correction: OnceLock::new() }
+        Self { set, weights, free }
+    }
+}
+
+impl View {
+    /// The gain that makes the next set smallest.
+    pub fn kalman_gain(&self, transition: &Transition) -> Matrix {
+        self.gain_under(&transition.law)
+    }
+
+    pub(crate) fn gain_under(&self, law: &Law) -> Matrix {
+        let (a, gain) = (&law.dynamics.a, &self.correction.gain);
+        let mut product = Matrix::zeros(a.nrows(), gain.ncols());
+        for (i, column) in product.as_mut_slice().chunks_exact_mut(a.nrows()).enumerate() {
+            add_product(column, 1.0, a, column_of(gain, i));
+        }
+        product
+    }
+
+    /// The paper's residual zonotope. It holds the origin if the estimate allows the measurement.
+    pub fn residual_set(&self) -> Zonotope {
+        Zonotope { center: self.residual.clone(), generators: self.predicted.clone() }
+    }
+
+    /// Whether the state has free directions, which only the Kalman gain removes.
+    pub(crate) fn is_free(&self) -> bool {
+        self.free_seen.is_some()
+    }
+
+    /// The paper's excluding degree of the origin from the residual zonotope, in the user's units.
+    pub(crate) fn excluding_degree(&self, model: &Model) -> f64 {
+        let (mut distance, mut size) = (0.0, 0.0);
+        for (i, scale) in model.output_scale.iter().enumerate() {
+            distance += (self.residual[i] * scale).powi(2);
+            size += dot(column_of(&self.predicted, i), column_of(&self.predicted, i)) * scale * scale;
+        }
+        if self.is_free() || size == 0.0 { 0.0 } else { (distance / size).min(f64::MAX) }
     }
 }

@@ -2,35 +2,64 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::model::Model;
 use crate::solve::Vector;
 
+/// What the actuators were told over one sample interval.
+#[derive(Clone, Debug)]
+pub struct Command {
+    /// The mean. An entry that is not known is NaN.
+    pub mean: Vector,
+    /// How far each input strayed from its mean; empty if none did.
+    pub spread: Vec<f64>,
+}
+
 /// One sample.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Record {
-    /// The command over the interval that ended at this sample.
-    pub input: Vector,
-    /// The scaled measurement, unless it is missing.
-    pub y: Option<Vector>,
+    /// The scaled measurement. A missing output is NaN.
+    pub y: Vector,
+    /// The command over the interval that starts at this sample.
+    pub command: Command,
 }
 
 /// As many samples as the longest window needs.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct History {
-    first: u64,
-    records: VecDeque<Record>,
+    pub(super) first: u64,
+    pub(super) records: VecDeque<Record>,
+}
+
+impl Command {
+    /// A command that did not move.
+    pub fn held(mean: Vector) -> Self {
+        Self { mean, spread: Vec::new() }
+    }
+
+    /// A command of which nothing is known yet.
+    pub fn unknown(inputs: usize) -> Self {
+        Self::held(Vector::from_element(inputs, f64::NAN))
+    }
 }
 
 impl History {
     /// Adds the next sample and drops what no window reaches.
     pub fn push(&mut self, model: &Model, record: Record) {
         self.records.push_back(record);
-        if self.records.len() as u64 > model.settings.window as u64 + model.anchor_spacing() {
+        if self.records.len() as u64 > model.memory() {
             self.records.pop_front();
             self.first += 1;
         }
+    }
+
+    /// The command over the interval that starts at the latest sample, for filling in what has become known.
+    pub fn latest_command(&mut self) -> Option<&mut Command> {
+        self.records.back_mut().map(|record| &mut record.command)
+    }
+
+    /// Forgets every command so far.
+    pub fn forget_commands(&mut self) {
+        self.records.iter_mut().for_each(|record| record.command.mean.fill(f64::NAN));
     }
 
     /// How many samples have been taken.
@@ -48,16 +77,15 @@ impl History {
         &self.records[(sample - self.first) as usize]
     }
 
+    /// The mean and the spread of `input` over the interval that starts `lag` samples before `sample`, if known.
+    pub fn command(&self, sample: u64, lag: usize, input: usize) -> Option<(f64, f64)> {
+        let command = &self.records.get(sample.checked_sub(self.first + lag as u64)? as usize)?.command;
+        let mean = command.mean[input];
+        (!mean.is_nan()).then(|| (mean, command.spread.get(input).copied().unwrap_or(0.0)))
+    }
+
     /// Whether every sample from `sample` on is still held.
     pub fn reaches_back_to(&self, sample: u64) -> bool {
         (self.first..self.samples().max(1)).contains(&sample)
-    }
-
-    /// Whether a restored history suits `model`.
-    pub fn fits(&self, model: &Model) -> bool {
-        let (inputs, outputs) = (model.system.b.ncols(), model.system.c.nrows());
-        self.first < u64::MAX / 2
-            && (self.first == 0 || !self.records.is_empty())
-            && self.records.iter().all(|r| r.input.len() == inputs && r.y.as_ref().is_none_or(|y| y.len() == outputs))
     }
 }

@@ -1,169 +1,290 @@
 //! One mode's sets and its consistency test.
 
+mod correction;
 pub mod estimate;
+mod free;
 pub mod history;
+pub mod hypothesis;
 pub mod model;
+mod narrowing;
+pub mod ranges;
+pub mod reading;
+pub mod saved;
+mod strikes;
+mod test;
 mod window;
 mod wrapping;
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
-use crate::plant::settings::WindowSolver;
-use crate::plant::system::System;
 use crate::set::{Interval, Zonotope};
-use crate::solve::equations::{self, Feasibility};
-use crate::solve::{Matrix, Vector, lp, stack};
-use estimate::Estimate;
+use crate::solve::Matrix;
+use crate::solve::projection::Projection;
+use estimate::{Estimate, View};
+use free::Free;
 use history::History;
+use hypothesis::{Hint, Hypothesis, Transition};
 use model::Model;
+use narrowing::Narrowing;
+use ranges::Ranges;
+use reading::Reading;
+use strikes::Strikes;
+pub use test::Refutation;
 use window::Window;
 
-/// The outcome of a consistency test.
-pub struct Test {
-    /// Whether the mode is proven not to explain the data.
-    pub excluded: bool,
-    /// Whether a solver stopped without an answer.
-    pub cut_short: bool,
-}
-
-/// Follows the state under one hypothesis: from input number `onset` on the gains are the mode's, and before it they
-/// are the mode's or healthy ones.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Follows the state under one [`Hypothesis`].
+#[derive(Clone, Debug)]
 pub struct Observer {
     /// Which mode of the plant.
     pub mode: usize,
     /// Holds the state at the latest sample, from the outputs before it.
     pub estimate: Estimate,
-    /// Holds the gains. It narrows if they are constant.
-    pub gains: Vec<Interval>,
+    /// Holds the fault's gains and offsets. It narrows if they are constant.
+    pub ranges: Ranges,
     onset: u64,
-    /// The sets of a few earlier samples. The window starts at the first.
-    anchors: VecDeque<(u64, Zonotope)>,
-    /// `gains` as they were when the window's start last moved.
-    window_gains: Vec<Interval>,
-    /// Rebuilt from the fields above when it is missing.
-    #[serde(skip)]
-    window: Option<Window>,
+    /// The first sample on which the sets rest. They know nothing of earlier ones.
+    origin: u64,
+    /// Whether the sets rest on a guess of the state's size; see [`Self::advance`].
+    is_guessed: bool,
+    strikes: Strikes,
+    /// The estimates of a few earlier samples. The window starts at the first.
+    anchors: VecDeque<(u64, Estimate)>,
+    /// One for each sample from there on, if the mode needs them.
+    hints: VecDeque<Hint>,
+    /// `ranges` as they were when the window's start last moved.
+    window_ranges: Ranges,
+    narrowing: Narrowing,
+    // The rest follows from the fields above.
+    /// `estimate` against the latest measurement. There is none before the first sample.
+    view: Option<View>,
+    window: Option<(Window, Projection)>,
+}
+
+/// A step of an observer whose gain is still to be chosen.
+pub struct Step<'a> {
+    /// The estimate at its start.
+    pub estimate: &'a Estimate,
+    /// That estimate against its own measurement.
+    pub view: &'a View,
+    /// What moves the state.
+    pub transition: &'a Transition,
+    /// The measurement at its end, if its equations do not depend on the gain.
+    pub next: Option<&'a Reading>,
 }
 
 impl Observer {
     /// The `onset` of a hypothesis that leaves open whether the fault has begun.
     pub const NEVER: u64 = u64::MAX;
 
-    /// Starts from `estimate`, which holds the state at `sample`.
+    /// Starts from `estimate`, which holds the state at `sample` whatever happened before.
     pub fn new(model: &Model, mode: usize, estimate: Estimate, sample: u64, onset: u64) -> Self {
-        let gains = model.modes[mode].gains.clone();
-        let anchors = VecDeque::from([(sample, estimate.set.clone())]);
-        Self { mode, estimate, window_gains: gains.clone(), gains, onset, anchors, window: None }
-    }
-
-    /// The same hypothesis, with the fault known to be present from input number `onset` on.
-    pub fn with_onset(&self, onset: u64) -> Self {
-        Self { onset, window: None, ..self.clone() }
-    }
-
-    /// Forgets the past, and starts again from `set` at `sample`.
-    pub fn reseed(&mut self, model: &Model, set: Zonotope, sample: u64) {
-        let gains = self.gains.clone();
-        *self = Self {
-            window_gains: gains.clone(),
-            gains,
-            ..Self::new(model, self.mode, Estimate::new(set), sample, self.onset)
-        };
-    }
-
-    /// The range of the gains that act on input number `index`.
-    pub fn gains_at<'a>(&'a self, model: &'a Model, index: u64) -> &'a [Interval] {
-        if index >= self.onset { &self.gains } else { &model.stretched_gains[self.mode] }
-    }
-
-    /// Moves on to the latest sample of `history`, correcting with `gain` times the residual of the sample before.
-    pub fn advance(&mut self, model: &Model, history: &History, gain: &Matrix) {
-        let sample = history.latest();
-        let (y, input) = (history.at(sample - 1).y.as_ref(), &history.at(sample).input);
-        self.estimate = self.estimate.next(model, y.map(|y| (gain, y)), input, self.gains_at(model, sample - 1));
-
-        // Modes move their windows at different samples, which spreads the cost of rebuilding them.
-        if (sample + self.mode as u64).is_multiple_of(model.anchor_spacing()) {
-            self.anchors.push_back((sample, self.estimate.set.clone()));
+        let ranges = model.cases[mode].ranges.clone();
+        Self {
+            mode,
+            anchors: VecDeque::from([(sample, estimate.clone())]),
+            estimate,
+            window_ranges: ranges.clone(),
+            ranges,
+            onset,
+            origin: sample,
+            is_guessed: false,
+            strikes: Strikes::default(),
+            hints: VecDeque::new(),
+            narrowing: Narrowing::default(),
+            view: None,
+            window: None,
         }
-        while self.anchors.get(1).is_some_and(|(start, _)| start + model.settings.window as u64 <= sample + 1) {
+    }
+
+    /// The same past, with the fault known to be there from the latest sample on.
+    pub fn with_fault(&self, model: &Model, history: &History) -> Self {
+        let mut this = self.clone();
+        if !model.cases[self.mode].is_gradual {
+            (this.onset, this.window) = (history.latest(), None);
+            this.drop_guess(model, history);
+            this.look(model, history);
+        }
+        this
+    }
+
+    /// A test of whether the fault is there in full from the latest sample on, which starts from this one's estimate.
+    pub fn for_round(&self, model: &Model, history: &History) -> Self {
+        let sample = history.latest();
+        let fresh = Self::new(model, self.mode, self.estimate.clone(), sample, sample);
+        let mut this = Self { origin: self.origin, is_guessed: self.is_guessed, ..fresh };
+        this.drop_guess(model, history);
+        let case = &model.cases[self.mode];
+        let reads_alike =
+            !case.needs_hint && case.law.feeds.is_empty() && model.modes[self.mode].faulty_sensors().count() == 0;
+        match &self.view {
+            Some(view) if reads_alike => this.view = Some(view.clone()),
+            _ => this.look(model, history),
+        }
+        this
+    }
+
+    /// A fault that is there in full has linear equations, which need no guess.
+    fn drop_guess(&mut self, model: &Model, history: &History) {
+        if self.is_guessed {
+            self.strikes = Strikes::default();
+            self.lose(model, history.latest(), self.origin.max(history.latest()));
+        }
+    }
+
+    /// Gives up what is known at `sample`. The state is found again from the samples that begin at `origin`.
+    fn lose(&mut self, model: &Model, sample: u64, origin: u64) {
+        self.restart_from(Estimate::anywhere(model), sample);
+        (self.origin, self.is_guessed) = (origin, false);
+    }
+
+    /// Forgets everything up to `sample`, the latest, and starts again at `next`. The time between them is not known.
+    pub fn lose_track(&mut self, model: &Model, sample: u64, next: u64) {
+        self.lose(model, sample, next);
+        (self.strikes, self.narrowing) = Default::default();
+    }
+
+    fn restart_from(&mut self, estimate: Estimate, sample: u64) {
+        self.anchors = VecDeque::from([(sample, estimate.clone())]);
+        (self.estimate, self.window, self.view) = (estimate, None, None);
+        self.hints.clear();
+    }
+
+    fn hypothesis<'a>(&'a self, model: &'a Model) -> Hypothesis<'a> {
+        Hypothesis { model, case: &model.cases[self.mode], onset: self.onset, ranges: &self.ranges, parameters: &[] }
+    }
+
+    /// The estimate against the latest measurement, unless the observer is waiting to start again.
+    pub fn view(&self) -> Option<&View> {
+        self.view.as_ref()
+    }
+
+    /// Sets the estimate against the latest measurement.
+    pub fn look(&mut self, model: &Model, history: &History) {
+        let sample = history.latest();
+        if sample < self.origin {
+            return;
+        }
+        if model.cases[self.mode].needs_hint {
+            let law = self.hypothesis(model).at_reading(sample).0;
+            let hint = Hint { state: self.estimate.bounds(model), seen: self.estimate.seen(model, law, None) };
+            self.hints.truncate((sample - self.anchors[0].0) as usize);
+            self.hints.push_back(hint);
+        }
+        let reading = self.hypothesis(model).reading(history, sample, self.hints.back());
+        self.view = Some(self.estimate.view(model, reading));
+    }
+
+    /// Moves on to the latest sample, with the gain that `design` chooses. Returns that gain and the transition, unless
+    /// the observer starts again here. The window keeps every sample from `held` on, if it can.
+    ///
+    /// Between two models the equations multiply the state with an unknown, so they never find a free state again. Once
+    /// the outputs have had time to show the state's size, it is guessed to lie within [`free::MARGIN`] times that.
+    pub fn advance(
+        &mut self,
+        model: &Model,
+        history: &History,
+        held: u64,
+        design: impl FnOnce(&Step) -> Matrix,
+    ) -> Option<(Matrix, Transition)> {
+        let (sample, case) = (history.latest(), &model.cases[self.mode]);
+        self.strikes.expire(model, sample);
+        let Some(view) = &self.view else {
+            self.lose(model, sample, sample);
+            self.look(model, history);
+            return None;
+        };
+        let transition = self.hypothesis(model).transition(history, sample - 1, self.hints.back());
+        let next = (!case.needs_hint).then(|| self.hypothesis(model).reading(history, sample, None));
+        let gain = design(&Step { estimate: &self.estimate, view, transition: &transition, next: next.as_ref() });
+        self.estimate = self.estimate.next(model, view, &gain, &transition);
+
+        let is_stuck = self.estimate.free.is_some()
+            && transition.law.dynamics.blur.is_some()
+            && sample >= self.origin + model.states() as u64;
+        if !self.estimate.is_useful(model) {
+            self.lose(model, sample, sample);
+        } else if let Some(guess) = is_stuck.then(|| self.guess(model, history)).flatten() {
+            self.restart_from(Estimate::new(guess), sample);
+            self.is_guessed = true;
+        } else {
+            self.move_window(model, sample, held);
+        }
+        match next {
+            Some(reading) => self.view = Some(self.estimate.view(model, reading)),
+            None => self.look(model, history),
+        }
+        Some((gain, transition))
+    }
+
+    /// A box for the state at the latest sample, if sound sensors have measured the last few samples in full.
+    fn guess(&self, model: &Model, history: &History) -> Option<Zonotope> {
+        let (mut free, states) = (Free::all(model), model.states());
+        for sample in
+            (0..=states as u64).map(|age| history.latest() - age).filter(|sample| history.reaches_back_to(*sample))
+        {
+            let y = Some(&history.at(sample).y).filter(|y| !y.sum().is_nan())?;
+            free.see(model, &(y - &model.system.level));
+        }
+        let sides = model.state_reach.rows(0, states) * free.extent();
+        model.modes[self.mode]
+            .faulty_sensors()
+            .next()
+            .is_none()
+            .then(|| Zonotope::from_box(model.initial.center.clone(), &sides))
+    }
+
+    fn move_window(&mut self, model: &Model, sample: u64, held: u64) {
+        // Modes move their windows at different samples, which spreads the cost of rebuilding them.
+        let ((shortest, longest), spacing) = (model.window(), model.anchor_spacing());
+        let is_turn = (sample + self.mode as u64).is_multiple_of(spacing);
+        if is_turn {
+            self.anchors.push_back((sample, self.estimate.clone()));
+        }
+        // A window that has grown in full falls back by half, so that it is rebuilt as seldom as a short one.
+        let (mut latest, start) = ((sample + 1).saturating_sub(shortest), self.anchors[0].0);
+        if longest > shortest {
+            let is_full = is_turn && sample + 1 - start > longest;
+            latest = latest.min(if is_full { held.max(sample - longest / 2) } else { held });
+        }
+        while self.anchors.get(1).is_some_and(|(start, _)| *start <= latest) {
             self.anchors.pop_front();
-            self.window_gains.clone_from(&self.gains);
+        }
+        if self.anchors[0].0 > start {
+            self.hints.drain(..self.hints.len().min((self.anchors[0].0 - start) as usize));
+            self.window_ranges.clone_from(&self.ranges);
             self.window = None;
         }
     }
 
-    /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows constant gains, which
-    /// costs far more.
-    pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
-        let window = self.updated_window(model, history);
-        let cap = model.settings.max_iterations;
-        let feasibility = match model.settings.window_solver {
-            WindowSolver::Projection => equations::decide(&window, cap),
-            WindowSolver::Lp => lp::decide(&window, cap),
+    /// Bounds on the outputs of the latest sample, from those before it.
+    pub fn predicted_outputs(&self, model: &Model, history: &History) -> Vec<Interval> {
+        let hypothesis = self.hypothesis(model);
+        let ranges = hypothesis.at_reading(history.latest()).1;
+        let with_offset = |(i, range): (usize, Interval)| range.plus(ranges.sensor(i)[1]);
+        self.readings_less_offsets(model, history).into_iter().enumerate().map(with_offset).collect()
+    }
+
+    fn readings_less_offsets(&self, model: &Model, history: &History) -> Vec<Interval> {
+        let (hypothesis, sample) = (self.hypothesis(model), history.latest());
+        let seen = match self.hints.back() {
+            Some(hint) => hint.seen.clone(),
+            None => self.estimate.seen(model, hypothesis.at_reading(sample).0, self.view()),
         };
-        let excluded = matches!(feasibility, Feasibility::Refuted(_));
-        let mut test = Test { excluded, cut_short: feasibility == Feasibility::Open };
-        // A young fault's gain is narrowed at every sample, and later only before the window drops its oldest samples.
-        let (sample, spacing) = (history.latest(), model.anchor_spacing());
-        let is_last = self.anchors.get(1).is_some_and(|(start, _)| start + model.settings.window as u64 == sample + 2);
-        let is_due = is_last || spacing == 1 || sample.saturating_sub(self.onset) <= 2 * spacing;
-        for (actuator, unknown) in window.constant_gains().filter(|_| narrow && is_due && !excluded) {
-            let [below, above] = [-1.0, 1.0].map(|sign| equations::upper_bound(&window, unknown, sign, cap));
-            let (middle, radius) = (self.window_gains[actuator].middle(), self.window_gains[actuator].radius());
-            let proven = Interval { min: middle - radius * below.0 - 1e-12, max: middle + radius * above.0 + 1e-12 };
-            match self.gains[actuator].intersection(proven) {
-                Some(narrowed) => self.gains[actuator] = narrowed,
-                None => test.excluded = true,
-            }
-            test.cut_short |= below.1 || above.1;
-        }
-        self.window = Some(window);
-        test
+        hypothesis.readings_less_offsets(history, sample, self.hints.back(), seen)
     }
 
-    fn updated_window(&mut self, model: &Model, history: &History) -> Window {
-        let (start, anchor) = &self.anchors[0];
-        let constant = model.modes[self.mode].constant;
-        let mut window = (self.window.take())
-            .unwrap_or_else(|| Window::new(model, anchor, if constant { &self.window_gains } else { &[] }));
-        for sample in start + window.samples() as u64..=history.latest() {
-            let record = history.at(sample);
-            if sample > *start {
-                let begun = sample > self.onset;
-                let gains = if begun { &self.window_gains } else { &model.stretched_gains[self.mode] };
-                window.predict(model, &record.input, gains, begun && constant);
-            }
-            window.measure(model, record.y.as_ref());
-        }
-        window
+    /// Bounds on each state at the latest sample.
+    pub fn state_bounds(&self, model: &Model) -> Vec<Interval> {
+        self.view().map_or_else(|| self.estimate.bounds(model), |view| self.estimate.corrected_bounds(model, view))
     }
 
-    /// Whether a restored observer suits `model` and `history`.
-    pub fn fits(&self, model: &Model, history: &History) -> bool {
-        let (states, inputs) = model.system.b.shape();
-
-        self.mode < model.modes.len()
-            && [&self.gains, &self.window_gains]
-                .iter()
-                .all(|gains| gains.len() == inputs && gains.iter().all(|g| g.min <= g.max))
-            && self.estimate.fits(states)
-            && !self.anchors.is_empty()
-            && self.anchors.iter().all(|(sample, set)| history.reaches_back_to(*sample) && set.has_dimension(states))
+    /// Bounds on each state from the samples before the latest, which rest on no guess.
+    pub fn proven_bounds(&self, model: &Model) -> Vec<Interval> {
+        if self.is_guessed { vec![Interval::ALL; model.states()] } else { self.estimate.bounds(model) }
     }
-}
 
-/// What `input` adds to the state under `gains`: a centre, and one generator per actuator whose gain is uncertain.
-/// A gain that may be 1 may also leave 1 between two samples, which takes more generators in continuous time.
-pub fn actuation(system: &System, input: &Vector, gains: &[Interval]) -> Zonotope {
-    let mut generators = Matrix::zeros(0, system.b.nrows());
-    for j in (0..gains.len()).filter(|&j| gains[j].radius() > 0.0 && input[j] != 0.0) {
-        let moving = system.moving_gains.get(j).filter(|_| gains[j].contains(1.0));
-        let own = moving.cloned().unwrap_or_else(|| system.b.columns(j, 1).transpose());
-        generators = stack(&[&generators, &(own * (gains[j].radius() * input[j]))]);
+    /// How many strikes count against the hypothesis.
+    pub fn strikes(&self) -> usize {
+        self.strikes.count()
     }
-    Zonotope { center: &system.b * input.map_with_location(|j, _, u| gains[j].middle() * u), generators }
 }

@@ -1,6 +1,11 @@
 //! The plant as the observers see it: in scaled states and outputs, with the settings in force.
 
+use std::sync::Arc;
+
+use super::history::History;
+use super::ranges::Ranges;
 use super::wrapping::Reducer;
+use crate::plant::dynamics::{Dynamics, Lines};
 use crate::plant::settings::{GainConstraint, Settings};
 use crate::plant::system::{System, dividing};
 use crate::plant::{Mode, Plant, PlantError};
@@ -10,82 +15,188 @@ use crate::solve::{Matrix, Vector, orthonormaliser};
 
 /// Noise that is thinner than these shares of an output's typical swing and of its offset is widened to them.
 const THINNEST_NOISE: (f64, f64) = (1e-7, 1e-11);
+/// Without a stated `window`: the samples that are always tested, and the most while modes stay undecided.
+const AUTOMATIC_WINDOW: (u64, u64) = (24, 120);
 
 /// Everything about a diagnoser that does not change from sample to sample.
 #[derive(Clone, Debug)]
 pub struct Model {
     /// The settings in force.
     pub settings: Settings,
-    /// The scaled system. Its noise set is never flat.
+    /// The scaled healthy system, with hidden states for dead times. Its noise set is never flat.
     pub system: System,
     pub(crate) sample_time: f64,
     pub(crate) limits: Limits,
+    pub(crate) measured: Vec<bool>,
+    /// The modes, with their systems and sensor offsets scaled.
     pub(crate) modes: Vec<Mode>,
-    /// Each mode's gain intervals, stretched to include 1.
-    pub(crate) stretched_gains: Vec<Vec<Interval>>,
+    /// What the observers need of each mode.
+    pub(crate) cases: Vec<Case>,
+    /// The distinct dynamics of the modes, healthy first.
+    pub(crate) laws: Vec<Arc<Law>>,
+    /// Holds the plant's own states at the first sample.
+    pub(crate) initial: Zonotope,
     pub(crate) open_loop_initial: Zonotope,
-    /// What one scaled unit of each state is in the user's units.
+    /// What one scaled unit of each state of `system` is in the user's units.
     pub(crate) state_scale: Vector,
     pub(crate) output_scale: Vector,
     /// Each state's typical size, in scaled units.
     pub(crate) state_reach: Vector,
     pub(crate) output_reach: Vector,
-    /// The inverse of the noise's thickness along each output.
-    pub(crate) noise_precision: Vector,
-    pub(crate) reducer: Reducer,
-    /// `C'`, since generators are rows.
+    /// `C'` of `system`, since generators are rows.
     pub(crate) c_transposed: Matrix,
+    /// The input and the lag that each hidden state of `system` holds.
+    hidden: Vec<(usize, usize)>,
+}
+
+/// How a measurement depends on the state and on noise.
+#[derive(Clone, Debug)]
+pub struct Sight {
+    pub c: Matrix,
+    /// Generators, as rows.
+    pub noise: Matrix,
+}
+
+/// Scaled dynamics, and what is worked out from them once.
+#[derive(Debug)]
+pub struct Law {
+    /// Its place in [`Model::laws`].
+    pub index: usize,
+    pub dynamics: Dynamics,
+    /// The sight of sound sensors when no output is missing.
+    pub sight: Arc<Sight>,
+    /// Each input that shows through `D`, and how many samples late.
+    pub feeds: Vec<(usize, usize)>,
+    pub reducer: Reducer,
+}
+
+/// One mode, as the observers need it.
+#[derive(Clone, Debug)]
+pub struct Case {
+    /// What holds once the fault is there.
+    pub law: Arc<Law>,
+    pub ranges: Ranges,
+    /// What holds anywhere between healthy and the fault.
+    pub between: Arc<Law>,
+    pub stretched: Ranges,
+    pub is_constant: bool,
+    pub is_gradual: bool,
+    /// Whether some of its equations multiply the state with an unknown, and so need bounds on the state.
+    pub needs_hint: bool,
+}
+
+/// `noise`, widened where it is too thin for the arithmetic.
+fn thickened(noise: &Zonotope, level: &Vector, output_reach: &Vector) -> Zonotope {
+    let thinnest = output_reach * THINNEST_NOISE.0 + (&noise.center + level).abs() * THINNEST_NOISE.1;
+    let widened = noise.clone().widened(&thinnest);
+    let whitening = orthonormaliser(widened.generators.clone());
+    let is_thin = whitening.row_iter().zip(&thinnest).any(|(row, thinnest)| row.norm() * thinnest > 0.01);
+    if is_thin { widened } else { noise.clone() }
 }
 
 impl Model {
     /// Prepares `plant` for these settings, or refuses them.
     pub fn new(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
-        let parts = &plant.parts;
+        let (parts, own) = (&plant.parts, plant.states());
         parts.admits(settings)?;
-        let (states, outputs) = parts.system.reach(&parts.limits.reach);
+        let all: Vec<_> = parts.modes.iter().map(|mode| &*mode.dynamics).collect();
+        let lines = Lines::new(&parts.timing, &all, parts.lines.start.clone(), settings.feedthrough);
+        let unrolled = |mode: &Mode| mode.dynamics.unrolled(&parts.timing, &lines, &parts.initial);
+        let (states, outputs) = unrolled(&parts.modes[0]).reach(&parts.amplitude);
         // The paper's constraints and objective are stated in the user's units. Only `size` is free of them.
         let scale =
             |reach: &Vector| reach.map(|r| if settings.gain_constraint == GainConstraint::Size { r } else { 1.0 });
         let (state_scale, output_scale) = (scale(&states), scale(&outputs));
-        let mut system = parts.system.scaled(&state_scale, &output_scale);
-        let output_reach = outputs.component_div(&output_scale);
+        let (state_reach, output_reach) = (states.component_div(&state_scale), outputs.component_div(&output_scale));
+        let (own_scale, own_reach) = (state_scale.rows(0, own).into_owned(), state_reach.rows(0, own).into_owned());
+        let healthy = parts.modes[0].dynamics.scaled(&own_scale, &output_scale);
+        let noise = thickened(&healthy.noise, &healthy.level, &output_reach);
 
-        let precision = |noise: &Zonotope| {
-            let whitening = orthonormaliser(noise.generators.clone());
-            Vector::from_iterator(whitening.nrows(), whitening.row_iter().map(|row| row.norm()))
+        let scaled = |mode: &Mode| Mode {
+            system: System { noise: noise.clone(), ..unrolled(mode).scaled(&state_scale, &output_scale) },
+            sensor_offsets: mode.sensor_offsets.iter().zip(&output_scale).map(|(b, s)| b.scaled(s.recip())).collect(),
+            ..mode.clone()
         };
-        let thinnest = &output_reach * THINNEST_NOISE.0 + system.noise.center.abs() * THINNEST_NOISE.1;
-        let widened = system.noise.clone().widened(&thinnest);
-        if precision(&widened).component_mul(&thinnest).max() > 0.01 {
-            system.noise = widened;
-        }
-        let state_reach = states.component_div(&state_scale);
-        let stretch = |mode: &Mode| mode.gains.iter().map(|gain| gain.hull(Interval::ONE)).collect();
+        let (modes, mut laws): (Vec<_>, Vec<Arc<Law>>) = (parts.modes.iter().map(scaled).collect(), Vec::new());
+        let mut law = |dynamics: &Dynamics| {
+            let dynamics = Dynamics { noise: noise.clone(), ..dynamics.scaled(&own_scale, &output_scale) };
+            let fed = (0..plant.inputs()).filter(|&j| dynamics.feeds(j));
+            laws.push(Arc::new(Law {
+                index: laws.len(),
+                sight: Arc::new(Sight { c: dynamics.c.clone(), noise: noise.generators.clone() }),
+                feeds: fed.map(|j| (j, parts.timing.shown_lag(j, settings.feedthrough))).collect(),
+                reducer: Reducer::new(&dynamics, &own_reach, &output_reach, settings.order),
+                dynamics,
+            }));
+            Arc::clone(&laws[laws.len() - 1])
+        };
+        let healthy = law(&modes[0].dynamics);
+        let case = |mode: &Mode| {
+            let ranges = Ranges::of(mode);
+            let is_scaled = mode.sensor_gains.iter().any(|gain| *gain != Interval::ONE);
+            let can_be_bounded = |b: &Interval| !b.is_bounded() && (mode.constant || *b != Interval::ALL);
+            Case {
+                law: if mode.changes_model() { law(&mode.dynamics) } else { Arc::clone(&healthy) },
+                between: mode.between.as_ref().map_or_else(|| Arc::clone(&healthy), |between| law(between)),
+                stretched: ranges.hull(&Ranges::of(&modes[0])),
+                ranges,
+                is_constant: mode.constant && !mode.gradual,
+                is_gradual: mode.gradual,
+                needs_hint: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
+            }
+        };
+        let line = |(input, length): (usize, &usize)| (1..=*length).map(move |lag| (input, lag));
         Ok(Self {
             settings: settings.clone(),
+            system: modes[0].system.clone(),
             sample_time: plant.sample_time(),
             limits: parts.limits.clone(),
-            modes: parts.modes.clone(),
-            stretched_gains: parts.modes.iter().map(stretch).collect(),
-            open_loop_initial: parts.open_loop_initial.map(&dividing(&state_scale)),
-            reducer: Reducer::new(&system, &state_reach, &output_reach, settings.order),
-            state_reach,
-            noise_precision: precision(&system.noise),
-            c_transposed: system.c.transpose(),
-            system,
+            measured: parts.measured.clone(),
+            cases: modes.iter().map(case).collect(),
+            laws,
+            initial: parts.initial.map(&dividing(&own_scale)),
+            open_loop_initial: parts.open_loop_initial.map(&dividing(&own_scale)),
+            c_transposed: modes[0].system.c.transpose(),
+            hidden: lines.lengths.iter().enumerate().flat_map(line).collect(),
+            modes,
             state_scale,
             output_scale,
+            state_reach,
             output_reach,
         })
     }
 
-    /// A window's start moves in jumps of this many samples, so it covers up to this many more than asked, less one.
-    pub(crate) fn anchor_spacing(&self) -> u64 {
-        self.settings.window.div_ceil(2) as u64
+    /// The number of the plant's own states, which are all that the observers follow.
+    pub(crate) fn states(&self) -> usize {
+        self.initial.center.len()
     }
 
-    /// `y - C x - v`, at the centres.
-    pub(crate) fn residual(&self, y: &Vector, state: &Vector) -> Vector {
-        y - &self.system.c * state - &self.system.noise.center
+    /// The samples that a window always covers, and the most that it grows to while modes stay undecided.
+    pub(crate) fn window(&self) -> (u64, u64) {
+        match self.settings.window as u64 {
+            0 => AUTOMATIC_WINDOW,
+            stated => (stated, stated),
+        }
+    }
+
+    /// A window's start moves in jumps of this many samples, so it covers up to this many more than asked, less one.
+    pub(crate) fn anchor_spacing(&self) -> u64 {
+        self.window().0.div_ceil(2)
+    }
+
+    /// How many samples the history must hold.
+    pub(crate) fn memory(&self) -> u64 {
+        let longest_lag = self.hidden.iter().map(|(_, lag)| *lag).max().unwrap_or(0);
+        self.window().1 + self.anchor_spacing() + 1 + longest_lag as u64
+    }
+
+    /// The state of `system`: the plant's `own`, then the commands that are still on their way at the latest sample.
+    pub(crate) fn with_hidden_states(&self, own: Vector, history: &History) -> Vector {
+        let (states, mut all) = (own.len(), own);
+        all.extend(self.hidden.iter().enumerate().map(|(i, &(input, lag))| {
+            let command = history.command(history.latest(), lag, input);
+            command.map_or(self.limits.center[input], |(mean, _)| mean) / self.state_scale[states + i]
+        }));
+        all
     }
 }

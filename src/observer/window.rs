@@ -9,14 +9,22 @@
 //! e <- A e + W w + F g          r = C e + V v          row = T' r          e <- e - K r
 //! ```
 //!
-//! The unknowns are the start set's, then `w`, `g` and `v` for each sample. A constant gain is an extra state.
+//! The unknowns are the start set's, then `w`, `g` and `v` for each sample. A constant gain or offset is an extra state.
+//! A free direction of the state is no unknown: the equation that first shows it is spent on removing it.
 
-use super::actuation;
-use super::estimate::Correction;
-use super::model::Model;
-use crate::set::{Interval, Zonotope};
+use std::sync::Arc;
+
+use super::correction::{Correction, Unknown, predicted};
+use super::estimate::Estimate;
+use super::free::Free;
+use super::history::History;
+use super::hypothesis::{Hint, Hypothesis, Transition};
+use super::model::{Law, Model, Sight};
+use super::reading::Reading;
 use crate::solve::equations::Equations;
-use crate::solve::kernel::{add_product, add_transposed_product};
+use crate::solve::kernel::{
+    absolute_sum, add_absolute_product, add_mapped, add_product, add_transposed_product, column_of, put_rows, triangle,
+};
 use crate::solve::{Matrix, Vector, stack};
 
 /// The rounding in an equation, relative to the size of its terms: several hundred times that of one operation.
@@ -24,132 +32,204 @@ const ROUNDING: f64 = 1e-13;
 
 /// From one sample to the next.
 #[derive(Clone, Debug)]
-struct Transition {
-    /// `F`, for gains that may change every sample.
+struct Motion {
+    law: Arc<Law>,
+    /// `A` with the extra states, if there are any.
+    larger: Option<Matrix>,
+    /// `F'`.
     varying: Matrix,
-    /// How the constant gains' states move the plant's.
-    constant: Matrix,
 }
 
-/// One sample. The first has no transition, and a missing one has no measurement.
-#[derive(Clone, Debug, Default)]
+/// One sample. The first has no motion.
+#[derive(Clone, Debug)]
 struct Stage {
-    /// How many unknowns and equations the earlier stages have.
-    before: (usize, usize),
-    transition: Option<Transition>,
-    /// `T'` and `K`.
-    measurement: Option<(Matrix, Matrix)>,
+    /// How many unknowns the earlier stages have.
+    before: usize,
+    motion: Option<Motion>,
+    /// `C`, with the extra states, and `V'`.
+    sight: Arc<Sight>,
+    whitening: Matrix,
+    gain: Matrix,
 }
 
-/// The equations of the samples so far. Matrices that act on unknowns have one column per unknown.
+/// The equations of the samples so far.
 #[derive(Clone, Debug)]
 pub struct Window {
-    a: Matrix,
-    c: Matrix,
+    /// The entries of the mode's ranges that are extra states.
+    pub parameters: Vec<usize>,
+    /// The generators of the start set.
     start: Matrix,
-    disturbance: Matrix,
-    noise: Matrix,
-    /// The actuators whose gains are extra states.
-    constant: Vec<usize>,
     stages: Vec<Stage>,
-    /// The transition that leads to the next stage.
-    pending: Option<Transition>,
-    /// The filter's estimate. Its generators have the right covariance, and serve only to find `K` and `T`.
-    filter: Zonotope,
+    /// The filter. Its generators have the right covariance, and serve only to find `K` and `T`.
+    center: Vector,
+    generators: Matrix,
+    free: Option<Free>,
     target: Vector,
     unknowns: usize,
+    /// The largest terms so far in each state.
+    extent: Vector,
     rounding: f64,
 }
 
+impl Motion {
+    fn a(&self) -> &Matrix {
+        self.larger.as_ref().unwrap_or(&self.law.dynamics.a)
+    }
+
+    fn disturbance(&self) -> &Matrix {
+        &self.law.dynamics.disturbance.generators
+    }
+}
+
+/// `matrix` with `extra` more rows and columns, which meet in an identity.
+fn with_identity(matrix: &Matrix, extra: usize) -> Matrix {
+    let mut larger = Matrix::zeros(matrix.nrows() + extra, matrix.ncols() + extra);
+    put_rows(&mut larger, 0, matrix);
+    (0..extra).for_each(|i| larger[(matrix.nrows() + i, matrix.ncols() + i)] = 1.0);
+    larger
+}
+
 impl Window {
-    /// An empty window that starts from `anchor`. Each uncertain one of `constant_gains` becomes an extra state.
-    pub fn new(model: &Model, anchor: &Zonotope, constant_gains: &[Interval]) -> Self {
-        let constant: Vec<_> = (0..constant_gains.len()).filter(|&j| constant_gains[j].radius() > 0.0).collect();
-        let (system, states, extra) = (&model.system, anchor.center.len(), constant.len());
-        let n = states + extra;
-        let with_identity = |matrix: &Matrix| {
-            let mut larger = matrix.clone().resize(matrix.nrows() + extra, n, 0.0);
-            larger.view_mut((matrix.nrows(), states), (extra, extra)).fill_with_identity();
-            larger
-        };
-        let filter = Zonotope {
-            center: anchor.center.clone().resize_vertically(n, 0.0),
-            generators: with_identity(&anchor.generators),
-        };
+    /// An empty window that starts from `anchor`.
+    pub fn new(anchor: &Estimate, parameters: Vec<usize>) -> Self {
+        let (start, n) =
+            (with_identity(&anchor.set.generators, parameters.len()), anchor.set.center.len() + parameters.len());
+        let larger = |free: Free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free };
         Self {
-            a: with_identity(&system.a),
-            c: system.c.clone().resize_horizontally(n, 0.0),
-            start: filter.generators.transpose(),
-            disturbance: system.disturbance.generators.transpose().resize_vertically(n, 0.0),
-            noise: system.noise.generators.transpose(),
-            constant,
+            parameters,
             stages: Vec::new(),
-            pending: None,
-            unknowns: filter.generators.nrows(),
-            filter,
+            center: Vector::from_fn(n, |i, _| anchor.set.center.get(i).copied().unwrap_or(0.0)),
+            generators: start.clone(),
+            free: anchor.free.clone().map(larger),
             target: Vector::zeros(0),
+            unknowns: start.nrows(),
+            start,
+            extent: Vector::zeros(n),
             rounding: 0.0,
         }
     }
 
-    pub fn samples(&self) -> usize {
-        self.stages.len()
+    /// Each constant entry of the ranges, and the unknown that places it in its interval.
+    pub fn constants(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.parameters.iter().copied().zip(self.start.nrows() - self.parameters.len()..)
     }
 
-    /// Each actuator with a constant gain, and the unknown that places that gain in its interval.
-    pub fn constant_gains(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.constant.iter().copied().zip(self.start.ncols() - self.constant.len()..)
+    /// How many unknowns there were before the latest sample.
+    pub fn earlier_unknowns(&self) -> usize {
+        self.stages.last().map_or(0, |stage| stage.before)
     }
 
-    /// Moves on by one sample under `input`. With `is_constant`, `gains` are the ones given to [`Self::new`].
-    pub fn predict(&mut self, model: &Model, input: &Vector, gains: &[Interval], is_constant: bool) {
-        let (b, n) = (&model.system.b, self.a.nrows());
-        let (states, pushed) = (b.nrows(), actuation(&model.system, input, gains));
-        let mut transition = Transition { varying: Matrix::zeros(n, 0), constant: Matrix::zeros(states, 0) };
-        let mut a = self.a.clone();
-        if is_constant {
-            let column = |i: usize, g: usize| {
-                b[(i, self.constant[g])] * gains[self.constant[g]].radius() * input[self.constant[g]]
-            };
-            transition.constant = Matrix::from_fn(states, self.constant.len(), column);
-            a.view_mut((0, states), transition.constant.shape()).copy_from(&transition.constant);
-        } else {
-            transition.varying = pushed.generators.transpose().resize_vertically(n, 0.0);
+    /// Adds the samples that it lacks, from `start` to the latest, as `hypothesis` sees them with these `hints`.
+    pub fn extend<'a>(
+        &mut self,
+        hypothesis: Hypothesis,
+        history: &History,
+        start: u64,
+        hints: impl Fn(u64) -> Option<&'a Hint>,
+    ) {
+        let parameters = self.parameters.clone();
+        let hypothesis = Hypothesis { parameters: &parameters, ..hypothesis };
+        for sample in start + self.stages.len() as u64..=history.latest() {
+            let transition = (sample > start).then(|| hypothesis.transition(history, sample - 1, hints(sample - 1)));
+            self.push(hypothesis.model, transition, hypothesis.reading(history, sample, hints(sample)));
         }
-        if self.filter.generators.nrows() > 2 * n + 24 {
-            self.filter.generators = self.filter.generators.clone().qr().unpack_r();
+    }
+
+    /// The output on which `direction`, a weight for each row, rests most.
+    pub fn leading_output(&self, direction: &Vector) -> usize {
+        let outputs = self.target.len() / self.stages.len();
+        let mut weights = vec![0.0; outputs];
+        let mut own = vec![0.0; outputs];
+        for (stage, direction) in self.stages.iter().zip(direction.as_slice().chunks_exact(outputs)) {
+            own.fill(0.0);
+            add_product(&mut own, 1.0, &stage.whitening, direction);
+            (0..outputs).for_each(|i| weights[i] += own[i].abs() * absolute_sum(column_of(&stage.sight.noise, i)));
         }
-        let Zonotope { center, generators } = self.filter.map(&a);
-        self.filter = Zonotope {
-            center: center + (pushed.center + &model.system.disturbance.center).resize_vertically(n, 0.0),
-            generators: stack(&[&generators, &self.disturbance.transpose(), &transition.varying.transpose()]),
+        (0..outputs).max_by(|&i, &j| weights[i].total_cmp(&weights[j])).unwrap_or(0)
+    }
+
+    /// Adds a sample. Every sample but the first comes with the `transition` that leads to it.
+    fn push(&mut self, model: &Model, transition: Option<Transition>, reading: Reading) {
+        let (before, n, states) = (self.unknowns, self.center.len(), model.states());
+        let motion = transition.map(|transition| self.predict(model, transition));
+        let Reading { value, mut terms, mut sight, constant } = reading;
+        if n > states {
+            let c = &mut Arc::make_mut(&mut sight).c;
+            *c = Matrix::from_iterator(c.nrows(), n, c.iter().chain(&constant).copied());
+        }
+        let seen = self.free.as_ref().map(|free| &free.directions * sight.c.transpose());
+        let unknown = self.free.as_ref().zip(seen.as_ref());
+        let unknown = unknown.map(|(free, seen)| Unknown {
+            directions: &free.directions,
+            seen,
+            output_reach: &model.output_reach,
+        });
+        let Correction { whitening, gain, generators, free: left } =
+            Correction::of(&self.generators, &predicted(&self.generators, &sight.c, &sight.noise), &[], unknown);
+
+        for (i, extent) in self.extent.iter_mut().enumerate() {
+            *extent = extent.max(self.center[i].abs() + absolute_sum(column_of(&self.generators, i)));
+        }
+        add_absolute_product(terms.as_mut_slice(), &sight.c, self.extent.as_slice());
+        let mut leak = 0.0;
+        if let Some((free, (directions, shown))) = self.free.as_mut().zip(left) {
+            free.see(model, &value);
+            (free.directions, leak) = (directions, shown * free.extent());
+            // Removing a direction that barely shows takes a gain whose own rounding counts.
+            self.extent = self.extent.sup(&(gain.abs() * &reading_size(&value, &sight.c, &self.center)));
+        }
+        let mut residual = value;
+        add_product(residual.as_mut_slice(), -1.0, &sight.c, self.center.as_slice());
+        add_product(self.center.as_mut_slice(), 1.0, &gain, residual.as_slice());
+        let whitened = |i: usize| {
+            let weights = column_of(&whitening, i).iter();
+            let size: f64 = weights.clone().zip(&terms).map(|(weight, term)| weight.abs() * term).sum();
+            self.rounding = self.rounding.max(ROUNDING * size + leak);
+            weights.zip(&residual).map(|(weight, residual)| weight * residual).sum::<f64>()
         };
-        self.pending = Some(transition);
+        self.target.extend((0..residual.len()).map(whitened));
+        self.generators = generators;
+        self.unknowns += sight.noise.nrows();
+        self.stages.push(Stage { before, motion, sight, whitening, gain });
     }
 
-    /// Adds the current sample, with equations if it has a measurement.
-    pub fn measure(&mut self, model: &Model, y: Option<&Vector>) {
-        let mut stage =
-            Stage { before: (self.unknowns, self.target.len()), transition: self.pending.take(), measurement: None };
-        self.unknowns +=
-            stage.transition.as_ref().map_or(0, |transition| self.disturbance.ncols() + transition.varying.ncols());
-        if let Some(y) = y {
-            let noise = &model.system.noise;
-            let terms = y.abs() + noise.center.abs() + self.c.abs() * (self.filter.center.abs() + self.filter.radius());
-            self.rounding = self.rounding.max(ROUNDING * terms.dot(&model.noise_precision));
-
-            let correction = Correction::new(&self.filter.generators, &self.c.transpose(), &noise.generators);
-            let residual = y - &self.c * &self.filter.center - &noise.center;
-            self.target.extend(correction.whitening.tr_mul(&residual).iter().copied());
-            self.filter = Zonotope {
-                center: &self.filter.center + &correction.gain * residual,
-                generators: correction.generators,
-            };
-            self.unknowns += self.noise.ncols();
-            stage.measurement = Some((correction.whitening.transpose(), correction.gain));
+    fn predict(&mut self, model: &Model, transition: Transition) -> Motion {
+        let Transition { law, center: pushed, terms, varying, constant, free: more } = transition;
+        let (n, states) = (self.center.len(), model.states());
+        let larger = (n > states).then(|| {
+            let mut a = with_identity(&law.dynamics.a, n - states);
+            a.view_mut((0, states), constant.shape()).copy_from(&constant);
+            a
+        });
+        let mut motion = Motion { law, larger, varying };
+        if self.free.is_some() || !more.is_empty() {
+            let moved = |free: Free| Free { directions: &free.directions * motion.a().transpose(), ..free };
+            let (free, vanished) = Free::tidied(model, self.free.take().map(moved), &more);
+            self.free = free.map(|free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free });
+            if let Some(vanished) = vanished {
+                motion.varying = stack(&[&motion.varying.resize_horizontally(n, 0.0), &vanished]);
+            }
         }
-        self.stages.push(stage);
+        if self.generators.nrows() > 2 * n + 24 {
+            self.generators = triangle(std::mem::take(&mut self.generators));
+        }
+        let mut center = Vector::from_fn(n, |i, _| pushed.get(i).copied().unwrap_or(0.0));
+        add_product(center.as_mut_slice(), 1.0, motion.a(), self.center.as_slice());
+        self.extent.iter_mut().zip(&terms).for_each(|(extent, term)| *extent = extent.max(*term));
+        let (carried, fresh) = (self.generators.nrows(), motion.disturbance().nrows());
+        let mut generators = Matrix::zeros(carried + fresh + motion.varying.nrows(), n);
+        add_mapped(&mut generators, 1.0, &self.generators, motion.a());
+        put_rows(&mut generators, carried, motion.disturbance());
+        put_rows(&mut generators, carried + fresh, &motion.varying);
+        self.unknowns += fresh + motion.varying.nrows();
+        (self.center, self.generators) = (center, generators);
+        motion
     }
+}
+
+/// The size of the terms in the residual of a state at `center`.
+fn reading_size(value: &Vector, c: &Matrix, center: &Vector) -> Vector {
+    value.abs() + c.abs() * center.abs()
 }
 
 impl Equations for Window {
@@ -166,70 +246,63 @@ impl Equations for Window {
     }
 
     fn apply(&self, z: &Vector) -> Vector {
-        let (outputs, n) = self.c.shape();
+        let (n, outputs) = (self.center.len(), self.target.len() / self.stages.len());
         // Up to the first unknown that is not zero, the error and the rows are zero too.
         let zeros = z.iter().take_while(|value| **value == 0.0).count();
-        let first = self.stages.partition_point(|stage| stage.before.0 <= zeros).saturating_sub(1);
-        let (skipped, mut row) = if first == 0 { (0, 0) } else { self.stages[first].before };
-        let mut rest = &z.as_slice()[skipped..];
-        let mut consume = |out: &mut [f64], matrix: &Matrix| {
-            add_product(out, 1.0, matrix, rest);
-            rest = &rest[matrix.ncols()..];
+        let first = self.stages.partition_point(|stage| stage.before <= zeros).saturating_sub(1);
+        let mut rest = &z.as_slice()[if first == 0 { 0 } else { self.stages[first].before }..];
+        let mut consume = |out: &mut [f64], generators: &Matrix| {
+            add_transposed_product(out, 1.0, generators, rest);
+            rest = &rest[generators.nrows()..];
         };
-        let (mut error, mut next, mut residual) = (vec![0.0; n], vec![0.0; n], vec![0.0; outputs]);
-        let mut rows = Vector::zeros(self.target.len());
+        let (mut scratch, mut rows) = (vec![0.0; 2 * n + outputs], Vector::zeros(self.target.len()));
+        let (residual, errors) = scratch.split_at_mut(outputs);
+        let (mut error, mut next) = errors.split_at_mut(n);
         if first == 0 {
-            consume(&mut error, &self.start);
+            consume(error, &self.start);
         }
-        for stage in &self.stages[first..] {
-            if let Some(transition) = &stage.transition {
+        for (stage, rows) in self.stages.iter().zip(rows.as_mut_slice().chunks_exact_mut(outputs)).skip(first) {
+            if let Some(motion) = &stage.motion {
                 next.fill(0.0);
-                add_product(&mut next, 1.0, &self.a, &error);
-                add_product(&mut next, 1.0, &transition.constant, &error[n - self.constant.len()..]);
-                consume(&mut next, &self.disturbance);
-                consume(&mut next, &transition.varying);
+                add_product(next, 1.0, motion.a(), error);
+                consume(next, motion.disturbance());
+                consume(next, &motion.varying);
                 std::mem::swap(&mut error, &mut next);
             }
-            if let Some((whitening, gain)) = &stage.measurement {
-                residual.fill(0.0);
-                add_product(&mut residual, 1.0, &self.c, &error);
-                consume(&mut residual, &self.noise);
-                add_product(&mut rows.as_mut_slice()[row..], 1.0, whitening, &residual);
-                add_product(&mut error, -1.0, gain, &residual);
-                row += outputs;
-            }
+            residual.fill(0.0);
+            add_product(residual, 1.0, &stage.sight.c, error);
+            consume(residual, &stage.sight.noise);
+            add_transposed_product(rows, 1.0, &stage.whitening, residual);
+            add_product(error, -1.0, &stage.gain, residual);
         }
         rows
     }
 
     fn apply_transposed(&self, direction: &Vector) -> Vector {
-        let (outputs, n) = self.c.shape();
+        let (n, outputs) = (self.center.len(), self.target.len() / self.stages.len());
         let (mut z, mut end) = (Vector::zeros(self.unknowns), self.unknowns);
-        let mut produce = |matrix: &Matrix, weights: &[f64]| {
-            end -= matrix.ncols();
-            add_transposed_product(&mut z.as_mut_slice()[end..], 1.0, matrix, weights);
+        let mut produce = |generators: &Matrix, weights: &[f64]| {
+            end -= generators.nrows();
+            add_product(&mut z.as_mut_slice()[end..], 1.0, generators, weights);
         };
-        let (mut error, mut earlier, mut residual) = (vec![0.0; n], vec![0.0; n], vec![0.0; outputs]);
-        let mut row = self.target.len();
-        for stage in self.stages.iter().rev() {
-            if let Some((whitening, gain)) = &stage.measurement {
-                row -= outputs;
-                residual.fill(0.0);
-                add_transposed_product(&mut residual, 1.0, whitening, &direction.as_slice()[row..]);
-                add_transposed_product(&mut residual, -1.0, gain, &error);
-                produce(&self.noise, &residual);
-                add_transposed_product(&mut error, 1.0, &self.c, &residual);
-            }
-            if let Some(transition) = &stage.transition {
-                produce(&transition.varying, &error);
-                produce(&self.disturbance, &error);
+        let mut scratch = vec![0.0; 2 * n + outputs];
+        let (residual, errors) = scratch.split_at_mut(outputs);
+        let (mut error, mut earlier) = errors.split_at_mut(n);
+        for (stage, direction) in self.stages.iter().zip(direction.as_slice().chunks_exact(outputs)).rev() {
+            residual.fill(0.0);
+            add_product(residual, 1.0, &stage.whitening, direction);
+            add_transposed_product(residual, -1.0, &stage.gain, error);
+            produce(&stage.sight.noise, residual);
+            add_transposed_product(error, 1.0, &stage.sight.c, residual);
+            if let Some(motion) = &stage.motion {
+                produce(&motion.varying, error);
+                produce(motion.disturbance(), error);
                 earlier.fill(0.0);
-                add_transposed_product(&mut earlier, 1.0, &self.a, &error);
-                add_transposed_product(&mut earlier[n - self.constant.len()..], 1.0, &transition.constant, &error);
+                add_transposed_product(earlier, 1.0, motion.a(), error);
                 std::mem::swap(&mut error, &mut earlier);
             }
         }
-        produce(&self.start, &error);
+        produce(&self.start, error);
         z
     }
 }

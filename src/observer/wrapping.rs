@@ -5,7 +5,8 @@
 //! without end. So each generator has a weight with which it counts when a gain is chosen, and the side of a box counts
 //! in full only as far as it is visible. Weights change no bound, so they cannot affect soundness.
 
-use crate::plant::system::{System, dividing};
+use crate::plant::dynamics::Dynamics;
+use crate::plant::system::dividing;
 use crate::set::{Metric, Zonotope};
 use crate::solve::{Matrix, Vector, orthonormaliser, spectral_radius};
 
@@ -39,7 +40,7 @@ fn accumulated(a: &Matrix, mut weight: Matrix, doublings: usize) -> Matrix {
 
 impl Reducer {
     /// For states and outputs of these typical sizes, and about `order` generators per state.
-    pub fn new(system: &System, state_reach: &Vector, output_reach: &Vector, order: usize) -> Self {
+    pub fn new(system: &Dynamics, state_reach: &Vector, output_reach: &Vector, order: usize) -> Self {
         let seen = dividing(output_reach) * &system.c;
         let sizes = dividing(&state_reach.map(|reach| reach * reach)) + seen.tr_mul(&seen);
         let above_noise = orthonormaliser(system.noise.generators.clone()).tr_mul(&system.c);

@@ -1,6 +1,7 @@
 //! What a plant and its settings must satisfy beyond having the right shapes.
 
-use super::settings::{GainConstraint, SETTINGS, Settings, Solver, Strategy};
+use super::dynamics::Dynamics;
+use super::settings::{AppliedInput, GainConstraint, SETTINGS, Settings, Solver, Strategy};
 use super::system::System;
 use super::{Parts, PlantError};
 use crate::solve::{Matrix, Vector, spectral_radius};
@@ -12,7 +13,7 @@ const SLOWEST_HIDDEN: f64 = 1.0 - 1e-7;
 /// The piecewise solver's branching is exponential, so it takes only this many design variables.
 const MAX_PIECEWISE_UNKNOWNS: usize = 16;
 
-/// Refuses a system with a mode that neither decays nor shows in the outputs.
+/// Refuses a system with a mode that neither decays nor shows in the outputs. `amplitude` is the inputs' size.
 pub fn detectable(system: &System, amplitude: &Vector) -> Result<(), String> {
     let (states, outputs) = system.reach(amplitude);
     let System { a, c, .. } = system.scaled(&states, &outputs);
@@ -50,7 +51,7 @@ pub struct StableGains {
 
 impl StableGains {
     /// The set, or the smallest `|A - LC|_F` if it is empty.
-    pub fn new(System { a, c, .. }: &System, margin: f64) -> Result<Self, f64> {
+    pub fn new(Dynamics { a, c, .. }: &Dynamics, margin: f64) -> Result<Self, f64> {
         // Redundant sensors make `C C'` singular. Enlarging it only shrinks the set.
         let mut gram = c * c.transpose();
         (0..c.nrows()).for_each(|i| gram[(i, i)] = if gram[(i, i)] > 0.0 { gram[(i, i)] * (1.0 + 1e-11) } else { 1.0 });
@@ -64,6 +65,28 @@ impl StableGains {
 }
 
 impl Parts {
+    /// Why a measurement would hold a command that the diagnoser cannot know by then, if it would.
+    fn untimely_feedthrough(&self, settings: &Settings) -> Option<String> {
+        let input = (0..self.inputs.len()).find(|&j| {
+            let is_late = match settings.applied_input {
+                AppliedInput::Own => settings.input_delay == 0 && !self.measured[j],
+                AppliedInput::Coming => false,
+                AppliedInput::Past => true,
+            };
+            let is_fed = self.modes.iter().any(|mode| mode.dynamics.feeds(j));
+            is_late && is_fed && self.timing.shown_lag(j, settings.feedthrough) == 0
+        })?;
+        let (cause, cure) = match settings.applied_input {
+            AppliedInput::Past => ("applied_input = \"past\" brings it a sample later", "applied_input = \"coming\""),
+            _ => ("with input_delay = 0 it is designed from that very y[k]", "input_delay = 1"),
+        };
+        Some(format!(
+            "through D, y[k] holds u[k] of input {}, but {cause}. In [wiring], set feedthrough = \"past\" if y is \
+             read before the new command acts, or else {cure}",
+            input + 1
+        ))
+    }
+
     /// Refuses settings that are out of range or do not suit this plant.
     pub(crate) fn admits(&self, settings: &Settings) -> Result<(), PlantError> {
         let refuse = |key: &str, problem| Err(PlantError { key: key.into(), line: None, problem });
@@ -73,14 +96,24 @@ impl Parts {
             }
         }
         let is_frobenius = settings.gain_constraint == GainConstraint::Frobenius;
-        if is_frobenius && let Err(least) = StableGains::new(&self.system, settings.stability_margin) {
+        if is_frobenius && let Err(least) = StableGains::new(&self.modes[0].dynamics, settings.stability_margin) {
             let problem = format!(
                 "the paper's stability set is empty for this plant: no gain brings |A - LC|_F below {least:.3}, and it \
                  must be below 1; use gain_constraint = \"size\""
             );
             return refuse("gain_constraint", problem);
         }
-        let (outputs, states) = self.system.c.shape();
+        if settings.upsets >= settings.upset_span {
+            let problem = format!(
+                "{} upsets in {} samples leave no sample to trust; upset_span must be the larger",
+                settings.upsets, settings.upset_span
+            );
+            return refuse("upsets", problem);
+        }
+        if let Some(problem) = self.untimely_feedthrough(settings) {
+            return refuse("D", problem);
+        }
+        let (outputs, states) = (self.outputs.len(), self.states.len());
         let columns = if is_frobenius { outputs } else { 1 };
         let unknowns = match settings.strategy {
             Strategy::Joint => (self.modes.len() * states * columns + self.inputs.len()).max(outputs * columns),

@@ -1,9 +1,12 @@
 //! The plant file: reading it, checking it and sampling it. Hands on one validated [`Plant`].
 
+mod between;
 mod checks;
+pub mod dynamics;
 mod file;
 pub mod log_form;
 mod matrix_text;
+mod mode;
 mod node;
 mod sampling;
 pub mod settings;
@@ -12,13 +15,19 @@ pub mod system;
 use sha2::{Digest, Sha256};
 
 use crate::set::{Interval, Zonotope};
+use crate::solve::Vector;
 use crate::solve::limits::Limits;
 pub(crate) use checks::StableGains;
+pub use checks::detectable;
+use dynamics::{Lines, Timing};
+pub use mode::Mode;
 use settings::Settings;
 use system::System;
 
 /// The most bytes that a plant file may have.
 pub const MAX_FILE_BYTES: usize = 8 << 20;
+/// A bound given by `sigma` reaches this many standard deviations to either side.
+pub const SIGMA_FACTOR: f64 = 5.0;
 pub(crate) const MAX_INPUTS: usize = 32;
 
 /// A linear plant with its bounds, its faults and the settings of its diagnoser, read from a plant file.
@@ -35,10 +44,20 @@ pub struct Plant {
 /// The numbers of a plant, in the user's units.
 #[derive(Clone, Debug)]
 pub struct Parts {
-    /// The sampled equations and their bounds.
+    /// The healthy plant's sampled equations and their bounds.
     pub system: System,
-    /// Where the designed input may lie.
+    /// Where the designed input may lie. A measured input stays at the operating point.
     pub limits: Limits,
+    /// Which inputs are only read.
+    pub measured: Vec<bool>,
+    /// The range that the file states for a measured input. Nothing relies on it.
+    pub measured_range: Vec<Option<Interval>>,
+    /// The most that the test input alone may add to each output; infinite if there is no limit.
+    pub output_change: Vec<f64>,
+    /// The most that each test input may move per second; infinite if there is no limit.
+    pub rate: Vec<f64>,
+    /// How many sides of the initial state's, the disturbance's and the noise's box come from `sigma`.
+    pub sigma_entries: [usize; 3],
     /// The healthy mode, then the faults.
     pub modes: Vec<Mode>,
     /// The operating point's input and output.
@@ -51,6 +70,12 @@ pub struct Parts {
     pub inputs: Vec<Label>,
     /// What the user calls each output.
     pub outputs: Vec<Label>,
+    /// A typical size for the movements of each input, measured ones included.
+    pub amplitude: Vector,
+    /// Holds the plant's own states at the first sample.
+    pub(crate) initial: Zonotope,
+    pub(crate) timing: Timing,
+    pub(crate) lines: Lines,
 }
 
 /// A signal's name and unit. Either may be empty.
@@ -60,24 +85,6 @@ pub struct Label {
     pub name: String,
     /// Free text.
     pub unit: String,
-}
-
-/// One hypothesis about the actuators.
-#[derive(Clone, Debug)]
-pub struct Mode {
-    /// `healthy`, or the fault's name.
-    pub name: String,
-    /// The range of each actuator's gain.
-    pub gains: Vec<Interval>,
-    /// Whether the gains stay fixed once the fault has begun.
-    pub constant: bool,
-}
-
-impl Mode {
-    /// The actuators whose gain may differ from 1.
-    pub fn faulty_actuators(&self) -> impl Iterator<Item = usize> {
-        (0..self.gains.len()).filter(|&actuator| self.gains[actuator] != Interval::ONE)
-    }
 }
 
 /// Why a plant file or a setting was refused. The message names the key and, for a file, the line.
@@ -108,12 +115,17 @@ impl Plant {
         self.sample_time
     }
 
+    /// Whether the model is stated in continuous time.
+    pub fn is_continuous(&self) -> bool {
+        self.parts.timing.is_continuous
+    }
+
     /// The number of states.
     pub fn states(&self) -> usize {
         self.parts.states.len()
     }
 
-    /// The number of inputs, one per actuator.
+    /// The number of inputs, measured ones included.
     pub fn inputs(&self) -> usize {
         self.parts.inputs.len()
     }

@@ -16,6 +16,7 @@ pub struct Node<'a> {
     key: String,
     offset: usize,
     value: &'a DeValue<'a>,
+    may_be_infinite: bool,
 }
 
 /// A table whose keys have been checked.
@@ -24,8 +25,10 @@ pub struct Table<'a> {
     entries: &'a DeTable<'a>,
 }
 
-/// A dimension that is known, with what it counts.
-pub type Expected = Option<(usize, &'static str)>;
+/// A count, and what it counts.
+pub type Side = (usize, &'static str);
+/// A dimension, if it is known.
+pub type Expected = Option<Side>;
 
 pub fn line_at(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
@@ -43,11 +46,16 @@ fn suggestion(word: &str, known: &[&str]) -> String {
 
 impl<'a> Node<'a> {
     pub fn root(text: &'a str, value: &'a DeValue<'a>) -> Self {
-        Self { text, key: String::new(), offset: 0, value }
+        Self { text, key: String::new(), offset: 0, value, may_be_infinite: false }
     }
 
     fn child(&self, key: String, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { text: self.text, key, offset: value.span().start, value: value.get_ref() }
+        Self { key, offset: value.span().start, value: value.get_ref(), ..*self }
+    }
+
+    /// The same value, with `inf` and `-inf` allowed among its numbers.
+    pub fn unbounded(self) -> Self {
+        Self { may_be_infinite: true, ..self }
     }
 
     fn path_to(&self, key: &str) -> String {
@@ -71,6 +79,11 @@ impl<'a> Node<'a> {
             return Err(at.error(format!("unknown key; {}", suggestion(&name, known))));
         }
         Ok(Table { node: self.clone(), entries })
+    }
+
+    /// The value under `key`, if this is a table that has one.
+    pub fn entry(&self, key: &str) -> Option<Self> {
+        self.value.as_table()?.get(key).map(|value| self.child(self.path_to(key), value))
     }
 
     pub fn items(&self) -> Result<Vec<Self>, PlantError> {
@@ -113,10 +126,11 @@ impl<'a> Node<'a> {
     }
 
     fn in_range(&self, number: f64) -> Result<f64, PlantError> {
-        if number.abs() <= LARGEST {
+        if number.abs() <= LARGEST || (self.may_be_infinite && number.is_infinite()) {
             return Ok(number);
         }
-        Err(self.error(format!("expected a finite number of size at most {LARGEST:e}, found {number:e}")))
+        let or = if self.may_be_infinite { ", or inf" } else { "" };
+        Err(self.error(format!("expected a finite number of size at most {LARGEST:e}{or}, found {number:e}")))
     }
 
     fn numbers(&self) -> Result<Vec<f64>, PlantError> {
@@ -163,7 +177,29 @@ impl<'a> Node<'a> {
         Err(self.error(format!("expected {}, found {height} by {width}", wanted.join(" and "))))
     }
 
-    pub fn vector(&self, (length, what): (usize, &'static str)) -> Result<Vector, PlantError> {
+    /// A list of any length. A lone number stands for a list of one.
+    pub fn list(&self) -> Result<Vec<f64>, PlantError> {
+        if self.value.is_array() { self.numbers() } else { Ok(self.rows()?.concat()) }
+    }
+
+    /// A vector with no negative entry.
+    pub fn sizes(&self, side: Side, what: &str) -> Result<Vector, PlantError> {
+        match self.vector(side)? {
+            sizes if sizes.min() < 0.0 => Err(self.error(format!("{what} cannot be negative, found {}", sizes.min()))),
+            sizes => Ok(sizes),
+        }
+    }
+
+    /// `count`, if it is from 1 to `limit`.
+    pub fn limited(&self, count: usize, limit: usize, what: &str) -> Result<usize, PlantError> {
+        match count {
+            0 => Err(self.error(format!("there are no {what}"))),
+            _ if count > limit => Err(self.error(format!("{count} {what} are more than the limit of {limit}"))),
+            _ => Ok(count),
+        }
+    }
+
+    pub fn vector(&self, (length, what): Side) -> Result<Vector, PlantError> {
         let matrix = self.matrix(None, None)?;
         if matrix.len() != length || matrix.nrows().min(matrix.ncols()) > 1 {
             let (height, width) = matrix.shape();
@@ -183,6 +219,11 @@ impl<'a> Table<'a> {
     pub fn require(&self, key: &str) -> Result<Node<'a>, PlantError> {
         self.get(key)
             .ok_or_else(|| PlantError { key: self.node.path_to(key), ..self.node.error("this key is missing") })
+    }
+
+    /// The vector under `key`, or zeros if there is none.
+    pub fn vector_or_zeros(&self, key: &str, side: Side) -> Result<Vector, PlantError> {
+        self.get(key).map_or(Ok(Vector::zeros(side.0)), |node| node.vector(side))
     }
 
     /// The table under `key`, if there is one.

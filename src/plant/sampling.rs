@@ -5,6 +5,7 @@
 //! one generator per node, plus a box for the curvature. Those generators are nearly parallel, so they are boxed along
 //! their few principal directions, and what is left over joins the box.
 
+use super::dynamics::{Dynamics, Spell, Tap, Timing};
 use super::system::System;
 use crate::set::Zonotope;
 use crate::solve::{Matrix, Vector, eigen, is_finite, stack};
@@ -13,25 +14,73 @@ const PRINCIPAL_DIRECTIONS: usize = 3;
 const NODES_PER_TIME_CONSTANT: f64 = 16.0;
 const NODES: (f64, f64) = (128.0, 50_000.0);
 
-/// The sampled system. `amplitude` is the size of the inputs, which only sets the working scale.
-pub fn sample(system: &System, period: f64, amplitude: &Vector) -> Result<System, String> {
-    let too_fast =
-        || "the model is too fast or too unstable for this sample time; drop its fastest states or sample faster";
-    let (transition, hold) = exponentials(&system.a, period).ok_or_else(too_fast)?;
-    let rough =
-        System { a: transition, b: &hold * &system.b, disturbance: system.disturbance.map(&hold), ..system.clone() };
+pub const TOO_FAST: &str =
+    "the model is too fast or too unstable for this sample time; drop its fastest states or sample faster";
 
-    // A second pass in scaled states keeps the exponential accurate, and the boxes tight, whatever the units.
-    let (scale, outputs) = (rough.reach(amplitude).0, Vector::from_element(system.c.nrows(), 1.0));
-    let scaled = system.scaled(&scale, &outputs);
-    let (transition, hold) = exponentials(&scaled.a, period).ok_or_else(too_fast)?;
-    let generators = moving_disturbance(&scaled.a, &scaled.disturbance.generators, period).ok_or_else(too_fast)?;
-    let disturbance = Zonotope { center: &hold * &scaled.disturbance.center, generators };
-    let moving = |j| moving_disturbance(&scaled.a, &scaled.b.columns(j, 1).transpose(), period).ok_or_else(too_fast);
-    let moving_gains = (0..scaled.b.ncols()).map(moving).collect::<Result<_, _>>()?;
-    let sampled = System { a: transition, b: hold * &scaled.b, disturbance, moving_gains, ..scaled };
-    let System { a, b, disturbance, moving_gains, .. } = sampled.scaled(&scale.map(f64::recip), &outputs);
-    Ok(System { a, b, disturbance, moving_gains, ..system.clone() })
+/// A continuous system and when its inputs act.
+pub struct Sampler<'a> {
+    pub system: &'a System,
+    pub timing: &'a Timing,
+}
+
+/// The dynamics of `system` from sample to sample. `amplitude` is the inputs' size, which only sets the working scale.
+pub fn sample(system: &System, timing: &Timing, amplitude: &Vector) -> Result<Dynamics, String> {
+    if !timing.is_continuous {
+        return Ok(Dynamics::discrete(system, timing));
+    }
+    // Scaled states keep the exponential accurate, and the boxes tight, whatever the units.
+    let scale = Sampler::scale(system, timing, amplitude).ok_or(TOO_FAST)?;
+    let outputs = Vector::from_element(system.c.nrows(), 1.0);
+    let scaled = Sampler { system: &system.scaled(&scale, &outputs), timing }.dynamics().ok_or(TOO_FAST)?;
+    Ok(Dynamics { c: system.c.clone(), ..scaled.scaled(&scale.map(f64::recip), &outputs) })
+}
+
+impl Sampler<'_> {
+    /// A typical size for each state.
+    pub fn scale(system: &System, timing: &Timing, amplitude: &Vector) -> Option<Vector> {
+        if !timing.is_continuous {
+            return Some(system.reach(amplitude).0);
+        }
+        let (a, hold) = exponentials(&system.a, timing.period)?;
+        let rough = System { a, b: &hold * &system.b, disturbance: system.disturbance.map(&hold), ..system.clone() };
+        Some(rough.reach(amplitude).0)
+    }
+
+    /// The matrix that takes `[x; the taps' values; 1]` from one share of the sample interval to a later one.
+    pub fn over(&self, start: f64, end: f64) -> Option<Matrix> {
+        let (system, spells) = (self.system, self.timing.spells());
+        let since = |time: f64| exponentials(&system.a, (end - time.clamp(start, end)) * self.timing.period);
+        let ((transition, hold), n) = (since(start)?, system.a.nrows());
+        let mut matrix = transition.resize_horizontally(n + spells.len() + 1, 0.0);
+        for (tap, spell) in spells.iter().enumerate() {
+            let from = if spell.from > start { since(spell.from)?.1 } else { hold.clone() };
+            let felt = if spell.to < end { from - since(spell.to)?.1 } else { from };
+            matrix.set_column(n + tap, &(felt * system.b.column(spell.input)));
+        }
+        matrix.set_column(n + spells.len(), &(hold * &system.disturbance.center));
+        Some(matrix)
+    }
+
+    fn dynamics(&self) -> Option<Dynamics> {
+        let (system, period, whole) = (self.system, self.timing.period, self.over(0.0, 1.0)?);
+        let (a, n) = (&system.a, system.a.nrows());
+        let tap = |(tap, Spell { input, lag, from, to }): (usize, Spell)| {
+            let mut push = system.b.columns(input, 1).transpose();
+            if to < 1.0 {
+                push *= exponentials(a, (1.0 - to) * period)?.0.transpose();
+            }
+            let moving = moving_disturbance(a, &push, (to - from) * period, false)?;
+            // The mean over a whole sample says nothing of the mean over a part of it.
+            let ripple = if to - from < 1.0 { moving.clone() } else { moving_disturbance(a, &push, period, true)? };
+            Some(Tap { input, lag, column: whole.column(n + tap).into(), moving, ripple })
+        };
+        let disturbance = Zonotope {
+            center: whole.column(whole.ncols() - 1).into(),
+            generators: moving_disturbance(a, &system.disturbance.generators, period, false)?,
+        };
+        let taps = self.timing.spells().into_iter().enumerate().map(tap).collect::<Option<_>>()?;
+        Some(Dynamics { a: whole.columns(0, n).into(), taps, disturbance, ..Dynamics::discrete(system, self.timing) })
+    }
 }
 
 /// `exp(A t)` and its integral from 0 to `t`.
@@ -44,7 +93,8 @@ fn exponentials(a: &Matrix, t: f64) -> Option<(Matrix, Matrix)> {
     (is_finite(&both) && both.amax() < 1e50).then(|| (both.view((0, 0), (n, n)).into(), both.view((0, n), (n, n)) * t))
 }
 
-fn moving_disturbance(a: &Matrix, generators: &Matrix, period: f64) -> Option<Matrix> {
+/// A path with `zero_mean` feels only how `f` differs from a constant, for which its mean is the natural choice.
+fn moving_disturbance(a: &Matrix, generators: &Matrix, period: f64, zero_mean: bool) -> Option<Matrix> {
     let (n, speed) = (a.nrows(), a.abs().column_sum().max());
     let nodes = (NODES_PER_TIME_CONSTANT * speed * period).clamp(NODES.0, NODES.1).ceil();
     let h = period / nodes;
@@ -62,6 +112,10 @@ fn moving_disturbance(a: &Matrix, generators: &Matrix, period: f64) -> Option<Ma
             point = &step * point;
         }
         curvature += sums(&path * &bend);
+        if zero_mean {
+            let mean = path.row_mean();
+            path.row_iter_mut().for_each(|mut row| row -= &mean);
+        }
         path *= h;
         [0, nodes as usize].into_iter().for_each(|end| path.row_mut(end).scale_mut(0.5));
         let axes = eigen(path.transpose() * &path)?;
@@ -112,11 +166,14 @@ mod tests {
                 noise: set(c.clone()),
                 moving_gains: Vec::new(),
                 c,
+                d: Matrix::zeros(n, 1),
+                level: Vector::zeros(n),
             };
-            let sampled = sample(&system, 1.0, &Vector::from_element(1, 1.0)).unwrap();
+            let timing = Timing { period: 1.0, is_continuous: true, dead_time: vec![0.0] };
+            let sampled = sample(&system, &timing, &Vector::from_element(1, 1.0)).unwrap();
             let start = random.vector(n);
             let end = integrate(&a, start.clone(), 500, |_| system.b.column(0).into());
-            assert!((&sampled.a * start + &sampled.b - &end).norm() < 1e-7 * (1.0 + end.norm()));
+            assert!((&sampled.a * start + sampled.column(0) - &end).norm() < 1e-7 * (1.0 + end.norm()));
             for _ in 0..8 {
                 let direction = random.vector(n);
                 let worst = |step: usize| {

@@ -92,6 +92,16 @@ pub enum OutputFilter {
     Median,
 }
 
+/// Which command a measurement holds through `D`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Feedthrough {
+    /// The one over the interval that starts at the sample, as in MATLAB.
+    Coming,
+    /// The one over the interval that ends there: the outputs are read before the new command acts.
+    Past,
+}
+
 /// The values that a setting may take.
 #[derive(Clone, Copy, Debug)]
 pub enum Domain {
@@ -101,6 +111,8 @@ pub enum Domain {
     Whole(i32, i32),
     /// A real number in this range.
     Real(f64, f64),
+    /// True or false; as a number, 1 or 0.
+    Flag,
 }
 
 /// One row of [`SETTINGS`].
@@ -142,6 +154,15 @@ impl Numeric for usize {
     }
 }
 
+impl Numeric for bool {
+    fn number(self) -> f64 {
+        self.into()
+    }
+    fn from_number(number: f64) -> Self {
+        number != 0.0
+    }
+}
+
 macro_rules! choices {
     ($($kind:ident: $($variant:ident $word:literal),+;)+) => {$(
         impl $kind {
@@ -168,12 +189,14 @@ choices! {
     AppliedInput: Own "own", Coming "coming", Past "past";
     InputFilter: None "none", Mean "mean", Between "between";
     OutputFilter: None "none", Mean "mean", Median "median";
+    Feedthrough: Coming "coming", Past "past";
 }
 
 macro_rules! settings {
     ($($table:ident.$name:ident: $kind:ty = $default:expr, $domain:expr, $description:literal;)+) => {
         /// The settings of a diagnoser. Start from [`Plant::settings`](crate::Plant::settings) and change fields.
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
         #[non_exhaustive]
         pub struct Settings {$(
             #[doc = $description]
@@ -204,7 +227,8 @@ settings! {
         "Where the observer gains may lie";
     design.solver: Solver = Solver::Exact, Solver::DOMAIN, "What solves the design problems";
     design.segments: usize = 20, Domain::Whole(1, 40), "Linear pieces per concave term of the piecewise solver";
-    design.window: usize = 24, Domain::Whole(1, 1000), "Samples tested together, at least; 1 is the paper's test";
+    design.window: usize = 0, Domain::Whole(0, 1000),
+        "Samples tested together, at least; 1 is the paper's test, and 0 lets it grow from 24 while modes stay undecided";
     design.window_solver: WindowSolver = WindowSolver::Projection, WindowSolver::DOMAIN, "What decides the window test";
     design.onset: Onset = Onset::Any, Onset::DOMAIN, "When a fault may begin";
     design.rest: f64 = 0.0, Domain::Real(0.0, 1e12), "Seconds without excitation after the plant is found healthy";
@@ -223,6 +247,10 @@ settings! {
     wiring.output_filter: OutputFilter = OutputFilter::None, OutputFilter::DOMAIN,
         "What is made of the readings within a sample";
     wiring.filter_span: f64 = 1.0, Domain::Real(0.01, 1.0), "The last share of each sample that output_filter spans";
+    wiring.feedthrough: Feedthrough = Feedthrough::Coming, Feedthrough::DOMAIN, "Which command y holds through D";
+    design.upsets: usize = 0, Domain::Whole(0, 1000), "Samples that may break the bounds within any upset_span";
+    design.upset_span: usize = 100, Domain::Whole(1, 1_000_000_000), "The samples over which upsets are counted";
+    design.recover: bool = false, Domain::Flag, "Whether diagnosis begins again by itself once no mode is left";
 }
 
 impl Domain {
@@ -232,6 +260,7 @@ impl Domain {
             Self::Choice(words) => (1.0, words.len() as f64),
             Self::Whole(min, max) => (min.into(), max.into()),
             Self::Real(min, max) => (min, max),
+            Self::Flag => (0.0, 1.0),
         }
     }
 }
@@ -252,6 +281,7 @@ impl Setting {
     pub fn spelled(&self, settings: &Settings) -> String {
         match self.domain {
             Domain::Choice(words) => words[(self.get)(settings) as usize - 1].to_owned(),
+            Domain::Flag => ((self.get)(settings) != 0.0).to_string(),
             _ => (self.get)(settings).to_string(),
         }
     }

@@ -1,10 +1,11 @@
 //! A sampled linear system with bounded uncertainty:
 //!
 //! ```text
-//! x[k+1] = A x[k] + B G u[k] + w[k]        y[k] = C x[k] + v[k]
+//! x[k+1] = A x[k] + B u[k] + w[k]        y[k] = C x[k] + D u[k] + level + v[k]
 //! ```
 //!
-//! `E`, `F` and the operating point are already folded into the sets of `w` and `v`, so `u` and `y` are absolute.
+//! `E` and `F` are folded into the sets of `w` and `v`, and the operating point into `w` and `level`, so `u` and `y`
+//! are absolute. Dead times are hidden states after the plant's own.
 
 use crate::set::Zonotope;
 use crate::solve::{Matrix, Vector, spectral_radius};
@@ -23,6 +24,10 @@ pub struct System {
     pub b: Matrix,
     /// `C`.
     pub c: Matrix,
+    /// `D`.
+    pub d: Matrix,
+    /// The outputs when the state and the inputs are zero.
+    pub level: Vector,
     /// Holds `x[0]`.
     pub initial: Zonotope,
     /// Holds `w`.
@@ -63,7 +68,8 @@ impl System {
         }
         let states =
             covariance.diagonal().zip_map(&start.center, |v, center| if v > 0.0 { v.sqrt() } else { center.abs() });
-        let seen = (&self.c * covariance * self.c.transpose()).diagonal();
+        let fed = &self.d * Matrix::from_diagonal(amplitude);
+        let seen = (&self.c * covariance * self.c.transpose() + &fed * fed.transpose()).diagonal();
         (
             or_one(states),
             or_one(seen.zip_map(&column_norms(&self.noise.generators), |v, noise| v.abs().sqrt().hypot(noise))),
@@ -77,6 +83,8 @@ impl System {
             a: &to_states * &self.a * &back,
             b: &to_states * &self.b,
             c: &to_outputs * &self.c * back,
+            d: &to_outputs * &self.d,
+            level: &to_outputs * &self.level,
             initial: self.initial.map(&to_states),
             disturbance: self.disturbance.map(&to_states),
             noise: self.noise.map(&to_outputs),

@@ -3,7 +3,8 @@
 //! The rows are made orthonormal. A flat set is first thickened by a sliver, which can only keep a point inside.
 
 use super::Zonotope;
-use crate::solve::equations::{self, Equations, Feasibility};
+use crate::solve::equations::{Equations, Feasibility};
+use crate::solve::projection::Projection;
 use crate::solve::{Matrix, Vector, orthonormaliser};
 
 /// The sliver's thickness, relative to the set's own extent along each axis.
@@ -34,7 +35,7 @@ impl Containment {
 
     /// A checked direction `d` with `d'(point - c) > |H'd|_1`, if the point is found to lie outside.
     pub fn separating_direction(&self, cap: usize) -> Option<Vector> {
-        match equations::decide(self, cap) {
+        match Projection::default().decide(self, cap) {
             Feasibility::Refuted(direction) => Some(&self.transform * direction),
             _ => None,
         }

@@ -1,13 +1,12 @@
 //! The zonotope `{c + H z : |z|_inf <= 1}`.
 
-use serde::{Deserialize, Serialize};
-
 use super::Interval;
 use crate::solve::equations::MARGIN;
+use crate::solve::kernel::{absolute_sum, column_of};
 use crate::solve::{Matrix, Vector, stack};
 
 /// A centre and its generators.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Zonotope {
     /// `c`.
     pub center: Vector,
@@ -36,7 +35,7 @@ impl Zonotope {
 
     /// The half-widths of the smallest box around the set.
     pub fn radius(&self) -> Vector {
-        Vector::from_iterator(self.center.len(), self.generators.column_iter().map(|column| column.lp_norm(1)))
+        Vector::from_fn(self.center.len(), |i, _| absolute_sum(column_of(&self.generators, i)))
     }
 
     /// That box, with room for rounding.
@@ -44,12 +43,5 @@ impl Zonotope {
         let side =
             |(center, radius): (&f64, &f64)| Interval::around(*center, radius * (1.0 + MARGIN) + center.abs() * 1e-13);
         self.center.iter().zip(&self.radius()).map(side).collect()
-    }
-
-    /// Whether a restored set has this dimension throughout. nalgebra's own check of a shape can wrap around.
-    pub(crate) fn has_dimension(&self, dimension: usize) -> bool {
-        self.center.len() == dimension
-            && self.generators.ncols() == dimension
-            && self.generators.nrows().checked_mul(dimension).is_some()
     }
 }

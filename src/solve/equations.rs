@@ -3,13 +3,11 @@
 //! "No" is only ever said by [`refutes`], which checks a direction `d` against `|d't| > |Q'd|_1`. The solvers merely
 //! propose directions, so their failures cannot cause a wrong "no".
 
-use super::projection::{Ending, Projection};
-use super::{Vector, lp};
+use super::Vector;
+use super::kernel::{absolute_sum, dot};
 
 /// The relative room that a certificate leaves for rounding.
 pub const MARGIN: f64 = 1e-7;
-/// How far out the point lies whose projection stands in for maximising one unknown.
-const FAR: f64 = 1e4;
 
 /// A linear system given by its products. The rows of `Q` should be orthonormal or zero: that makes the solvers
 /// converge, while soundness does not depend on it.
@@ -38,35 +36,19 @@ pub enum Feasibility {
 }
 
 /// The most that `objective' z` can be at a solution, by weak duality with any `direction`.
-fn dual_bound(equations: &impl Equations, direction: &Vector, objective: Option<(usize, f64)>) -> f64 {
-    let mut rest = equations.apply_transposed(direction);
-    if let Some((index, sign)) = objective {
-        rest[index] -= sign;
-    }
-    direction.dot(equations.target()) + (1.0 + MARGIN) * rest.lp_norm(1) + equations.rounding() * direction.lp_norm(1)
+/// `rest` is `objective - Q' direction`.
+pub fn dual_bound(equations: &impl Equations, direction: &Vector, rest: &Vector) -> f64 {
+    let (pull, room) = (absolute_sum(rest.as_slice()), equations.rounding() * absolute_sum(direction.as_slice()));
+    dot(direction.as_slice(), equations.target().as_slice()) + (1.0 + MARGIN) * pull + room
 }
 
 /// Whether `direction` proves that there is no solution. Anything not finite proves nothing.
 pub fn refutes(equations: &impl Equations, direction: &Vector) -> bool {
-    let bound = dual_bound(equations, &-direction, None);
+    let bound = dual_bound(equations, &-direction, &equations.apply_transposed(direction));
     bound.is_finite() && bound < 0.0
 }
 
-/// Decides the question by projection, and by linear programming if that stalls. `cap` limits both.
-pub fn decide(equations: &impl Equations, cap: usize) -> Feasibility {
-    match Projection::new(equations, None).run(cap) {
-        Ending::Inside => Feasibility::Solvable,
-        Ending::Refuted(direction) => Feasibility::Refuted(direction),
-        Ending::Stalled => lp::decide(equations, cap),
-        Ending::Capped => Feasibility::Open,
-    }
-}
-
-/// A proven upper bound on `sign * z[index]` over all solutions, and whether the cap left it loose.
-pub fn upper_bound(equations: &impl Equations, index: usize, sign: f64, cap: usize) -> (f64, bool) {
-    let mut projection = Projection::new(equations, Some((index, sign * FAR)));
-    let ending = projection.run(cap);
-    let direction = projection.equation_multipliers() / -FAR;
-    let bound = dual_bound(equations, &direction, Some((index, sign)));
-    (if bound.is_finite() { bound.min(1.0) } else { 1.0 }, matches!(ending, Ending::Capped))
+/// How many times as wide the box must at least be for a solution, by `direction`.
+pub fn least_width(equations: &impl Equations, direction: &Vector) -> f64 {
+    direction.dot(equations.target()) / absolute_sum(equations.apply_transposed(direction).as_slice())
 }

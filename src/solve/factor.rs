@@ -4,7 +4,7 @@
 use super::kernel::{add_scaled, dot};
 
 /// `L` of `L L'`, row by row, without its zeros.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Factor {
     rows: Vec<Vec<f64>>,
 }
@@ -29,6 +29,23 @@ impl Factor {
     /// Adds a last row to `L`.
     pub fn push(&mut self, row: Vec<f64>) {
         self.rows.push(row);
+    }
+
+    /// Replaces `L L'` by `L (I - p p') L'`, given `rest = 1 - p'p`, which must be positive.
+    pub fn downdate(&mut self, p: &[f64], rest: f64) {
+        // The factor of `I - p p'` has `diagonal[j]` on its diagonal and `-p[i] * below[j]` under it.
+        let (mut diagonal, mut below, mut after) = (vec![0.0; p.len()], vec![0.0; p.len()], rest);
+        for j in (0..p.len()).rev() {
+            let before = after + p[j] * p[j];
+            diagonal[j] = (after / before).sqrt();
+            (below[j], after) = (p[j] / (before * diagonal[j]), before);
+        }
+        for row in &mut self.rows {
+            let mut later = 0.0;
+            for (((entry, p), diagonal), below) in row.iter_mut().zip(p).zip(&diagonal).zip(&below).rev() {
+                (*entry, later) = (*entry * diagonal - below * later, later + *entry * p);
+            }
+        }
     }
 
     /// Takes a row and its column out of `L L'`. Rotations make the rows below it triangular again.

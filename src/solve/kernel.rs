@@ -1,8 +1,11 @@
-//! Products on plain slices, for the inner loops of the window test and the planner.
+//! Products on plain slices, for the inner loops of the observers and the planner.
 //!
 //! Their vectors often have two to five entries, and there nalgebra's views cost more than the arithmetic.
 
 use super::Matrix;
+
+/// Beyond this size the blocked product of nalgebra is the faster one.
+const LARGE: usize = 8;
 
 /// `out += scale * x`, over the shorter of the two.
 #[inline]
@@ -21,6 +24,71 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     tail.iter().zip(other_tail).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// The sum of the absolute values.
+#[inline]
+pub fn absolute_sum(a: &[f64]) -> f64 {
+    let ((quads, tail), mut sums) = (a.as_chunks::<4>(), [0.0; 4]);
+    for quad in quads {
+        (0..4).for_each(|i| sums[i] += quad[i].abs());
+    }
+    tail.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, a| sum + a.abs())
+}
+
+/// One column of a matrix.
+#[inline]
+pub fn column_of(matrix: &Matrix, index: usize) -> &[f64] {
+    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// Copies `block` into `out`, from row `first` and the first column on.
+pub fn put_rows(out: &mut Matrix, first: usize, block: &Matrix) {
+    let rows = out.nrows();
+    for index in 0..block.ncols() {
+        out.as_mut_slice()[index * rows + first..][..block.nrows()].copy_from_slice(column_of(block, index));
+    }
+}
+
+/// Adds `scale * tall * map'` to the leading rows and columns of `out`.
+pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
+    if map.nrows().min(map.ncols()) > LARGE {
+        return out.view_mut((0, 0), (tall.nrows(), map.nrows())).gemm(scale, tall, &map.transpose(), 1.0);
+    }
+    let (rows, entries) = (out.nrows(), map.as_slice());
+    for i in 0..map.nrows() {
+        let target = &mut out.as_mut_slice()[i * rows..][..tall.nrows()];
+        let factor = |l: usize| scale * entries[i + l * map.nrows()];
+        // Two columns at a time halve the traffic to `target`.
+        for l in (1..map.ncols()).step_by(2) {
+            let (one, other) = (factor(l - 1), factor(l));
+            let pairs = column_of(tall, l - 1).iter().zip(column_of(tall, l));
+            target.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out += one * a + other * b);
+        }
+        if map.ncols() % 2 == 1 {
+            add_scaled(target, factor(map.ncols() - 1), column_of(tall, map.ncols() - 1));
+        }
+    }
+}
+
+/// The square upper triangular `R` with `R'R = tall' tall`, by modified Gram-Schmidt.
+pub fn triangle(mut tall: Matrix) -> Matrix {
+    let (rows, columns) = tall.shape();
+    let mut triangle = Matrix::zeros(columns, columns);
+    for i in 0..columns {
+        let (pivot, later) = tall.as_mut_slice()[i * rows..].split_at_mut(rows);
+        let square = dot(pivot, pivot);
+        if square > f64::MIN_POSITIVE {
+            let length = square.sqrt();
+            triangle[(i, i)] = length;
+            for (j, column) in later.chunks_exact_mut(rows).enumerate() {
+                let share = dot(pivot, column) / square;
+                add_scaled(column, -share, pivot);
+                triangle[(i, i + 1 + j)] = share * length;
+            }
+        }
+    }
+    triangle
+}
+
 /// Runs `body` with `rows` as a constant if it is small, so that the compiler unrolls the loops over it.
 macro_rules! unrolled {
     ($rows:ident, $body:expr) => {
@@ -28,6 +96,7 @@ macro_rules! unrolled {
     };
     ($rows:ident, $body:expr, $($small:literal)+) => {
         match $rows {
+            0 => {}
             $($small => {
                 let $rows: usize = $small;
                 $body
@@ -47,6 +116,14 @@ pub fn add_product(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
             add_scaled(out, scale * x, column);
         }
     })
+}
+
+/// `out += |matrix| * x`, entry by entry.
+#[inline]
+pub fn add_absolute_product(out: &mut [f64], matrix: &Matrix, x: &[f64]) {
+    for (column, x) in matrix.as_slice().chunks_exact(matrix.nrows().max(1)).zip(x) {
+        out.iter_mut().zip(column).for_each(|(out, entry)| *out += entry.abs() * x);
+    }
 }
 
 /// `out += scale * matrix' * x`, on the leading entries of `out` and `x`.

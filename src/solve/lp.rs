@@ -6,14 +6,13 @@
 //!
 //! The program is always feasible and bounded, and its solution is itself the direction to check.
 
-use good_lp::{Expression, ProblemVariables, Solution, SolutionStatus, SolverModel, WithTimeLimit, microlp, variable};
+use good_lp::{Expression, ProblemVariables, Solution, SolutionStatus, SolverModel, microlp, variable};
 
 use super::Vector;
 use super::equations::{Equations, Feasibility, refutes};
 
-/// The solver can be capped by time only; a unit of the cap buys this many seconds.
-const SECONDS_PER_ITERATION: f64 = 1e-3;
-/// Writing the matrix out is capped too: a unit of the cap buys this many entries.
+/// The solver has no count of its own to cap, so its work is capped by the size of the problem: a unit of the cap buys
+/// this many entries of the matrix.
 const ENTRIES_PER_ITERATION: usize = 1000;
 /// Smaller entries upset the solver. The check of its answer uses them all.
 const NEGLIGIBLE: f64 = 1e-10;
@@ -44,7 +43,7 @@ pub fn decide(equations: &impl Equations, cap: usize) -> Feasibility {
         constraints.push((column - above + below).eq(0));
     }
     let model = variables.maximise(objective).using(microlp).with_all(constraints);
-    let Ok(solution) = model.with_time_limit(cap as f64 * SECONDS_PER_ITERATION).solve() else {
+    let Ok(solution) = model.solve() else {
         return Feasibility::Open;
     };
     let found = Vector::from_iterator(target.len(), direction.iter().map(|&d| solution.value(d)));

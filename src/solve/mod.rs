@@ -3,6 +3,7 @@
 pub mod bisection;
 pub mod dense;
 pub mod equations;
+pub mod extremes;
 mod factor;
 pub mod kernel;
 pub mod limits;

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 use zonodiag::internal::joint::{self, Candidate, Design, OpenLoop};
-use zonodiag::internal::{Estimate, GainSet, Model, parts};
+use zonodiag::internal::{Estimate, GainSet, Model, lone_sample, parts};
 use zonodiag::{GainConstraint, Plant, Solver};
 
 /// `y[0]`, the best total excluding degree and its input, as a general multi-start solver found them.
@@ -28,19 +28,19 @@ impl FirstStep {
         Self { gain_set: GainSet::new(&model), model, plant }
     }
 
-    /// Calls `work` with the three modes as they are before the first sample.
-    pub fn posed<T>(&self, work: impl FnOnce(&Model, &GainSet, &mut [Candidate]) -> T) -> T {
-        let estimates = [(); 3].map(|()| Estimate::new(self.model.system.initial.clone()));
+    /// Calls `work` with the three modes as they are at a first sample with the outputs `y`.
+    pub fn posed<T>(&self, y: [f64; 2], work: impl FnOnce(&Model, &GainSet, &mut [Candidate]) -> T) -> T {
+        let estimate = &Estimate::new(self.model.system.initial.clone());
+        let reading = lone_sample(&self.model, 0, &DVector::from_row_slice(&y), &DVector::zeros(2)).0;
+        let view = &estimate.view(&self.model, reading);
         let mut open_loops = [(); 3].map(|()| OpenLoop::new(&parts(&self.plant).open_loop_initial));
-        let sets = estimates.iter().zip(&mut open_loops).enumerate();
+        let sets = open_loops.iter_mut().enumerate();
         let mut candidates: Vec<_> =
-            sets.map(|(mode, (estimate, open_loop))| Candidate { mode, estimate, open_loop }).collect();
+            sets.map(|(mode, open_loop)| Candidate { mode, estimate, view, open_loop }).collect();
         work(&self.model, &self.gain_set, &mut candidates)
     }
 
     pub fn design(&self, y: [f64; 2]) -> Design {
-        self.posed(|model, gain_set, candidates| {
-            joint::design(model, gain_set, candidates, &DVector::from_row_slice(&y), None)
-        })
+        self.posed(y, |model, gain_set, candidates| joint::design(model, gain_set, candidates, None))
     }
 }

@@ -47,7 +47,7 @@ fn bad_calls_get_an_error_and_a_message_and_change_nothing() {
     let package = paper();
     let instance = package.instantiate();
     instance.refused(instance.step(0.0, 1.0), "fmi2DoStep: called in state Instantiated");
-    instance.refused(instance.set("window", 0.0), "window: expected a whole number from 1");
+    instance.refused(instance.set("window", -1.0), "window: expected a whole number from 0");
     instance.initialise(0.0);
     instance.refused(instance.set("window", 5.0), "fixed");
     instance.refused(instance.set("u[1]", 1.0), "an output cannot be set");

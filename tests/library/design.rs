@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
-use zonodiag::internal::passive::{PassiveDesign, Step};
-use zonodiag::internal::{Estimate, GainSet, Model, System, Zonotope, parts};
+use zonodiag::internal::passive::PassiveDesign;
+use zonodiag::internal::{Estimate, GainSet, Model, Step, System, View, Zonotope, lone_sample, parts};
 use zonodiag::{Interval, Plant, Solver};
 
 use crate::first_step::{FirstStep, OPTIMA};
@@ -30,7 +30,7 @@ fn the_piecewise_solver_is_feasible_and_approaches_the_optimum() {
         let (fine, coarse) = (step.design(y), FirstStep::new(Solver::Piecewise, 1).design(y));
         assert!((0.97..1.00001).contains(&(fine.degree / degree)), "{y:?}: {}", fine.degree);
         assert!(coarse.degree <= fine.degree * 1.001 && fine.input.norm() <= 4.0 + 1e-9);
-        let a = step.posed(|model, _, _| model.system.a.clone());
+        let a = step.posed(y, |model, _, _| model.system.a.clone());
         assert!(fine.gains.iter().all(|gain| (&a - gain).norm_squared() <= 0.999 + 1e-9));
     }
 }
@@ -56,6 +56,8 @@ struct Case {
     model: Model,
     estimate: Estimate,
     y: Vector,
+    view: View,
+    kalman: Matrix,
     random: ChaCha8Rng,
 }
 
@@ -68,12 +70,15 @@ impl Case {
         let (model, mut random) = (Model::new(&plant, plant.settings()).unwrap(), ChaCha8Rng::seed_from_u64(seed));
         let mut matrix = |rows, columns| Matrix::from_fn(rows, columns, |_, _| random.random_range(-0.3..0.3));
         let set = Zonotope { center: matrix(sizes[0], 1).column(0).into(), generators: matrix(6, sizes[0]) };
-        Self { y: matrix(sizes[2], 1).column(0).into(), estimate: Estimate::new(set), plant, model, random }
+        let (y, estimate) = (matrix(sizes[2], 1).column(0).into(), Estimate::new(set));
+        let (reading, transition) = lone_sample(&model, 0, &y, &Vector::zeros(sizes[1]));
+        let view = estimate.view(&model, reading);
+        Self { kalman: view.kalman_gain(&transition), y, view, estimate, plant, model, random }
     }
 
     /// By the definition of each constraint.
     fn admits(&self, gain: &Matrix) -> bool {
-        let (system, kalman) = (&self.model.system, self.estimate.kalman_gain(&self.model));
+        let (system, kalman) = (&self.model.system, self.kalman.clone());
         let size = |gain| {
             corrected(system, &self.estimate.set, gain, &self.y, &Matrix::identity(kalman.nrows(), kalman.nrows())).1
         };
@@ -105,8 +110,9 @@ fn no_admissible_gain_gives_a_residual_set_a_larger_degree_than_the_passive_desi
                 system.disturbance.map(&system.c).generators.norm_squared() + system.noise.generators.norm_squared();
             (&next_y - state.0 - input.0).norm_squared() / (state.1 + input.1 + fresh)
         };
-        let step = Step { y: &y, input: &u, gains: &gains, next_y: &next_y };
-        let (best, _) = PassiveDesign::new(&model).gain(&model, &GainSet::new(&model), &case.estimate, &step);
+        let (next, transition) = lone_sample(&model, 1, &next_y, &u);
+        let step = Step { estimate: &case.estimate, view: &case.view, transition: &transition, next: Some(&next) };
+        let (best, _) = PassiveDesign::new(&model).gain(&model, &GainSet::new(&model), &step);
         assert!(case.admits(&best), "seed {seed}");
         let rivals: Vec<_> = (0..2000).map(|_| case.nudged(&best)).collect();
         let found = rivals.iter().filter(|gain| case.admits(gain)).map(degree).fold(0.0, f64::max);
@@ -135,9 +141,10 @@ fn the_joint_design_reports_the_degree_of_the_difference_sets_and_no_admissible_
         let candidates = open_loops.iter_mut().enumerate().map(|(mode, open_loop)| Candidate {
             mode,
             estimate: &estimate,
+            view: &case.view,
             open_loop,
         });
-        let best = joint::design(&model, &GainSet::new(&model), &mut candidates.collect::<Vec<_>>(), &y, None);
+        let best = joint::design(&model, &GainSet::new(&model), &mut candidates.collect::<Vec<_>>(), None);
         assert!((degree(&best.gains, &best.input) / best.degree - 1.0).abs() < 1e-8, "seed {seed}");
         assert!(best.gains.iter().all(|gain| case.admits(gain)) && best.input.amax() <= 1.0 + 1e-12);
         for trial in 0..1000 {

@@ -40,7 +40,7 @@ fn an_error_names_the_line_the_key_and_the_cause() {
         ("0.3]", "0]", "line 6: model.C: the plant is not detectable"),
         ("window", "windwo", "line 21: design.windwo: unknown key; did you mean `window`?"),
         ("window = 3", "strategy = 'look-ahead'", "did you mean `lookahead`?"),
-        ("window = 3", "window = 1e9", "line 21: design.window: expected a whole number from 1 to 1000"),
+        ("window = 3", "window = 1e9", "line 21: design.window: expected a whole number from 0 to 1000"),
         (
             "window = 3",
             "gain_constraint = 'frobenius'",

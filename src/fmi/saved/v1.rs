@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::v2;
-use crate::diagnoser::State;
+use crate::diagnoser::saved::v1::State;
 
 #[derive(Deserialize)]
 pub struct Saved {
@@ -79,7 +79,7 @@ impl Saved {
                 restart_seen,
                 first_command,
                 conditioner: None,
-                diagnoser,
+                diagnoser: diagnoser.migrated(),
             }),
             open: None,
         }

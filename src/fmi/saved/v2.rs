@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::conditioning;
-use crate::diagnoser::{Diagnoser, State};
+use crate::diagnoser::{Diagnoser, saved};
 use crate::fmi::notices::Notices;
 use crate::fmi::snapshot::{self, Phase, Snapshot};
 use crate::fmi::{clock, inputs, sampler};
@@ -55,7 +55,7 @@ pub struct Sampler {
     pub first_command: Option<Vec<f64>>,
     /// `None` if nothing has been gathered.
     pub conditioner: Option<Conditioner>,
-    pub diagnoser: State,
+    pub diagnoser: saved::Saved,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -169,7 +169,7 @@ impl Sampler {
             restart_seen: sampler.restart_seen,
             first_command: sampler.first_command.clone(),
             conditioner: Some(Conditioner::of(&sampler.conditioner)),
-            diagnoser: sampler.diagnoser.state().clone(),
+            diagnoser: sampler.diagnoser.saved(),
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
 use std::sync::Mutex;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use libloading::Library;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use zonodiag::internal::{Input, Kind, Output, SETTINGS, Variable, guid, variables};
@@ -46,6 +46,7 @@ struct Functions {
     get_boolean: Get<c_int>,
     set_real: Set<f64>,
     set_integer: Set<c_int>,
+    set_boolean: Set<c_int>,
 }
 
 /// A plant's FMU, packaged and loaded.
@@ -89,6 +90,7 @@ impl Fmu {
                 get_boolean: *library.get("fmi2GetBoolean")?,
                 set_real: *library.get("fmi2SetReal")?,
                 set_integer: *library.get("fmi2SetInteger")?,
+                set_boolean: *library.get("fmi2SetBoolean")?,
             };
             (functions, library)
         };
@@ -144,7 +146,7 @@ impl Instance<'_> {
             match variable.kind() {
                 Kind::Real => (functions.set_real)(self.component, reference, 1, &value),
                 Kind::Integer => (functions.set_integer)(self.component, reference, 1, &(value as c_int)),
-                Kind::Boolean => bail!("this host leaves Boolean inputs at their start values"),
+                Kind::Boolean => (functions.set_boolean)(self.component, reference, 1, &(value as c_int)),
             }
         })
     }

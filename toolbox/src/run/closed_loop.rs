@@ -110,7 +110,7 @@ impl Run<'_> {
             let pushed = &system.b * self.command.map_with_location(|j, _, u| u * gain(j));
             self.state = &system.a * &self.state + pushed + self.draw(&system.disturbance);
         }
-        self.y = &system.c * &self.state + self.draw(&system.noise);
+        self.y = &system.c * &self.state + &system.level + self.draw(&system.noise);
         unit.sample(self.y.as_slice(), self.command.as_slice())?;
         let offered = DVector::from_fn(self.held.len(), |i, _| unit.read(Output::U(i)));
         self.designed =

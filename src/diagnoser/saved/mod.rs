@@ -1,0 +1,177 @@
+//! The diagnoser's part of saved state. These types are part of format 2, and must not change.
+
+pub mod v1;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::bank::{Bank, Suspect};
+use super::{Breach, Diagnoser, Setup, State, Verdict};
+use crate::design::joint::OpenLoop;
+use crate::design::lookahead::Planner;
+use crate::observer::history::History;
+use crate::observer::model::Model;
+use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
+
+/// Everything that a diagnoser has learnt.
+#[derive(Serialize, Deserialize)]
+pub struct Saved {
+    history: SavedHistory,
+    suspects: Vec<SavedSuspect>,
+    watchers: Vec<SavedObserver>,
+    /// `None` if a round is to begin at once.
+    since: Option<u64>,
+    rests_until: u64,
+    alert_until: u64,
+    found_healthy: bool,
+    planner: Option<Planner>,
+    acting: Vec<f64>,
+    joint_degree: Option<f64>,
+    restart_due: bool,
+    is_after_gap: bool,
+    verdict: SavedVerdict,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedSuspect {
+    observer: SavedObserver,
+    /// Its centre, its covariance and its last degree.
+    open_loop: Option<(Vec<f64>, Vec<f64>, Option<f64>)>,
+    next_gain: Option<Vec<f64>>,
+}
+
+/// What a verdict holds beyond what the bank says.
+#[derive(Serialize, Deserialize)]
+struct SavedVerdict {
+    input: Vec<f64>,
+    /// Each mode's excluding degree and observer gain.
+    modes: Vec<(f64, Vec<f64>)>,
+    state: Ends,
+    predicted_outputs: Ends,
+    cut_short: bool,
+    upset: bool,
+    recovered: bool,
+    breach: Option<(usize, f64)>,
+}
+
+impl Diagnoser {
+    pub(crate) fn saved(&self) -> Saved {
+        let State { history, bank, planner, acting, joint_degree, restart_due, is_after_gap, verdict } = &self.state;
+        Saved {
+            history: SavedHistory::new(history),
+            suspects: bank.suspects.iter().map(SavedSuspect::new).collect(),
+            watchers: bank.watchers.iter().map(SavedObserver::new).collect(),
+            since: Some(bank.since),
+            rests_until: bank.rests_until,
+            alert_until: bank.alert_until,
+            found_healthy: bank.found_healthy,
+            planner: planner.clone(),
+            acting: acting.as_slice().into(),
+            joint_degree: *joint_degree,
+            restart_due: *restart_due,
+            is_after_gap: *is_after_gap,
+            verdict: SavedVerdict::new(verdict),
+        }
+    }
+
+    /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them.
+    pub(crate) fn resumed(&self, saved: Saved) -> Option<Self> {
+        let Setup { model, responses, .. } = &*self.setup;
+        let history = saved.history.restored(model)?;
+        let bank = Bank {
+            suspects: saved.suspects.into_iter().map(|s| s.restored(model, &history)).collect::<Option<_>>()?,
+            watchers: saved.watchers.into_iter().map(|w| w.restored(model, &history)).collect::<Option<_>>()?,
+            since: saved.since.unwrap_or(0),
+            rests_until: saved.rests_until,
+            alert_until: saved.alert_until,
+            found_healthy: saved.found_healthy,
+        };
+        let planner_fits = match (&saved.planner, responses) {
+            (Some(planner), Some(responses)) => planner.fits(model, responses),
+            (planner, responses) => planner.is_none() && responses.is_none(),
+        };
+        let is_ordered = bank.suspects.is_sorted_by(|a, b| a.observer.mode < b.observer.mode)
+            && (bank.watchers.is_empty() || bank.watchers.iter().map(|watcher| watcher.mode).eq(1..model.modes.len()));
+        let mut state = State {
+            history,
+            bank: (planner_fits && is_ordered).then_some(bank)?,
+            planner: saved.planner,
+            acting: vector(saved.acting, self.state.acting.len())?,
+            joint_degree: saved.joint_degree,
+            restart_due: saved.restart_due,
+            is_after_gap: saved.is_after_gap,
+            verdict: saved.verdict.restored(self.verdict().clone())?,
+        };
+        if saved.since.is_none() && state.bank.is_monitoring() && state.history.samples() > 0 {
+            state.bank.begin_round(model, &state.history);
+        }
+        let shown = state.verdict.state.clone();
+        state.report(&self.setup);
+        state.verdict.state = shown;
+        let mut diagnoser = Self { setup: Arc::clone(&self.setup), state };
+        if saved.is_after_gap {
+            diagnoser.lose_track();
+        }
+        Some(diagnoser)
+    }
+}
+
+impl SavedSuspect {
+    fn new(Suspect { observer, open_loop, next_gain }: &Suspect) -> Self {
+        let open = |open: &OpenLoop| (open.center.as_slice().into(), open.covariance.as_slice().into(), open.degree);
+        Self {
+            observer: SavedObserver::new(observer),
+            open_loop: open_loop.as_ref().map(open),
+            next_gain: next_gain.as_ref().map(|gain| gain.as_slice().into()),
+        }
+    }
+
+    fn restored(self, model: &Model, history: &History) -> Option<Suspect> {
+        let states = model.states();
+        let shaped = |entries, columns| matrix(entries, columns).filter(|matrix| matrix.nrows() == states);
+        let open_loop = match self.open_loop {
+            Some((center, covariance, degree)) => {
+                Some(OpenLoop { center: vector(center, states)?, covariance: shaped(covariance, states)?, degree })
+            }
+            None => None,
+        };
+        let next_gain = self.next_gain.map_or(Some(None), |gain| shaped(gain, model.output_scale.len()).map(Some))?;
+        Some(Suspect { observer: self.observer.restored(model, history)?, open_loop, next_gain })
+    }
+}
+
+impl SavedVerdict {
+    fn new(verdict: &Verdict) -> Self {
+        Self {
+            input: verdict.input.clone(),
+            modes: verdict.modes.iter().map(|mode| (mode.excluding_degree, mode.observer_gain.clone())).collect(),
+            state: ends(&verdict.state),
+            predicted_outputs: ends(&verdict.predicted_outputs),
+            cut_short: verdict.cut_short,
+            upset: verdict.upset,
+            recovered: verdict.recovered,
+            breach: verdict.breach.map(|breach| (breach.output, breach.factor)),
+        }
+    }
+
+    /// `like`, with these values in place of its own, if they have its shape.
+    fn restored(self, mut like: Verdict) -> Option<Verdict> {
+        let fits = self.input.len() == like.input.len()
+            && self.modes.iter().map(|mode| mode.1.len()).eq(like.modes.iter().map(|mode| mode.observer_gain.len()))
+            && self.breach.is_none_or(|(output, _)| output < like.predicted_outputs.len());
+        for (shown, saved) in like.modes.iter_mut().zip(self.modes) {
+            (shown.excluding_degree, shown.observer_gain) = saved;
+        }
+        Some(Verdict {
+            input: fits.then_some(self.input)?,
+            state: intervals(self.state, like.state.len())?,
+            predicted_outputs: intervals(self.predicted_outputs, like.predicted_outputs.len())?,
+            cut_short: self.cut_short,
+            upset: self.upset,
+            recovered: self.recovered,
+            breach: self.breach.map(|(output, factor)| Breach { output, factor }),
+            ..like
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! Directions in which nothing is known about the state: after an upset, a gap in the commands or a restart.
+//!
+//! The first measurements that show such a direction are spent on removing it, and test nothing. That is exact, however
+//! far the state has moved. Only a direction that the outputs show by less than [`HIDDEN`] cannot be removed in floating
+//! point. Along it the state is taken to lie within [`MARGIN`] times what the largest output so far suggests.
+
+use super::model::Model;
+use crate::solve::kernel::{absolute_sum, column_of, triangle};
+use crate::solve::{Matrix, Vector, stack};
+
+/// What is left of a direction below this share of a typical size counts as rounding.
+pub const HIDDEN: f64 = 1e-8;
+pub const MARGIN: f64 = 1e3;
+
+/// Any combination of `directions` may be added to the state.
+#[derive(Clone, Debug)]
+pub struct Free {
+    /// As rows, each at first as large as a typical state.
+    pub directions: Matrix,
+    /// The largest output so far, in multiples of its typical size.
+    pub largest_output: f64,
+}
+
+impl Free {
+    /// Every direction.
+    pub fn all(model: &Model) -> Self {
+        let directions = Matrix::from_diagonal(&model.state_reach.rows(0, model.states()));
+        Self { directions, largest_output: 0.0 }
+    }
+
+    /// How large a factor on a hidden direction is taken to be.
+    pub fn extent(&self) -> f64 {
+        MARGIN * (1.0 + self.largest_output)
+    }
+
+    /// Notes the size of a measurement.
+    pub fn see(&mut self, model: &Model, value: &Vector) {
+        let sizes = value.iter().zip(&model.output_reach).map(|(value, reach)| value.abs() / reach);
+        self.largest_output = sizes.fold(self.largest_output, f64::max);
+    }
+
+    /// How far `directions`, mapped to signals of these typical sizes, can move one of them; maybe without end.
+    pub fn radius(&self, directions: &Matrix, sizes: &Vector, signal: usize) -> f64 {
+        let sum = absolute_sum(column_of(directions, signal));
+        if sum > HIDDEN * sizes[signal] { f64::INFINITY } else { sum * self.extent() }
+    }
+
+    /// `free` with `more` directions, kept few and no larger than a typical state. What has all but vanished comes
+    /// back as generators instead.
+    pub fn tidied(model: &Model, free: Option<Self>, more: &Matrix) -> (Option<Self>, Option<Matrix>) {
+        if free.is_none() && more.is_empty() {
+            return (None, None);
+        }
+        let size = |rows: &Matrix, row: usize| {
+            (0..model.states()).map(|i| rows[(row, i)].abs() / model.state_reach[i]).fold(0.0, f64::max)
+        };
+        let mut more = more.clone();
+        for row in 0..more.nrows() {
+            let size = size(&more, row);
+            more.row_mut(row).unscale_mut(size);
+        }
+        let mut free = match free {
+            Some(free) => {
+                let more = more.resize_horizontally(free.directions.ncols(), 0.0);
+                Self { directions: stack(&[&free.directions, &more]), ..free }
+            }
+            None => Self { directions: more, largest_output: 0.0 },
+        };
+        if free.directions.nrows() > 2 * free.directions.ncols() {
+            free.directions = triangle(free.directions);
+        }
+        let mut largest: f64 = 0.0;
+        for row in 0..free.directions.nrows() {
+            let size = size(&free.directions, row);
+            free.directions.row_mut(row).unscale_mut(size.max(1.0));
+            largest = largest.max(size);
+        }
+        if largest > HIDDEN { (Some(free), None) } else { (None, Some(&free.directions * free.extent())) }
+    }
+}

@@ -1,0 +1,197 @@
+//! What a mode says about one sample, in one linear form for every kind of fault:
+//!
+//! ```text
+//! x[k+1] = A x[k] + center + W'w + varying' g + constant p + free' f
+//! value  = C x[k] + noise' v + constant p
+//! ```
+//!
+//! `w`, `g` and `v` are new unknowns in the unit box at each sample. `p` places each constant gain or offset in its
+//! interval, and `f` may be anything. Where the plant's equations are not linear in their unknowns, this form encloses
+//! them, so it has a solution whenever they do.
+
+use std::sync::Arc;
+
+use super::history::History;
+use super::model::{Case, Law, Model};
+use super::ranges::Ranges;
+use crate::plant::dynamics::Blur;
+use crate::set::Interval;
+use crate::solve::kernel::{add_scaled, column_of};
+use crate::solve::{Matrix, Vector};
+
+/// A mode whose fault is there from sample `onset` on. Before that, the plant is healthy, faulty or on its way.
+#[derive(Clone, Copy)]
+pub struct Hypothesis<'a> {
+    pub model: &'a Model,
+    pub case: &'a Case,
+    pub onset: u64,
+    /// Holds the fault's gains and offsets.
+    pub ranges: &'a Ranges,
+    /// The entries of `ranges` that make up `p`. The others may change at every sample.
+    pub parameters: &'a [usize],
+}
+
+/// Bounds that an observer had before it used a sample's measurement.
+#[derive(Clone, Debug)]
+pub struct Hint {
+    pub state: Vec<Interval>,
+    /// On `C x`.
+    pub seen: Vec<Interval>,
+}
+
+/// The first line of the module's formula.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    pub(crate) law: Arc<Law>,
+    pub(crate) center: Vector,
+    /// The size of the terms that `center` adds up, for its rounding.
+    pub(crate) terms: Vector,
+    pub(crate) varying: Matrix,
+    pub(crate) constant: Matrix,
+    pub(crate) free: Matrix,
+}
+
+/// What an actuator delivered over one interval: `middle`, and up to `slack` and each parameter's share around it.
+pub(super) struct Delivery {
+    pub middle: f64,
+    pub slack: f64,
+    pub shares: [Option<(usize, f64)>; 2],
+    /// What the command's own movement within the interval adds, with a mean of zero.
+    pub ripple: f64,
+    /// Whether the slack may move within the interval: a part that may be sound may fail at any moment.
+    pub may_move: bool,
+}
+
+/// Generators, collected one at a time.
+#[derive(Default)]
+pub(super) struct Rows(Vec<f64>);
+
+impl Rows {
+    pub fn push(&mut self, scale: f64, row: impl Iterator<Item = f64> + Clone) {
+        if scale != 0.0 && row.clone().any(|entry| entry != 0.0) {
+            self.0.extend(row.map(|entry| scale * entry));
+        }
+    }
+
+    pub fn push_all(&mut self, scale: f64, generators: &Matrix) {
+        for row in (0..generators.nrows()).filter(|_| scale != 0.0) {
+            self.push(scale, generators.as_slice()[row..].iter().step_by(generators.nrows()).copied());
+        }
+    }
+
+    /// One generator along each axis that has a side.
+    pub fn push_box(&mut self, sides: &[f64]) {
+        for (axis, side) in sides.iter().enumerate() {
+            self.push(*side, (0..sides.len()).map(|i| f64::from(i == axis)));
+        }
+    }
+
+    pub fn matrix(self, columns: usize) -> Matrix {
+        Matrix::from_row_slice(self.0.len() / columns, columns, &self.0)
+    }
+}
+
+impl Hypothesis<'_> {
+    /// The place in `p` of an entry of the ranges.
+    pub(super) fn parameter(&self, entry: usize) -> Option<usize> {
+        self.parameters.iter().position(|parameter| *parameter == entry)
+    }
+
+    /// What `input` delivered `lag` samples before `sample`; `None` if its command is not known.
+    pub(super) fn delivery(&self, history: &History, sample: u64, lag: usize, input: usize) -> Option<Delivery> {
+        let (u, spread) = history.command(sample, lag, input)?;
+        let has_begun = sample - lag as u64 >= self.onset;
+        let [gain, offset] = if has_begun { self.ranges.actuator(input) } else { self.case.stretched.actuator(input) };
+        let may_move = gain.contains(1.0) && offset.contains(0.0) && !(has_begun && self.case.is_constant);
+        let mut delivery = Delivery {
+            middle: gain.middle() * u + offset.middle(),
+            slack: if may_move { gain.radius() * spread } else { 0.0 },
+            shares: [None; 2],
+            ripple: gain.magnitude() * spread,
+            may_move,
+        };
+        if has_begun || self.case.is_gradual {
+            let sizes = [gain.radius() * u, offset.radius()];
+            for (part, entry) in self.ranges.actuator_entries(input).into_iter().enumerate() {
+                match self.parameter(entry).filter(|_| has_begun) {
+                    Some(parameter) => delivery.shares[part] = Some((parameter, sizes[part])),
+                    None => delivery.slack += sizes[part].abs(),
+                }
+            }
+        } else {
+            // A sudden fault delivers the command or the faulty value, which is less than the stretched ranges allow.
+            let [gain, offset] = self.case.ranges.actuator(input);
+            let either = gain.scaled(u).plus(offset).hull(Interval::around(u, 0.0));
+            (delivery.middle, delivery.slack) = (either.middle(), delivery.slack + either.radius());
+        }
+        Some(delivery)
+    }
+
+    /// From `sample` to the next. `hint` belongs to `sample`.
+    pub fn transition(&self, history: &History, sample: u64, hint: Option<&Hint>) -> Transition {
+        let law = if sample >= self.onset { &self.case.law } else { &self.case.between };
+        let (dynamics, n) = (&law.dynamics, self.model.states());
+        let (mut center, mut terms) = (dynamics.disturbance.center.clone(), dynamics.disturbance.center.abs());
+        let (mut varying, mut free, mut constant) =
+            (Rows::default(), Rows::default(), Matrix::zeros(n, self.parameters.len()));
+        for tap in &dynamics.taps {
+            let column = tap.column.as_slice();
+            let Some(delivery) = self.delivery(history, sample, tap.lag, tap.input) else {
+                free.push_all(1.0, &tap.moving);
+                continue;
+            };
+            add_scaled(center.as_mut_slice(), delivery.middle, column);
+            terms.iter_mut().zip(column).for_each(|(term, entry)| *term += (delivery.middle * entry).abs());
+            if delivery.may_move {
+                varying.push_all(delivery.slack, &tap.moving);
+            } else {
+                varying.push(delivery.slack, column.iter().copied());
+            }
+            varying.push_all(delivery.ripple, &tap.ripple);
+            for (parameter, share) in delivery.shares.into_iter().flatten() {
+                add_scaled(&mut constant.as_mut_slice()[parameter * n..], share, column);
+            }
+        }
+        if let Some(Blur { transitions, leftover, .. }) = &dynamics.blur {
+            let delivered = dynamics.taps.iter().map(|tap| self.delivered(history, sample, tap.lag, tap.input));
+            let (point, mut sides) = (self.point(hint, delivered), vec![0.0; n]);
+            for matrix in transitions {
+                varying.push(1.0, blurred(matrix, &point, &mut sides).into_iter());
+            }
+            let sizes: Vec<_> = point.iter().map(|range| Interval::around(0.0, range.magnitude())).collect();
+            blurred(leftover, &sizes, &mut sides);
+            free.push_box(&sides.iter().map(|side| f64::from(side.is_infinite())).collect::<Vec<_>>());
+            sides.iter_mut().filter(|side| side.is_infinite()).for_each(|side| *side = 0.0);
+            varying.push_box(&sides);
+        }
+        Transition { law: Arc::clone(law), center, terms, varying: varying.matrix(n), constant, free: free.matrix(n) }
+    }
+
+    /// Bounds on what `input` delivered at any moment of an interval.
+    pub(super) fn delivered(&self, history: &History, sample: u64, lag: usize, input: usize) -> Interval {
+        let around = |delivery: Delivery| {
+            let shares: f64 = delivery.shares.iter().flatten().map(|(_, share)| share.abs()).sum();
+            Interval::around(delivery.middle, delivery.slack + delivery.ripple + shares)
+        };
+        self.delivery(history, sample, lag, input).map_or(Interval::ALL, around)
+    }
+
+    /// Bounds on the vector that a [`Blur`] acts on.
+    pub(super) fn point(&self, hint: Option<&Hint>, delivered: impl Iterator<Item = Interval>) -> Vec<Interval> {
+        let state = (0..self.model.states()).map(|i| hint.map_or(Interval::ALL, |hint| hint.state[i]));
+        state.chain(delivered).chain([Interval::ONE]).collect()
+    }
+}
+
+/// `matrix` times the middle of `point`. What the rest of `point` can add goes into `sides`, which may become infinite.
+pub(super) fn blurred(matrix: &Matrix, point: &[Interval], sides: &mut [f64]) -> Vec<f64> {
+    let mut product = vec![0.0; matrix.nrows()];
+    for (index, range) in point.iter().enumerate() {
+        let (middle, radius) = if range.is_bounded() { (range.middle(), range.radius()) } else { (0.0, f64::INFINITY) };
+        for (i, entry) in column_of(matrix, index).iter().enumerate().filter(|(_, entry)| **entry != 0.0) {
+            product[i] += entry * middle;
+            sides[i] += entry.abs() * radius;
+        }
+    }
+    product
+}

@@ -1,0 +1,124 @@
+//! An observer's test of the latest sample, and what follows from it: a strike, an exclusion or narrower ranges.
+
+use super::Observer;
+use super::history::History;
+use super::hypothesis::Hypothesis;
+use super::model::Model;
+use super::ranges::Ranges;
+use super::window::Window;
+use crate::plant::settings::WindowSolver;
+use crate::set::Interval;
+use crate::solve::equations::{Feasibility, least_width};
+use crate::solve::lp;
+use crate::solve::projection::Projection;
+
+/// The outcome of a consistency test.
+#[derive(Default)]
+pub struct Test {
+    /// Why the hypothesis does not explain the window, if it does not.
+    pub refutation: Option<Refutation>,
+    /// Whether the mode is proven not to be the true one.
+    pub excluded: bool,
+    /// Whether a solver stopped without an answer.
+    pub cut_short: bool,
+}
+
+/// What the certificate of a failed test says.
+#[derive(Clone, Copy)]
+pub struct Refutation {
+    /// The output on which it rests most.
+    pub output: usize,
+    /// All bounds would have to be at least this many times as wide.
+    pub factor: f64,
+}
+
+impl Observer {
+    /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows what is constant.
+    pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
+        let (sample, settings, mut test) = (history.latest(), &model.settings, Test::default());
+        if sample >= self.origin {
+            let (window, mut projection) = self.updated_window(model, history);
+            let feasibility = match settings.window_solver {
+                WindowSolver::Projection => projection.decide(&window, settings.max_iterations),
+                WindowSolver::Lp => lp::decide(&window, settings.max_iterations),
+            };
+            test.cut_short = feasibility == Feasibility::Open;
+            if let Feasibility::Refuted(direction) = feasibility {
+                let factor = least_width(&window, &direction);
+                test.refutation = Some(Refutation { output: window.leading_output(&direction), factor });
+                test.excluded = settings.upsets == 0;
+                if !test.excluded {
+                    let mut strikes = std::mem::take(&mut self.strikes);
+                    strikes.add(self.window_hypothesis(model), &window.parameters, history, self.origin);
+                    self.strikes = strikes;
+                    self.lose(model, sample, sample + 1);
+                }
+            } else {
+                self.window = Some((window, projection));
+            }
+        }
+        self.strikes.expire(model, sample);
+        test.excluded |= self.strikes.count() > settings.upsets;
+        if narrow && !test.excluded && model.cases[self.mode].is_constant {
+            match self.narrowed(model, history) {
+                Some(ranges) => self.adopt(model, history, ranges),
+                None => test.excluded = true,
+            }
+        }
+        test
+    }
+
+    fn window_hypothesis<'a>(&'a self, model: &'a Model) -> Hypothesis<'a> {
+        Hypothesis { ranges: &self.window_ranges, ..self.hypothesis(model) }
+    }
+
+    fn updated_window(&mut self, model: &Model, history: &History) -> (Window, Projection) {
+        let (start, anchor) = &self.anchors[0];
+        let (mut window, projection) = self.window.take().unwrap_or_else(|| {
+            let is_constant = model.cases[self.mode].is_constant && self.onset != Self::NEVER;
+            let parameters = if is_constant { self.window_ranges.uncertain() } else { Vec::new() };
+            (Window::new(anchor, parameters), Projection::default())
+        });
+        window
+            .extend(self.window_hypothesis(model), history, *start, |sample| self.hints.get((sample - start) as usize));
+        (window, projection)
+    }
+
+    /// The ranges that the samples so far leave, or `None` if they leave no value.
+    fn narrowed(&mut self, model: &Model, history: &History) -> Option<Ranges> {
+        let mut narrowing = std::mem::take(&mut self.narrowing);
+        let narrowed = match &self.window {
+            _ if model.settings.upsets > 0 => narrowing.by_blocks(self.hypothesis(model), history),
+            Some((window, _)) => narrowing.by_window(window, &self.window_ranges, &self.ranges, history.latest()),
+            None => Some(self.ranges.clone()),
+        };
+        self.narrowing = narrowing;
+        let (mut narrowed, y) = (narrowed?, &history.at(history.latest()).y);
+        // A window cannot hold an unbounded unknown, so such an offset gets its first bounds from a single sample.
+        let is_open = |i: &usize| !self.ranges.sensor(*i)[1].is_bounded() && !y[*i].is_nan();
+        if model.settings.upsets == 0 && self.hypothesis(model).at_reading(history.latest()).2 {
+            for i in (0..y.len()).filter(is_open) {
+                let rest = self.readings_less_offsets(model, history)[i];
+                let offset = &mut narrowed.entries[self.ranges.sensor_entries(i)[1]];
+                *offset = offset.intersection(rest.scaled(-1.0).plus(Interval::around(y[i], 1e-13 * y[i].abs())))?;
+            }
+        }
+        Some(narrowed)
+    }
+
+    fn adopt(&mut self, model: &Model, history: &History, ranges: Ranges) {
+        if ranges == self.ranges {
+            return;
+        }
+        let is_bounded = |(new, old): (&Interval, &Interval)| new.is_bounded() && !old.is_bounded();
+        if ranges.entries.iter().zip(&self.window_ranges.entries).any(is_bounded) {
+            (self.window_ranges, self.window) = (ranges.clone(), None);
+        }
+        let reads_otherwise =
+            ranges.lists()[2..] != self.ranges.lists()[2..] || !model.cases[self.mode].law.feeds.is_empty();
+        self.ranges = ranges;
+        if reads_otherwise {
+            self.look(model, history);
+        }
+    }
+}

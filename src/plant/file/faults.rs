@@ -1,0 +1,122 @@
+//! The `[[fault]]` tables.
+
+use std::sync::Arc;
+
+use super::model::Stated;
+use crate::plant::dynamics::Lines;
+use crate::plant::node::{Node, Side, Table};
+use crate::plant::settings::Feedthrough;
+use crate::plant::system::System;
+use crate::plant::{Mode, PlantError, between, sampling};
+use crate::set::Interval;
+use crate::solve::Vector;
+use crate::solve::limits::Limits;
+
+const MAX_FAULTS: usize = 64;
+/// Modes times states times outputs: each entry of each observer gain is a variable of the FMU.
+const MAX_GAIN_ENTRIES: usize = 250_000;
+const DEFAULT_FAULT: Interval = Interval { min: 0.0, max: 0.8 };
+const KEYS: [&str; 8] =
+    ["name", "gains", "input_offsets", "sensor_gains", "sensor_offsets", "model", "constant", "gradual"];
+
+/// The healthy mode and the faults, and the hidden states of their systems.
+pub fn modes(
+    root: &Table,
+    stated: &Stated,
+    (limits, measured, amplitude): (&Limits, &[bool], &Vector),
+    feedthrough: Feedthrough,
+) -> Result<(Vec<Mode>, Lines), PlantError> {
+    let faults = match root.get("fault") {
+        Some(node) if node.is_table() => return Err(node.error("write `[[fault]]`, with double brackets")),
+        Some(node) => node.items()?,
+        None => Vec::new(),
+    };
+    if let Some(extra) = faults.get(MAX_FAULTS) {
+        extra.limited(faults.len(), MAX_FAULTS, "faults")?;
+    }
+    let actuators: Vec<_> = (0..measured.len()).filter(|&j| faults.is_empty() && !measured[j]).collect();
+    if (1 + faults.len() + actuators.len()) * stated.system.c.len() > MAX_GAIN_ENTRIES {
+        let problem = format!("modes times states times outputs is more than the limit of {MAX_GAIN_ENTRIES}");
+        return Err(stated.table.require("C")?.error(problem));
+    }
+    let system = stated.absolute(None)?;
+    let dynamics = sampling::sample(&system, &stated.timing, amplitude)
+        .map_err(|problem| stated.table.get("time").unwrap_or(stated.table.node.clone()).error(problem))?;
+    let mut modes = vec![Mode::healthy(system, Arc::new(dynamics))];
+    for node in &faults {
+        modes.push(fault(node, stated, amplitude, &modes)?);
+    }
+    for actuator in actuators {
+        let mut mode = Mode { name: format!("actuator_{}", actuator + 1), ..modes[0].clone() };
+        mode.gains[actuator] = DEFAULT_FAULT;
+        modes.push(mode);
+    }
+
+    let start = |j: usize| Interval::around(limits.center[j], amplitude[j]);
+    let all: Vec<_> = modes.iter().map(|mode| &*mode.dynamics).collect();
+    let lines = Lines::new(&stated.timing, &all, (0..measured.len()).map(start).collect(), feedthrough);
+    for mode in &mut modes {
+        mode.system = mode.dynamics.unrolled(&stated.timing, &lines, &stated.system.initial);
+    }
+    Ok((modes, lines))
+}
+
+/// A fault whose `system` is still the one that the file states, as are those of the `earlier` modes.
+fn fault(node: &Node, stated: &Stated, amplitude: &Vector, earlier: &[Mode]) -> Result<Mode, PlantError> {
+    let (table, healthy) = (node.table(&KEYS)?, &earlier[0]);
+    let label = table.require("name")?;
+    let name = label.text()?.to_owned();
+    if name.trim().is_empty() || !name.is_ascii() || name.contains('`') {
+        return Err(label
+            .error("a fault's name becomes part of FMI variable names, so it must be ASCII text without backticks"));
+    }
+    if earlier.iter().any(|mode| mode.name == name) {
+        return Err(label.error(format!("duplicate name \"{name}\": another mode has it")));
+    }
+    let (actuators, sensors) = ((stated.sides.inputs, "actuator"), (stated.sides.outputs, "sensor"));
+    let flag = |key| table.get(key).map_or(Ok(false), |node| node.boolean());
+    let mut mode = Mode {
+        name,
+        gains: intervals(table.get("gains"), actuators, Interval::ONE)?,
+        input_offsets: intervals(table.get("input_offsets"), actuators, Interval::ZERO)?,
+        sensor_gains: intervals(table.get("sensor_gains"), sensors, Interval::ONE)?,
+        sensor_offsets: intervals(table.get("sensor_offsets").map(Node::unbounded), sensors, Interval::ZERO)?,
+        constant: flag("constant")?,
+        gradual: flag("gradual")?,
+        ..healthy.clone()
+    };
+    if let Some(changes) = table.get("model") {
+        mode.system = stated.absolute(Some(&changes))?;
+        let matrices = |System { a, b, c, d, .. }: &System| [a, b, c, d].map(Clone::clone);
+        if matrices(&mode.system) != matrices(&healthy.system) {
+            let refusal = |problem| changes.error(problem);
+            mode.dynamics = Arc::new(sampling::sample(&mode.system, &stated.timing, amplitude).map_err(refusal)?);
+            let [from, to] = [healthy, &mode].map(|mode| (&mode.system, &*mode.dynamics));
+            mode.between = Some(Arc::new(between::enclose(from, to, &stated.timing, amplitude).map_err(refusal)?));
+        }
+    }
+    if !mode.changes_model() && mode.faulty_actuators().chain(mode.faulty_sensors()).next().is_none() {
+        let at = KEYS[1..6].iter().find_map(|key| table.get(key)).unwrap_or(node.clone());
+        return Err(at.error(
+            "every gain is 1, every offset is 0 and no matrix differs, which is the healthy mode; state the fault \
+             with gains, input_offsets, sensor_gains, sensor_offsets or model",
+        ));
+    }
+    Ok(mode)
+}
+
+/// One interval per part, each `healthy` if there is no `node`.
+fn intervals(node: Option<Node>, (side, part): (Side, &str), healthy: Interval) -> Result<Vec<Interval>, PlantError> {
+    let Some(node) = node else { return Ok(vec![healthy; side.0]) };
+    let ends = node.matrix(Some(side), Some((2, "low and high")))?;
+    let interval = |i: usize| {
+        let (min, max) = (ends[(i, 0)], ends[(i, 1)]);
+        let refusal = |problem| Err(node.error(format!("the interval [{min}, {max}] of {part} {} {problem}", i + 1)));
+        match () {
+            () if min > max => refusal("is reversed"),
+            () if min == max && min.is_infinite() => refusal("holds no number"),
+            () => Ok(Interval { min, max }),
+        }
+    };
+    (0..side.0).map(interval).collect()
+}
