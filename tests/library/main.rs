@@ -12,3 +12,5 @@ mod soundness;
 #[path = "../common/trials.rs"]
 mod trials;
 mod window;
+#[path = "../common/world.rs"]
+mod world;

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::{Diagnoser, Diagnosis, Plant, Verdict};
 
-use crate::plants;
+use crate::{plants, world};
 
 /// Checks every sample of a run, and returns the verdicts.
 fn checked_run(plant: &Plant, scenario: &Scenario, samples: u64) -> Vec<Verdict> {
@@ -65,6 +65,14 @@ fn on_random_plants_under_every_mix_of_settings() {
         let plant = plants::with(&base, &lines);
         checked_run(&plant, &Scenario { onset, ..extreme(&plant, seed) }, 50);
     });
+}
+
+#[test]
+fn with_every_kind_of_fault_at_any_onset_and_upsets_of_any_size() {
+    let ends: Vec<_> =
+        (0..600).into_par_iter().map(|seed| world::checked_story(seed, 50).unwrap_or_else(|e| panic!("{e}"))).collect();
+    let faulty = ends.iter().filter(|(mode, _)| *mode > 0);
+    assert!(2 * faulty.clone().filter(|(mode, end)| *end == Diagnosis::Fault(*mode)).count() > faulty.count());
 }
 
 #[test]
