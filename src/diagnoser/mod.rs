@@ -103,6 +103,10 @@ impl Diagnoser {
     /// # Errors
     /// If a signal has the wrong length or is not finite. Nothing has changed then.
     pub fn step(&mut self, sample: Sample) -> Result<&Verdict, SampleError> {
+        if (1..=self.setup.model.settings.skip_commands as u64).contains(&self.samples()) {
+            self.accepts(sample)?;
+            self.lose_track();
+        }
         let (setup, state) = (&*self.setup, &mut self.state);
         let model = &setup.model;
         let signals = state.read(model, sample)?;

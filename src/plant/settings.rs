@@ -251,6 +251,8 @@ settings! {
     design.upsets: usize = 0, Domain::Whole(0, 1000), "Samples that may break the bounds within any upset_span";
     design.upset_span: usize = 100, Domain::Whole(1, 1_000_000_000), "The samples over which upsets are counted";
     design.recover: bool = false, Domain::Flag, "Whether diagnosis begins again by itself once no mode is left";
+    wiring.skip_commands: usize = 0, Domain::Whole(0, 1_000_000_000),
+        "Intervals at the start whose command is not trusted";
 }
 
 impl Domain {
