@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use toolbox::host::PlantFmu;
 use toolbox::host::wiring::PortNames;
+use toolbox::names::split;
 
 /// The flags that say how the FMU is run.
 #[derive(clap::Args)]
@@ -32,18 +33,18 @@ impl Running {
 #[group(id = "ports")]
 pub struct Names {
     /// The FMU's measured outputs, in the order of y [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     y: Vec<String>,
     /// The FMU's inputs that take the test input, in the order of u [default: matched by name]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     u: Vec<String>,
     /// The FMU's outputs that give the whole command, if it holds a controller [default: u_applied[i], if it has them]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     u_applied: Vec<String>,
 }
 
 impl Names {
     pub fn ports(&self) -> PortNames {
-        PortNames { y: self.y.clone(), u: self.u.clone(), u_applied: self.u_applied.clone() }
+        PortNames { y: split(&self.y), u: split(&self.u), u_applied: split(&self.u_applied) }
     }
 }

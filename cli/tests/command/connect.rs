@@ -93,6 +93,38 @@ fn a_model_of_the_controlled_plant_is_not_told_the_controllers_command() {
 }
 
 #[test]
+fn feedthrough_is_past_unless_y_shows_the_next_command() {
+    let plant = LAG.replace("C = [[1]]", "C = [[1]]\nD = [[0.5]]");
+    let direct = Model { read: "y[0] = x[0] + 0.5 * u[0]", ..BARE };
+    let sampled = lag("", "if (fmod(t + h + 1e-9, 0.5) < 1e-6) x[1] = u[0] - x[0]");
+    let eager = Model { step: &sampled, read: "y[0] = x[0] + 0.5 * x[1]; y[1] = x[1]", ..CONTROLLED };
+    for (model, right) in [(direct, "past"), (eager, "coming")] {
+        let folder = rig(&plant, model);
+        let text = folder.prints(LINE, "Stepping the plant showed");
+        assert!(plant_file(&folder).contains(&format!("feedthrough = \"{right}\"")), "{text}");
+    }
+}
+
+#[test]
+fn a_plant_that_latches_its_input_a_sample_late_gets_dead_time() {
+    let step = lag("", "if (fmod(t + h + 1e-9, 0.5) < 1e-6) x[1] = u[0]");
+    let folder = rig(LAG, Model { step: &step, ..BARE });
+    folder.prints(LINE, "a sample later than the model");
+    assert!(plant_file(&folder).contains("dead_time = [0.5]"));
+}
+
+#[test]
+fn a_measured_input_is_read_from_the_plant_or_held_at_its_operating_point() {
+    let plant = LAG.replace("B = [[1]]", "B = [[1, 0.5]]").replace("[-1]\nmax = [1]", "[-1, 0]\nmax = [1, 9]")
+        + "measured = [2]\n[operating_point]\nu = [0, 4]\ny = [0]\n[names]\nu = ['valve', 'load']";
+    let text = rig(&plant, Model { inputs: &["valve"], outputs: &["y", "load"], ..BARE }).prints(LINE, "Stepping");
+    assert!(text.contains("plant.load -> diagnoser.u_applied[2]") && !text.contains("diagnoser.u[2]"), "{text}");
+    let text = rig(&plant, Model { inputs: &["valve", "load"], ..BARE })
+        .prints(LINE, "`load` is held at its operating point, 4");
+    assert!(text.contains("diagnoser.u[2] -> plant.load") && text.contains("diagnoser.u[2] -> diagnoser.u_applied[2]"));
+}
+
+#[test]
 fn an_output_that_answers_at_once_is_declared_not_to() {
     let model = Model { step: &lag("x[1] = u[0]", ""), read: "y[0] = x[0]; y[1] = u[0]", ..CONTROLLED };
     let folder = rig(LAG, model);

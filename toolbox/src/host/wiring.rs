@@ -48,7 +48,7 @@ impl Wires {
         let mut read: Vec<_> = Wanted::array("y", &parts.outputs, "--y", &names.y)?.into_iter().map(Some).collect();
         let applied = Wanted::array("u_applied", &parts.inputs, "--u-applied", &names.u_applied)?;
         let is_output = |signal: &Wanted| !signal.matches(&outputs).is_empty();
-        let is_measured = |j: usize| parts.limits.reach[j] == 0.0;
+        let is_measured = |j: usize| parts.measured[j];
         let has_controller = !names.u_applied.is_empty()
             || applied.iter().enumerate().any(|(j, signal)| !is_measured(j) && is_output(signal));
 
@@ -131,7 +131,7 @@ impl Wires {
             let Some(port) =
                 port.as_ref().filter(|port| wished[0] < port.min - rounding || wished[1] > port.max + rounding)
             else {
-                ranges.push(wished);
+                ranges.push(parts(plant).measured_range[j].map_or(wished, |stated| [stated.min, stated.max]));
                 continue;
             };
             let span = |[min, max]: [f64; 2]| format!("{} to {}", rounded(min, 9), rounded(max, 9));

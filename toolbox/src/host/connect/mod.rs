@@ -87,7 +87,7 @@ fn experiment(plant: &Plant, fmu: &PlantFmu, steps: u32, stop: Option<f64>) -> R
 /// What the user should know about the commands that the diagnoser is told.
 fn command_notes(plant: &Plant, wires: &Wires, habits: &Habits) -> Vec<String> {
     let (parts, mut notes) = (parts(plant), Vec::new());
-    let is_measured = |j: usize| parts.limits.reach[j] == 0.0;
+    let is_measured = |j: usize| parts.measured[j];
     if (0..plant.inputs()).all(|j| is_measured(j) || wires.u_applied[j].is_none()) {
         notes.push(
             "This takes u to be the plant's whole command. If its FMU holds a controller, give --u-applied.".into(),
@@ -159,9 +159,12 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
         text += &format!("  {from}.{source} -> {to}.{sink}\n");
     }
     let (step, stop, period) = (seconds(experiment.step), seconds(experiment.stop), seconds(plant.sample_time()));
+    let start = if experiment.start == 0.0 { String::new() } else { format!("--startTime={} ", experiment.start) };
     text += &format!("with {settings}.\n{}\n", notes.join("\n"));
-    Ok((
-        archive,
-        text + &format!("It runs to {stop} in steps of {step}. Another step must be a whole fraction of {period}."),
-    ))
+    text += &format!("It runs to {stop} in steps of {step}. Another step must be a whole fraction of {period}.\n");
+    text += &format!(
+        "FMPy needs to be given both times, and OMSimulator's command line {start}--stopTime={}.",
+        experiment.stop
+    );
+    Ok((archive, text))
 }

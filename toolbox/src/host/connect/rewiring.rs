@@ -30,10 +30,6 @@ fn word(is_past: bool) -> &'static str {
     if is_past { "past" } else { "coming" }
 }
 
-fn entry<'a>(file: &'a DocumentMut, table: &str, key: &str) -> Option<&'a Item> {
-    file.get(table)?.get(key)
-}
-
 /// The plant whose file is that of `plant` with `change` made.
 fn changed(plant: &Plant, change: impl FnOnce(&mut DocumentMut)) -> Result<Plant> {
     let mut file: DocumentMut = plant.source().parse()?;
@@ -52,7 +48,7 @@ pub fn narrowed(plant: &Plant, ranges: &[[f64; 2]]) -> Result<Plant> {
 }
 
 fn controls(plant: &Plant) -> impl Iterator<Item = usize> {
-    (0..plant.inputs()).filter(|&j| parts(plant).limits.reach[j] > 0.0)
+    (0..plant.inputs()).filter(|&j| !parts(plant).measured[j])
 }
 
 impl Rewiring {
@@ -60,12 +56,12 @@ impl Rewiring {
     pub fn assumed(plant: &Plant, wires: &Wires) -> Self {
         let reads_ports = controls(plant).any(|j| wires.u_applied[j].is_some());
         let is_past = reads_ports && plant.settings().applied_input != AppliedInput::Coming;
-        let has_feedthrough = plant.source().parse().is_ok_and(|file: DocumentMut| {
-            let faults = file.get("fault").and_then(|faults| faults.clone().into_array_of_tables().ok());
-            let has_its_own =
-                faults.iter().flatten().any(|fault| fault.get("model").is_some_and(|model| model.get("D").is_some()));
-            has_its_own || entry(&file, "model", "D").is_some()
-        });
+        let output_matrices = |feedthrough| {
+            let timing = Self { reads_ports, is_past: false, feedthrough: Some(feedthrough), is_late: false };
+            let model = changed(plant, |file| timing.write(plant, file)).ok()?;
+            Some(Vec::from_iter(parts(&model).modes.iter().map(|mode| (mode.system.c.clone(), mode.system.d.clone()))))
+        };
+        let has_feedthrough = output_matrices("past") != output_matrices("coming");
         Self {
             reads_ports,
             is_past,
@@ -79,7 +75,7 @@ impl Rewiring {
         let mut timings = vec![(self, 1.0)];
         // A command that is wired back is a coming one, and all commands share one timing.
         if self.reads_ports
-            && wires.u_applied.iter().enumerate().all(|(j, port)| port.is_some() || parts(plant).limits.reach[j] == 0.0)
+            && wires.u_applied.iter().enumerate().all(|(j, port)| port.is_some() || parts(plant).measured[j])
         {
             timings.push((Self { is_past: !self.is_past, ..self }, MARGIN));
         }
@@ -139,7 +135,7 @@ impl Rewiring {
         }
         if self.is_late {
             let number = |time: &Value| time.as_float().or(time.as_integer().map(|whole| whole as f64));
-            let stated = entry(file, "model", "dead_time").and_then(Item::as_array);
+            let stated = file["model"].get("dead_time").and_then(Item::as_array);
             let later = |j| stated.and_then(|times| number(times.get(j)?)).unwrap_or(0.0) + plant.sample_time();
             file["model"]["dead_time"] = value(Array::from_iter((0..plant.inputs()).map(later)));
         }
@@ -155,22 +151,21 @@ impl Rewiring {
         let skip_samples = settings.skip_samples.max(1);
         let mut more: Vec<(&str, Value)> = vec![("skip_samples", (skip_samples as i64).into())];
         if leaves_limits || is_first_unknown || self.is_late {
-            more[0].1 = (skip_samples as i64).into();
+            more.push(("skip_commands", (settings.skip_commands.max(1) as i64).into()));
         }
-        let build = |more: &[(&str, Value)]| {
-            let rewired = changed(plant, |file| {
-                self.write(plant, file);
-                more.iter().for_each(|(key, setting)| file["wiring"][*key] = value(setting));
-            })?;
-            let mut words = vec!["input_delay = 1".into(), format!("applied_input = \"{}\"", word(self.is_past))];
-            words.extend(self.feedthrough.map(|feedthrough| format!("feedthrough = \"{feedthrough}\"")));
-            words.extend(more.iter().map(|(key, setting)| format!("{key} = {setting}")));
-            let last = words.pop().unwrap_or_default();
-            anyhow::Ok((rewired, format!("{} and {last}", words.join(", "))))
-        };
         // A filtered command is known only after its interval, which is too late where y holds the coming one.
         let filter = if command_moves { Some("mean") } else { self.shows_coming_command().then_some("between") };
-        let filtered = filter.and_then(|filter| build(&[&more[..], &[("input_filter", filter.into())]].concat()).ok());
-        filtered.map_or_else(|| build(&more), Ok)
+        more.extend(
+            filter.filter(|_| self.feedthrough != Some("coming")).map(|filter| ("input_filter", filter.into())),
+        );
+        let rewired = changed(plant, |file| {
+            self.write(plant, file);
+            more.iter().for_each(|(key, setting)| file["wiring"][*key] = value(setting));
+        })?;
+        let mut words = vec!["input_delay = 1".into(), format!("applied_input = \"{}\"", word(self.is_past))];
+        words.extend(self.feedthrough.map(|feedthrough| format!("feedthrough = \"{feedthrough}\"")));
+        words.extend(more.iter().map(|(key, setting)| format!("{key} = {setting}")));
+        let last = words.pop().unwrap_or_default();
+        Ok((rewired, format!("{} and {last}", words.join(", "))))
     }
 }

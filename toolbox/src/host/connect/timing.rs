@@ -76,7 +76,7 @@ impl Response {
         let commands = if as_sent { &self.sent[..] } else { &self.shown[usize::from(is_past)..] };
         let (mut state, mut errors) = (DVector::zeros(system.a.nrows()), Vec::new());
         for (y, u) in self.y.iter().zip(commands).take(self.sent.len() - 1) {
-            errors.push(y - &system.c * &state);
+            errors.push(y - &system.c * &state - &system.d * u);
             state = &system.a * state + &system.b * u;
         }
         let energy = |signal: &[DVector<f64>], i: usize| -> f64 {
