@@ -1,5 +1,7 @@
 """The three host set-ups. Each returns the diagnosis after every communication step."""
 
+import tempfile
+
 import fmpy
 import numpy as np
 from fmpy.ssp.simulation import simulate_ssp
@@ -10,16 +12,20 @@ from libcosimpy.CosimObserver import CosimObserver
 class Loaded:
     """An initialised FMU whose arrays are read and written by name."""
 
-    def __init__(self, path):
-        description = fmpy.read_model_description(path)
+    def __init__(self, path, interface="CoSimulation"):
+        self.folder = tempfile.TemporaryDirectory()
+        self.description = description = fmpy.read_model_description(path, validate=False)
         self.references = {variable.name: variable.valueReference for variable in description.modelVariables}
-        self.fmu = fmpy.instantiate_fmu(fmpy.extract(path, path.with_suffix("")), description)
+        self.fmu = fmpy.instantiate_fmu(fmpy.extract(path, self.folder.name), description, interface)
         self.fmu.setupExperiment(startTime=0.0)
         self.fmu.enterInitializationMode()
         self.fmu.exitInitializationMode()
 
     def array(self, name):
         return [reference for key, reference in self.references.items() if key.startswith(name + "[")]
+
+    def integer(self, name):
+        return self.fmu.getInteger([self.references[name]])[0]
 
     def __getitem__(self, name):
         return self.fmu.getReal(self.array(name))
@@ -36,7 +42,7 @@ def own_loop(tank, diagnoser, stop, step):
         diagnoser.fmu.doStep(time, step)
         tank["u"] = diagnoser["u"]
         tank.fmu.doStep(time, step)
-        verdicts += diagnoser.fmu.getInteger([diagnoser.references["diagnosis"]])
+        verdicts.append(diagnoser.integer("diagnosis"))
         levels.append(tank["h"])
     return np.array(verdicts), np.array(levels)
 
@@ -45,8 +51,9 @@ def fmpy_ssp(system, stop, step):
     return simulate_ssp(str(system), stop_time=stop, step_size=step)["diagnoser.diagnosis"]
 
 
-def libcosimpy_ssp(system, stop, step):
-    execution = CosimExecution.from_ssp_file(str(system), int(step * 1e9))
+def libcosimpy_ssp(system, stop, step, is_given=True):
+    """Unless `step` is given to it, libcosim takes the system's own."""
+    execution = CosimExecution.from_ssp_file(str(system), round(step * 1e9) if is_given else None)
     observer, verdicts = CosimObserver.create_last_value(), []
     execution.add_observer(observer)
     index = execution.slave_index_from_instance_name("diagnoser")
@@ -54,4 +61,5 @@ def libcosimpy_ssp(system, stop, step):
     for _ in range(round(stop / step)):
         assert execution.step(1)
         verdicts += observer.last_integer_values(index, [reference])
+    assert execution.status().current_time == round(stop * 1e9)
     return np.array(verdicts)
