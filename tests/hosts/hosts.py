@@ -6,7 +6,11 @@ import fmpy
 import numpy as np
 from fmpy.ssp.simulation import simulate_ssp
 from libcosimpy.CosimExecution import CosimExecution
+from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
 from libcosimpy.CosimObserver import CosimObserver
+
+# By default libcosim logs every call that an FMU tells it of.
+log_output_level(CosimLogLevel.WARNING)
 
 
 class Loaded:

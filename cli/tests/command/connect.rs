@@ -65,12 +65,14 @@ fn connect_lists_the_candidates_and_takes_flags() {
 fn the_command_ports_timing_is_found_whatever_the_file_says() {
     let control = "if (fmod(t + 1e-9, 0.5) < 1e-6) x[1] = u[0] - x[0]";
     let (past, coming) = (lag(control, ""), lag("", &control.replace("t +", "t + h +")));
-    for (step, right, wrong) in [(past, "past", "coming"), (coming, "coming", "past")] {
+    // As from OpenModelica: rounding decides whether the controller samples as one step ends or as the next begins.
+    let sample = |when: &str| format!("if ({when}) {{ x[1] = u[0] - x[0]; x[2] += 0.5; x[3] = !x[3]; }}");
+    let either = lag(&sample("t > x[2] - 1e-9"), &sample("t + h > x[2] - 1e-9 && x[3]"));
+    for (step, right, wrong) in [(past, "past", "coming"), (coming, "coming", "past"), (either, "coming", "past")] {
         let folder = rig(&format!("{LAG}[wiring]\napplied_input = '{wrong}'"), Model { step: &step, ..CONTROLLED });
         let text = folder.prints(LINE, "Stepping the plant showed");
         assert!(plant_file(&folder).contains(&format!("applied_input = \"{right}\"")), "{text}");
-        assert_eq!(text.contains("input_filter = \"between\""), right == "coming", "{text}");
-        assert!(!text.contains("Warning"), "{text}");
+        assert!(text.contains("input_filter = \"between\"") && !text.contains("Warning"), "{text}");
     }
 }
 

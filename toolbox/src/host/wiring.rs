@@ -93,6 +93,11 @@ impl Wires {
         self.y.iter().chain(self.u_applied.iter().flatten()).cloned().collect()
     }
 
+    /// Whether any command is read from an output.
+    pub fn shows_commands(&self) -> bool {
+        self.u_applied.iter().any(Option::is_some)
+    }
+
     /// The entries of `u` that go to [`Self::driven`].
     pub fn sent(&self, u: &[f64]) -> Vec<f64> {
         self.u.iter().zip(u).filter(|(port, _)| port.is_some()).map(|(_, u)| *u).collect()

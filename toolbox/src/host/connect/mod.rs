@@ -70,10 +70,10 @@ fn timing(
 }
 
 /// How many steps a host takes per sample.
-fn steps(plant: &Plant, fmu: &PlantFmu, rewiring: &Rewiring, habits: &Habits) -> Result<u32> {
+fn steps(plant: &Plant, fmu: &PlantFmu, shows_coming_command: bool, habits: &Habits) -> Result<u32> {
     let usual = fmu.sub_steps(plant.sample_time())?;
     // A command that changes just at the sample instants is read between them, where rounded times do not matter.
-    let needed = if habits.command_moves { FOLLOWING_STEPS } else { 1 + u32::from(rewiring.shows_coming_command()) };
+    let needed = if habits.command_moves { FOLLOWING_STEPS } else { 1 + u32::from(shows_coming_command) };
     Ok(if fmu.may_step_finer() { usual.max(needed) } else { usual })
 }
 
@@ -123,9 +123,12 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     fmu.can_drive(&wires.driven())?;
     let (ranges, mut notes) = wires.allowed_limits(plant)?;
     let plant = if notes.is_empty() { plant.clone() } else { narrowed(plant, &ranges)? };
-    let (rewiring, habits) = timing(&plant, fmu, &wires, wishes, &mut notes);
-    let experiment = experiment(&plant, fmu, steps(&plant, fmu, &rewiring, &habits)?, wishes.stop)?;
+    let (rewiring, mut habits) = timing(&plant, fmu, &wires, wishes, &mut notes);
     let wires = rewiring.wires(&plant, wires);
+    // A controller whose command is not read may move as it likes.
+    habits.command_moves &= wires.shows_commands();
+    let steps = steps(&plant, fmu, rewiring.shows_coming_command(&wires), &habits)?;
+    let experiment = experiment(&plant, fmu, steps, wishes.stop)?;
     let (plant, settings) = rewiring.finished(&plant, &wires, habits.command_moves)?;
 
     notes.extend(command_notes(&plant, &wires, &habits));

@@ -98,8 +98,8 @@ impl Rewiring {
     }
 
     /// Whether a port of the plant already shows the next command when a step ends.
-    pub fn shows_coming_command(&self) -> bool {
-        self.reads_ports && !self.is_past
+    pub fn shows_coming_command(&self, wires: &Wires) -> bool {
+        wires.shows_commands() && !self.is_past
     }
 
     /// `wires` without the ports that this timing does not read.
@@ -147,14 +147,13 @@ impl Rewiring {
         // FMPy gives every input zero for its first step, which may lie where the model does not hold. And no host shows
         // a command that a controller works out as that step begins.
         let leaves_limits = (0..plant.inputs()).any(|j| !self.reads_ports && limits.center[j].abs() > limits.reach[j]);
-        let is_first_unknown = !self.is_past && wires.u_applied.iter().any(Option::is_some);
         let skip_samples = settings.skip_samples.max(1);
         let mut more: Vec<(&str, Value)> = vec![("skip_samples", (skip_samples as i64).into())];
-        if leaves_limits || is_first_unknown || self.is_late {
+        if leaves_limits || self.shows_coming_command(wires) || self.is_late {
             more.push(("skip_commands", (settings.skip_commands.max(1) as i64).into()));
         }
         // A filtered command is known only after its interval, which is too late where y holds the coming one.
-        let filter = if command_moves { Some("mean") } else { self.shows_coming_command().then_some("between") };
+        let filter = if command_moves { Some("mean") } else { wires.shows_commands().then_some("between") };
         more.extend(
             filter.filter(|_| self.feedthrough != Some("coming")).map(|filter| ("input_filter", filter.into())),
         );

@@ -53,18 +53,33 @@ impl Response {
         let a = &parts(plant).system.a;
         let until_grown = (GROWTH.ln() / spectral_radius(a).max(1.0).ln()) as usize;
         let [rest, stirred] = inputs(plant, until_grown.clamp(FEWEST_SAMPLES, SAMPLES) + a.nrows() - plant.states());
+        // Each sample is taken in the fewest equal parts that show a moment inside it.
+        let steps =
+            fmu.sub_steps(plant.sample_time())?.max(1 + u32::from(wires.shows_commands() && fmu.may_step_finer()));
+        let split = (2..=steps).find(|split| steps % split == 0).unwrap_or(1);
         let run = |inputs: &[Vec<f64>]| {
-            let mut run = fmu.start(&wires.driven(), &wires.read(), &wires.sent(&rest[0]), plant.sample_time())?;
-            let first = run.y().to_vec();
-            anyhow::Ok([vec![first], run.steps(&Vec::from_iter(inputs.iter().map(|u| wires.sent(u))))?].concat())
+            let (first, period) = (wires.sent(&rest[0]), plant.sample_time() / f64::from(split));
+            let mut run = fmu.start_with(&wires.driven(), &wires.read(), &first, period, steps / split)?;
+            let held = inputs.iter().flat_map(|u| vec![wires.sent(u); split as usize]);
+            anyhow::Ok([vec![run.y().to_vec()], run.steps(&held.collect::<Vec<_>>())?].concat())
         };
         let differences = |a: &[Vec<f64>], b: &[Vec<f64>]| -> Vec<_> {
             a.iter().zip(b).map(|(a, b)| DVector::from_column_slice(a) - DVector::from_column_slice(b)).collect()
         };
         let (read, sent) = (differences(&run(&stirred)?, &run(&rest)?), differences(&stirred, &rest));
-        let shown = read.iter().zip(&sent).map(|(read, sent)| wires.commands(read.as_slice(), sent.as_slice()).into());
-        let y = read.iter().map(|read| read.rows(0, plant.outputs()).into_owned());
-        Ok(Self { y: y.collect(), shown: shown.collect(), sent })
+        let every_sample = |from: usize| read.iter().skip(from).step_by(split as usize);
+        let commands = |from: usize| -> Vec<DVector<f64>> {
+            every_sample(from)
+                .zip(&sent)
+                .map(|(read, u)| wires.commands(read.as_slice(), u.as_slice()).into())
+                .collect()
+        };
+        // A controller that samples as a step ends does so only if the rounded time has reached its own. If it ever
+        // does, the port counts as one that always shows the coming command.
+        let (shown, inside) = (commands(0), commands(usize::from(split > 1)));
+        let is_ever_coming = (1..inside.len()).any(|k| shown[k] == inside[k] && shown[k] != inside[k - 1]);
+        let y = every_sample(0).map(|read| read.rows(0, plant.outputs()).into_owned()).collect();
+        Ok(Self { y, shown: if is_ever_coming { inside } else { shown }, sent })
     }
 
     /// The share of the response that `plant` leaves unexplained: 0 is none, and 1 is what predicting nothing leaves.
