@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<fmiModelDescription fmiVersion="2.0" modelName="paper_example" guid="{52fe20c9-3cce-0c85-193c-51861ff9019a}" description="Finds out which actuator has lost effectiveness" license="MIT" generationTool="zonodiag 0.1.0" variableNamingConvention="structured" numberOfEventIndicators="0">
+<fmiModelDescription fmiVersion="2.0" modelName="paper_example" guid="{52fe20c9-3cce-0c85-193c-51861ff9019a}" description="Finds out which part of a plant has failed" license="MIT" generationTool="zonodiag 0.1.0" variableNamingConvention="structured" numberOfEventIndicators="0">
   <ModelExchange modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true"/>
   <CoSimulation modelIdentifier="zonodiag" canNotUseMemoryManagementFunctions="true" canGetAndSetFMUstate="true" canSerializeFMUstate="true" canHandleVariableCommunicationStepSize="true"/>
   <UnitDefinitions>
@@ -9,7 +9,7 @@
   </UnitDefinitions>
   <LogCategories>
     <Category name="logStatusError" description="Refused calls; always logged"/>
-    <Category name="logStatusWarning" description="Data that no mode explains, inputs that look unconnected, late samples; always logged"/>
+    <Category name="logStatusWarning" description="Data that no mode explains, inputs that look unconnected, samples out of step; always logged"/>
     <Category name="logEvents" description="Changes of the diagnosis"/>
   </LogCategories>
   <DefaultExperiment startTime="0" stopTime="200" stepSize="1"/>
@@ -206,25 +206,52 @@
     <ScalarVariable name="skip_samples" valueReference="63" description="Samples at the start whose y is not trusted" causality="parameter" variability="fixed">
       <Integer min="0" max="1000000000" start="0"/>
     </ScalarVariable>
-    <ScalarVariable name="input_filter" valueReference="64" description="What is made of a command that moves within a sample: 1 none, 2 mean, 3 between" causality="parameter" variability="fixed">
+    <ScalarVariable name="y_missing[1]" valueReference="64" description="True: this output alone is missing at this sample" causality="input" variability="discrete">
+      <Boolean start="false"/>
+    </ScalarVariable>
+    <ScalarVariable name="y_missing[2]" valueReference="65" description="True: this output alone is missing at this sample" causality="input" variability="discrete">
+      <Boolean start="false"/>
+    </ScalarVariable>
+    <ScalarVariable name="upset" valueReference="66" description="This sample broke the bounds of the leading mode, which stays for now" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="recovered" valueReference="67" description="Diagnosis began again by itself at this sample" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="breach_output" valueReference="68" description="The output that broke its bound at this sample, from 1; 0 for none" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="breach_factor" valueReference="69" description="By how many times that output broke its bound; 0 for none" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="mode.healthy.strikes" valueReference="70" description="Stretches within upset_span that this mode could not explain" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="mode.actuator_1.strikes" valueReference="71" description="Stretches within upset_span that this mode could not explain" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="mode.actuator_2.strikes" valueReference="72" description="Stretches within upset_span that this mode could not explain" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="input_filter" valueReference="73" description="What is made of a command that moves within a sample: 1 none, 2 mean, 3 between" causality="parameter" variability="fixed">
       <Integer min="1" max="3" start="1"/>
     </ScalarVariable>
-    <ScalarVariable name="output_filter" valueReference="65" description="What is made of the readings within a sample: 1 none, 2 mean, 3 median" causality="parameter" variability="fixed">
+    <ScalarVariable name="output_filter" valueReference="74" description="What is made of the readings within a sample: 1 none, 2 mean, 3 median" causality="parameter" variability="fixed">
       <Integer min="1" max="3" start="1"/>
     </ScalarVariable>
-    <ScalarVariable name="filter_span" valueReference="66" description="The last share of each sample that output_filter spans" causality="parameter" variability="fixed">
+    <ScalarVariable name="filter_span" valueReference="75" description="The last share of each sample that output_filter spans" causality="parameter" variability="fixed">
       <Real min="0.01" max="1.0" start="1.0"/>
     </ScalarVariable>
-    <ScalarVariable name="feedthrough" valueReference="67" description="Which command y holds through D: 1 coming, 2 past" causality="parameter" variability="fixed">
+    <ScalarVariable name="feedthrough" valueReference="76" description="Which command y holds through D: 1 coming, 2 past" causality="parameter" variability="fixed">
       <Integer min="1" max="2" start="1"/>
     </ScalarVariable>
-    <ScalarVariable name="upsets" valueReference="68" description="Samples that may break the bounds within any upset_span" causality="parameter" variability="fixed">
+    <ScalarVariable name="upsets" valueReference="77" description="Samples that may break the bounds within any upset_span" causality="parameter" variability="fixed">
       <Integer min="0" max="1000" start="0"/>
     </ScalarVariable>
-    <ScalarVariable name="upset_span" valueReference="69" description="The samples over which upsets are counted" causality="parameter" variability="fixed">
+    <ScalarVariable name="upset_span" valueReference="78" description="The samples over which upsets are counted" causality="parameter" variability="fixed">
       <Integer min="1" max="1000000000" start="100"/>
     </ScalarVariable>
-    <ScalarVariable name="recover" valueReference="70" description="Whether diagnosis begins again by itself once no mode is left" causality="parameter" variability="fixed">
+    <ScalarVariable name="recover" valueReference="79" description="Whether diagnosis begins again by itself once no mode is left" causality="parameter" variability="fixed">
       <Boolean start="false"/>
     </ScalarVariable>
     <ScalarVariable name="skip_commands" valueReference="71" description="Intervals at the start whose command is not trusted" causality="parameter" variability="fixed">
@@ -273,6 +300,13 @@
       <Unknown index="45" dependencies=""/>
       <Unknown index="46" dependencies=""/>
       <Unknown index="47" dependencies=""/>
+      <Unknown index="67" dependencies=""/>
+      <Unknown index="68" dependencies=""/>
+      <Unknown index="69" dependencies=""/>
+      <Unknown index="70" dependencies=""/>
+      <Unknown index="71" dependencies=""/>
+      <Unknown index="72" dependencies=""/>
+      <Unknown index="73" dependencies=""/>
     </Outputs>
     <InitialUnknowns>
       <Unknown index="8" dependencies=""/>
@@ -315,6 +349,13 @@
       <Unknown index="45" dependencies=""/>
       <Unknown index="46" dependencies=""/>
       <Unknown index="47" dependencies=""/>
+      <Unknown index="67" dependencies=""/>
+      <Unknown index="68" dependencies=""/>
+      <Unknown index="69" dependencies=""/>
+      <Unknown index="70" dependencies=""/>
+      <Unknown index="71" dependencies=""/>
+      <Unknown index="72" dependencies=""/>
+      <Unknown index="73" dependencies=""/>
     </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

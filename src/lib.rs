@@ -59,7 +59,7 @@ pub mod internal {
     pub use crate::design::constraint::GainSet;
     pub use crate::design::{joint, passive};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
-    pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid};
+    pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};
     pub use crate::observer::Step;
     pub use crate::observer::estimate::{Estimate, View, lone_sample};
     pub use crate::observer::model::Model;

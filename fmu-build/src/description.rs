@@ -38,7 +38,7 @@ pub fn model_description(plant: &Plant) -> Result<String> {
         .with("fmiVersion", "2.0")
         .with("modelName", plant.name())
         .with("guid", guid(plant))
-        .with("description", "Finds out which actuator has lost effectiveness")
+        .with("description", "Finds out which part of a plant has failed")
         .with("license", "MIT")
         .with("generationTool", TOOL)
         .with("variableNamingConvention", "structured")
@@ -92,6 +92,7 @@ fn scalar(plant: &Plant, reference: u32, variable: Variable) -> Element {
     };
     let typed = Element::new(["Real", "Integer", "Boolean"][kind as usize])
         .maybe("unit", variable.unit(plant))
+        .maybe("relativeQuantity", variable.is_relative().then_some(true))
         .maybe("min", range.map(|(min, _)| spelled(kind, min)))
         .maybe("max", range.map(|(_, max)| spelled(kind, max)))
         .maybe("start", variable.start(plant).map(|start| spelled(kind, start)));

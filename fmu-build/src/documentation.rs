@@ -2,7 +2,7 @@
 
 use quick_xml::escape::escape;
 use zonodiag::Plant;
-use zonodiag::internal::{Output, UNEXPLAINED_ADVICE, Variable, parts, variables};
+use zonodiag::internal::{Mode, Output, UNEXPLAINED_ADVICE, Variable, parts, variables};
 
 use crate::description::{TOOL, causality, spelled};
 
@@ -13,11 +13,24 @@ fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     format!("<table>\n<tr>{header}\n{}</table>", rows.map(row).collect::<String>())
 }
 
-pub fn page(plant: &Plant) -> String {
-    let modes = parts(plant).modes.iter().enumerate().map(|(number, mode)| {
-        let gains: Vec<_> = mode.gains.iter().map(|gain| format!("[{}, {}]", gain.min, gain.max)).collect();
-        vec![number.to_string(), mode.name.clone(), gains.join(" ")]
+fn differences(mode: &Mode) -> String {
+    let kinds = [
+        ("gain of actuator", &mode.gains, 1.0),
+        ("offset of actuator", &mode.input_offsets, 0.0),
+        ("gain of sensor", &mode.sensor_gains, 1.0),
+        ("offset of sensor", &mode.sensor_offsets, 0.0),
+    ];
+    let ranges = kinds.into_iter().flat_map(|(kind, ranges, healthy)| {
+        let faulty = (1..).zip(ranges).filter(move |(_, range)| (range.min, range.max) != (healthy, healthy));
+        faulty.map(move |(number, range)| format!("{kind} {number} in [{}, {}]", range.min, range.max))
     });
+    let flags = [(mode.changes_model(), "its own model"), (mode.constant, "constant"), (mode.gradual, "gradual")];
+    ranges.chain(flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1.into())).collect::<Vec<_>>().join("; ")
+}
+
+pub fn page(plant: &Plant) -> String {
+    let modes = parts(plant).modes.iter().enumerate();
+    let modes = modes.map(|(number, mode)| vec![number.to_string(), mode.name.clone(), differences(mode)]);
     // The first entry of each observer gain stands for the rest.
     let is_listed = |v: &Variable| !matches!(v, Variable::Output(Output::ObserverGain(_, i, j)) if i + j > 0);
     let variables = variables(plant).into_iter().filter(is_listed).map(|variable| {
@@ -31,7 +44,7 @@ pub fn page(plant: &Plant) -> String {
         tool = TOOL,
         period = plant.sample_time(),
         advice = UNEXPLAINED_ADVICE,
-        modes = table(&["diagnosis", "Mode", "Gain of each actuator"], modes),
+        modes = table(&["diagnosis", "Mode", "What differs from healthy"], modes),
         variables = table(&["Name", "Causality", "Start", "Unit", "Meaning"], variables),
         source = escape(plant.source()),
     )

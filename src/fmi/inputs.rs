@@ -13,6 +13,7 @@ pub struct Inputs {
     pub y_valid: bool,
     pub excite: bool,
     pub restart: bool,
+    pub y_missing: Vec<bool>,
 }
 
 /// `values`, with NaN for those that are too large to mean anything, which then count as missing.
@@ -24,7 +25,7 @@ impl Inputs {
     /// The start values.
     pub fn initial(plant: &Plant) -> Self {
         let [u_applied, y] = plant.parts.operating_point.clone();
-        Self { y, u_applied, y_valid: true, excite: true, restart: false }
+        Self { y, u_applied, y_valid: true, excite: true, restart: false, y_missing: vec![false; plant.outputs()] }
     }
 
     pub fn get(&self, input: Input) -> f64 {
@@ -34,6 +35,7 @@ impl Inputs {
             Input::YValid => self.y_valid.into(),
             Input::Excite => self.excite.into(),
             Input::Restart => self.restart.into(),
+            Input::YMissing(i) => self.y_missing[i].into(),
         }
     }
 
@@ -44,16 +46,26 @@ impl Inputs {
             Input::YValid => self.y_valid = value != 0.0,
             Input::Excite => self.excite = value != 0.0,
             Input::Restart => self.restart = value != 0.0,
+            Input::YMissing(i) => self.y_missing[i] = value != 0.0,
         }
+    }
+
+    /// Which outputs the host vouches for.
+    pub fn present(&self) -> Vec<bool> {
+        self.y_missing.iter().map(|missing| self.y_valid && !missing).collect()
     }
 
     /// `y`, with NaN for what is missing.
     pub fn readings(&self) -> Vec<f64> {
-        if self.y_valid { usable(&self.y) } else { vec![f64::NAN; self.y.len()] }
+        usable(&self.y)
+            .into_iter()
+            .zip(self.present())
+            .map(|(y, is_present)| if is_present { y } else { f64::NAN })
+            .collect()
     }
 
     /// Whether restored values suit the plant.
     pub fn fit(&self, plant: &Plant) -> bool {
-        (self.y.len(), self.u_applied.len()) == (plant.outputs(), plant.inputs())
+        [self.y.len(), self.y_missing.len(), self.u_applied.len()] == [plant.outputs(), plant.outputs(), plant.inputs()]
     }
 }

@@ -7,6 +7,7 @@ mod exports;
 mod handle;
 mod inputs;
 mod instance;
+mod naming;
 mod notices;
 mod resources;
 mod sampler;
@@ -15,6 +16,7 @@ mod snapshot;
 pub mod variables;
 
 use crate::plant::{Plant, digest};
+pub use instance::resume_payload;
 
 /// The name of the binary inside the FMU.
 pub const MODEL_IDENTIFIER: &str = "zonodiag";
@@ -23,7 +25,10 @@ pub const PLANT_RESOURCE: &str = "plant.toml";
 /// The log categories and what they carry, in the order of `Category`.
 pub const LOG_CATEGORIES: [(&str, &str); 3] = [
     ("logStatusError", "Refused calls; always logged"),
-    ("logStatusWarning", "Data that no mode explains, inputs that look unconnected, late samples; always logged"),
+    (
+        "logStatusWarning",
+        "Data that no mode explains, inputs that look unconnected, samples out of step; always logged",
+    ),
     ("logEvents", "Changes of the diagnosis"),
 ];
 /// What to look at when no mode explains the data.

@@ -1,8 +1,9 @@
 //! What an instance tells its host's log, each thing once.
 
 use super::inputs::Inputs;
+use super::sampler::Sampler;
 use super::{Category, UNEXPLAINED_ADVICE};
-use crate::diagnoser::{Diagnoser, Diagnosis};
+use crate::diagnoser::{Breach, Diagnosis, Verdict};
 use crate::plant::Plant;
 use crate::plant::settings::{Settings, Strategy};
 
@@ -19,41 +20,51 @@ pub struct Notices {
     pub doubted: [bool; 2],
     /// Whether a late sample has been warned of.
     pub told_late: bool,
+    /// The same for a command that moved within a sample.
+    pub told_strayed: bool,
     /// What the host has not been given yet.
     pub waiting: Vec<Message>,
 }
 
 impl Default for Notices {
     fn default() -> Self {
-        Self { diagnosis: Diagnosis::Undecided.code(), doubted: [true; 2], told_late: false, waiting: Vec::new() }
+        Self {
+            diagnosis: Diagnosis::Undecided.code(),
+            doubted: [true; 2],
+            told_late: false,
+            told_strayed: false,
+            waiting: Vec::new(),
+        }
     }
 }
 
 impl Notices {
     /// Notes what the sample at `time` has brought.
-    pub fn after_sample(
-        &mut self,
-        plant: &Plant,
-        settings: &Settings,
-        inputs: &Inputs,
-        diagnoser: &Diagnoser,
-        time: f64,
-    ) {
+    pub fn after_sample(&mut self, plant: &Plant, settings: &Settings, inputs: &Inputs, sampler: &Sampler, time: f64) {
+        let (samples, verdict) = (sampler.diagnoser.samples(), sampler.diagnoser.verdict());
         self.doubted[0] &= !inputs.y_valid;
         self.doubted[1] &= !inputs.excite && settings.strategy != Strategy::Passive;
-        if diagnoser.samples() >= settings.skip_samples as u64 + PATIENCE {
-            self.voice_doubts(plant, diagnoser.samples());
+        if samples >= settings.skip_samples as u64 + PATIENCE {
+            self.voice_doubts(plant, samples);
         }
-        let diagnosis = diagnoser.verdict().diagnosis;
+        // Some hosts begin with one step of zeros.
+        let strayed = sampler.strayed.filter(|_| samples > settings.skip_samples as u64 + 2);
+        if let Some(input) = strayed.filter(|_| !std::mem::replace(&mut self.told_strayed, true)) {
+            let text = format!(
+                "{}: u_applied[{}] moved within the sample before {time} s, but is taken to be held, so the bounds may \
+                 not hold. Hold it, or set input_filter to mean and applied_input to coming or past.",
+                plant.name(),
+                input + 1
+            );
+            self.waiting.push((Category::Warning, text));
+        }
+        let diagnosis = verdict.diagnosis;
         if std::mem::replace(&mut self.diagnosis, diagnosis.code()) != diagnosis.code() {
             let (category, finding) = match diagnosis {
                 Diagnosis::Undecided => (Category::Event, "undecided".to_owned()),
                 Diagnosis::Healthy => (Category::Event, "healthy".to_owned()),
                 Diagnosis::Fault(mode) => (Category::Event, format!("fault {} isolated", plant.parts.modes[mode].name)),
-                Diagnosis::Unexplained => (
-                    Category::Warning,
-                    format!("no mode explains the data, so u rests until restart. {UNEXPLAINED_ADVICE}"),
-                ),
+                Diagnosis::Unexplained => (Category::Warning, unexplained(settings, verdict)),
             };
             self.waiting.push((category, format!("{} at {time} s: {finding}", plant.name())));
         }
@@ -86,4 +97,16 @@ impl Notices {
             self.waiting.push((Category::Warning, text));
         }
     }
+}
+
+fn unexplained(settings: &Settings, verdict: &Verdict) -> String {
+    let next = if settings.recover { "diagnosis will begin again" } else { "u rests until restart" };
+    let breach = |Breach { output, factor }| {
+        let factor = if factor < 1e6 { format!("{factor:.2}") } else { format!("{factor:.1e}") };
+        format!(" y[{}] broke its bound by a factor of {factor}.", output + 1)
+    };
+    format!(
+        "no mode explains the data, so {next}.{} {UNEXPLAINED_ADVICE}",
+        verdict.breach.map(breach).unwrap_or_default()
+    )
 }

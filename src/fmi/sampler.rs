@@ -16,6 +16,8 @@ pub struct Sampler {
     pub restart_seen: bool,
     /// The first `u_applied` that was shown for the current interval.
     pub first_command: Option<Vec<f64>>,
+    /// An input that moved within the interval before the latest sample, though it is taken to be held.
+    pub strayed: Option<usize>,
 }
 
 impl Sampler {
@@ -31,22 +33,34 @@ impl Sampler {
             conditioner,
             restart_seen: false,
             first_command: None,
+            strayed: None,
         })
     }
 
     /// Takes the sample that is due at `time`. A refused one changes nothing.
-    pub fn sample(&mut self, settings: &Settings, inputs: &Inputs, time: f64) -> Result<(), String> {
+    pub fn sample(&mut self, plant: &Plant, settings: &Settings, inputs: &Inputs, time: f64) -> Result<(), String> {
         let refusal = |error: SampleError| format!("at {time} s, {error}");
-        let sample = if inputs.y_valid { Sample::new(&inputs.y) } else { Sample::missing() };
-        self.diagnoser.accepts(sample.applied(&inputs.u_applied)).map_err(refusal)?;
+        let present = inputs.present();
+        self.diagnoser.accepts(Sample::new(&inputs.y).present(&present).applied(&inputs.u_applied)).map_err(refusal)?;
         self.notice(settings, inputs, true);
+        // What the instant itself shows does not count, since a host may set a past command only then.
+        let is_read = |input: &usize| settings.applied_input != AppliedInput::Own || plant.parts.measured[*input];
+        let has_strayed =
+            |input: &usize| self.conditioner.commands[*input].range.is_some_and(|range| range.min < range.max);
+        self.strayed = (0..plant.inputs()).filter(|_| !is_filtered(settings)).filter(is_read).find(has_strayed);
         let conditioned = self.conditioner.sample(settings, &usable(&inputs.u_applied), &inputs.readings());
-        let command = conditioned.command.as_ref().filter(|_| is_filtered(settings));
-        if is_filtered(settings) && command.is_none() && self.diagnoser.samples() > 0 {
+        let sample = Sample::new(&conditioned.y).present(&conditioned.present).excite(inputs.excite);
+        let sample = match conditioned.command.as_ref().filter(|_| is_filtered(settings)) {
+            // A discrete model's bounds have to cover what the mean leaves out.
+            Some(mean) if plant.is_continuous() && conditioned.spread.iter().any(|spread| *spread > 0.0) => {
+                sample.applied(mean).spread(&conditioned.spread)
+            }
+            Some(mean) => sample.applied(mean),
+            None => sample.applied(&inputs.u_applied),
+        };
+        if is_filtered(settings) && conditioned.command.is_none() && self.diagnoser.samples() > 0 {
             self.diagnoser.lose_track();
         }
-        let sample = if conditioned.present.contains(&false) { Sample::missing() } else { Sample::new(&conditioned.y) };
-        let sample = sample.applied(command.unwrap_or(&inputs.u_applied)).excite(inputs.excite);
         self.diagnoser.step(sample).map_err(refusal)?;
         if settings.input_delay == 0 {
             self.pass_input_on();
@@ -56,10 +70,10 @@ impl Sampler {
 
     /// The sampler after the time event at `time`. With an input delay, that is also where the plant gets what the last
     /// sample designed.
-    pub fn after_event(&self, settings: &Settings, inputs: &Inputs, time: f64) -> Result<Self, String> {
+    pub fn after_event(&self, plant: &Plant, settings: &Settings, inputs: &Inputs, time: f64) -> Result<Self, String> {
         let mut next = self.clone();
         next.pass_input_on();
-        next.sample(settings, inputs, time).map(|()| next)
+        next.sample(plant, settings, inputs, time).map(|()| next)
     }
 
     /// Looks at the inputs `phase` of the way from one sample instant to the next.

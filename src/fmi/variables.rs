@@ -2,8 +2,9 @@
 //! A variable's value reference is its position in [`variables`].
 
 use crate::diagnoser::Verdict;
+use crate::plant::Plant;
 use crate::plant::settings::{Domain, SETTINGS};
-use crate::plant::{Label, Plant};
+use crate::set::Interval;
 
 /// The FMI type of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,7 @@ pub enum Input {
     UApplied(usize),
     Excite,
     Restart,
+    YMissing(usize),
 }
 
 /// An output of the FMU. Indices count from 0, and a mode's comes first.
@@ -45,6 +47,17 @@ pub enum Output {
     ObserverGain(usize, usize, usize),
     GainMin(usize, usize),
     GainMax(usize, usize),
+    Upset,
+    Recovered,
+    BreachOutput,
+    BreachFactor,
+    Strikes(usize),
+    InputOffsetMin(usize, usize),
+    InputOffsetMax(usize, usize),
+    SensorGainMin(usize, usize),
+    SensorGainMax(usize, usize),
+    SensorOffsetMin(usize, usize),
+    SensorOffsetMax(usize, usize),
 }
 
 /// A variable of the FMU.
@@ -98,7 +111,26 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
     let ports = given.into_iter().map(Variable::Input).chain(shown.into_iter().map(Variable::Output));
     let first = FIRST_PARAMETERS.iter().filter_map(|name| SETTINGS.iter().position(|setting| setting.name == *name));
     let further = (0..SETTINGS.len()).filter(|&index| !FIRST_PARAMETERS.contains(&SETTINGS[index].name));
-    ports.chain(first.chain(further).map(Variable::Parameter)).collect()
+    let released = ports.chain(first.map(Variable::Parameter));
+    released.chain(further_ports(plant)).chain(further.map(Variable::Parameter)).collect()
+}
+
+/// The ports for missing outputs, upsets and faults other than a loss of gain. Only a faulty entry has bounds.
+fn further_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
+    let mut shown = vec![Output::Upset, Output::Recovered, Output::BreachOutput, Output::BreachFactor];
+    for (number, mode) in plant.parts.modes.iter().enumerate() {
+        shown.push(Output::Strikes(number));
+        let kinds: [(_, _, [fn(usize, usize) -> Output; 2]); 3] = [
+            (&mode.input_offsets, Interval::ZERO, [Output::InputOffsetMin, Output::InputOffsetMax]),
+            (&mode.sensor_gains, Interval::ONE, [Output::SensorGainMin, Output::SensorGainMax]),
+            (&mode.sensor_offsets, Interval::ZERO, [Output::SensorOffsetMin, Output::SensorOffsetMax]),
+        ];
+        for (ranges, healthy, ends) in kinds {
+            let faulty = (0..ranges.len()).filter(|&i| ranges[i] != healthy);
+            shown.extend(ends.into_iter().flat_map(|end| faulty.clone().map(move |i| end(number, i))));
+        }
+    }
+    (0..plant.outputs()).map(Input::YMissing).map(Variable::Input).chain(shown.into_iter().map(Variable::Output))
 }
 
 impl Output {
@@ -121,103 +153,34 @@ impl Output {
             }
             Self::GainMin(mode, i) => verdict.modes[mode].gains[i].min,
             Self::GainMax(mode, i) => verdict.modes[mode].gains[i].max,
+            Self::Upset => verdict.upset.into(),
+            Self::Recovered => verdict.recovered.into(),
+            Self::BreachOutput => verdict.breach.map_or(0.0, |breach| breach.output as f64 + 1.0),
+            Self::BreachFactor => verdict.breach.map_or(0.0, |breach| breach.factor),
+            Self::Strikes(mode) => verdict.modes[mode].strikes as f64,
+            Self::InputOffsetMin(mode, i) => verdict.modes[mode].input_offsets[i].min,
+            Self::InputOffsetMax(mode, i) => verdict.modes[mode].input_offsets[i].max,
+            Self::SensorGainMin(mode, i) => verdict.modes[mode].sensor_gains[i].min,
+            Self::SensorGainMax(mode, i) => verdict.modes[mode].sensor_gains[i].max,
+            Self::SensorOffsetMin(mode, i) => verdict.modes[mode].sensor_offsets[i].min.max(f64::MIN),
+            Self::SensorOffsetMax(mode, i) => verdict.modes[mode].sensor_offsets[i].max.min(f64::MAX),
         }
     }
-}
-
-/// A mode's name as part of a structured name: in quotes unless it is an identifier.
-fn quoted(name: &str) -> String {
-    let is_plain = |(i, c): (usize, char)| c.is_ascii_alphabetic() || c == '_' || (i > 0 && c.is_ascii_digit());
-    if name.chars().enumerate().all(is_plain) {
-        return name.to_owned();
-    }
-    format!("'{}'", name.replace('\\', "\\\\").replace('\'', "\\'").replace('"', "\\\""))
 }
 
 impl Variable {
     /// Its FMI type.
     pub fn kind(self) -> Kind {
         match self {
-            Self::Input(Input::YValid | Input::Excite | Input::Restart)
+            Self::Input(Input::YValid | Input::Excite | Input::Restart | Input::YMissing(_))
+            | Self::Output(Output::Upset | Output::Recovered)
             | Self::Output(Output::FaultDetected | Output::CutShort | Output::Consistent(_)) => Kind::Boolean,
-            Self::Output(Output::Diagnosis | Output::Samples) => Kind::Integer,
+            Self::Output(Output::Diagnosis | Output::Samples | Output::BreachOutput | Output::Strikes(_)) => {
+                Kind::Integer
+            }
             Self::Parameter(index) if matches!(SETTINGS[index].domain, Domain::Flag) => Kind::Boolean,
             Self::Parameter(index) if !matches!(SETTINGS[index].domain, Domain::Real(..)) => Kind::Integer,
             _ => Kind::Real,
-        }
-    }
-
-    /// Its structured name.
-    pub fn name(self, plant: &Plant) -> String {
-        let item = |array: &str, i: usize| format!("{array}[{}]", i + 1);
-        let of = |mode: usize, field: &str| format!("mode.{}.{field}", quoted(&plant.parts.modes[mode].name));
-        match self {
-            Self::Input(Input::Y(i)) => item("y", i),
-            Self::Input(Input::UApplied(i)) => item("u_applied", i),
-            Self::Input(Input::YValid) => "y_valid".into(),
-            Self::Input(Input::Excite) => "excite".into(),
-            Self::Input(Input::Restart) => "restart".into(),
-            Self::Output(Output::U(i)) => item("u", i),
-            Self::Output(Output::Diagnosis) => "diagnosis".into(),
-            Self::Output(Output::FaultDetected) => "fault_detected".into(),
-            Self::Output(Output::CutShort) => "cut_short".into(),
-            Self::Output(Output::Samples) => "samples".into(),
-            Self::Output(Output::XMin(i)) => item("x_min", i),
-            Self::Output(Output::XMax(i)) => item("x_max", i),
-            Self::Output(Output::YMin(i)) => item("y_min", i),
-            Self::Output(Output::YMax(i)) => item("y_max", i),
-            Self::Output(Output::Consistent(mode)) => of(mode, "consistent"),
-            Self::Output(Output::ExcludingDegree(mode)) => of(mode, "excluding_degree"),
-            Self::Output(Output::ObserverGain(mode, i, j)) => of(mode, &format!("L[{},{}]", i + 1, j + 1)),
-            Self::Output(Output::GainMin(mode, i)) => of(mode, &item("gain_min", i)),
-            Self::Output(Output::GainMax(mode, i)) => of(mode, &item("gain_max", i)),
-            Self::Parameter(index) => SETTINGS[index].name.into(),
-        }
-    }
-
-    /// What it means, with the user's name for its signal.
-    pub fn description(self, plant: &Plant) -> String {
-        let meaning = match self {
-            Self::Input(Input::Y(_)) => "Measured output",
-            Self::Input(Input::UApplied(_)) => "The command that the actuator got; read unless applied_input is own",
-            Self::Input(Input::YValid) => "False: this sample's y is missing",
-            Self::Input(Input::Excite) => "False: u stays at the centre of its limits",
-            Self::Input(Input::Restart) => "A rising edge clears the verdict",
-            Self::Output(Output::U(_)) => "Designed input",
-            Self::Output(Output::Diagnosis) => {
-                "-1 undecided, 0 healthy, n the n-th fault, -2 no mode explains the data"
-            }
-            Self::Output(Output::FaultDetected) => "The healthy mode has been excluded; holds until restart",
-            Self::Output(Output::CutShort) => {
-                "A solver hit its cap or failed in this sample; the verdict is still sound"
-            }
-            Self::Output(Output::Samples) => "Samples taken so far",
-            Self::Output(Output::XMin(_)) => "Lower bound on the state",
-            Self::Output(Output::XMax(_)) => "Upper bound on the state",
-            Self::Output(Output::YMin(_)) => "Lower end of the band predicted for this sample's output",
-            Self::Output(Output::YMax(_)) => "Upper end of the band predicted for this sample's output",
-            Self::Output(Output::Consistent(_)) => "This mode may be the true one",
-            Self::Output(Output::ExcludingDegree(_)) => "Squared centre over squared size of the residual zonotope",
-            Self::Output(Output::ObserverGain(..)) => "The observer's latest gain",
-            Self::Output(Output::GainMin(..)) => "Lower bound on the actuator's gain if this mode is the true one",
-            Self::Output(Output::GainMax(..)) => "Upper bound on the actuator's gain if this mode is the true one",
-            Self::Parameter(index) => SETTINGS[index].description,
-        };
-        if let Self::Parameter(index) = self
-            && let Domain::Choice(words) = SETTINGS[index].domain
-        {
-            let numbered: Vec<_> = words.iter().zip(1..).map(|(word, number)| format!("{number} {word}")).collect();
-            return format!("{meaning}: {}", numbered.join(", "));
-        }
-        let name = self.label(plant).map(|label| &label.name).filter(|name| !name.is_empty());
-        name.map_or_else(|| meaning.into(), |name| format!("{meaning}: {name}"))
-    }
-
-    /// Its unit, if it has one.
-    pub fn unit(self, plant: &Plant) -> Option<&str> {
-        match self {
-            Self::Parameter(index) => (SETTINGS[index].name == "rest").then_some("s"),
-            _ => self.label(plant).map(|label| label.unit.as_str()).filter(|unit| !unit.is_empty()),
         }
     }
 
@@ -226,18 +189,9 @@ impl Variable {
         match self {
             Self::Input(Input::Y(i)) => Some(plant.parts.operating_point[1][i]),
             Self::Input(Input::UApplied(i)) => Some(plant.parts.operating_point[0][i]),
-            Self::Input(input) => Some((input != Input::Restart).into()),
+            Self::Input(input) => Some(matches!(input, Input::YValid | Input::Excite).into()),
             Self::Parameter(index) => Some((SETTINGS[index].get)(plant.settings())),
             Self::Output(_) => None,
-        }
-    }
-
-    fn label(self, plant: &Plant) -> Option<&Label> {
-        match self {
-            Self::Input(Input::Y(i)) | Self::Output(Output::YMin(i) | Output::YMax(i)) => Some(&plant.parts.outputs[i]),
-            Self::Input(Input::UApplied(i)) | Self::Output(Output::U(i)) => Some(&plant.parts.inputs[i]),
-            Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.parts.states[i]),
-            _ => None,
         }
     }
 }

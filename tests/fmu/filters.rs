@@ -50,3 +50,15 @@ fn both_interfaces_take_the_mean_command_and_the_median_reading() {
         assert_eq!(stepped.get("diagnosis"), diagnosis, "{wiring}");
     }
 }
+
+#[test]
+fn a_command_that_moves_without_a_filter_is_warned_of_once() {
+    for (wiring, warnings) in [("", 1), ("input_filter = 'mean'", 0)] {
+        let package = package(wiring);
+        let instance = package.start();
+        (0..8 * STEPS)
+            .for_each(|step| assert_eq!(instance.step(give(&instance, step, 1.0), 1.0 / f64::from(STEPS)), OK));
+        let log = instance.take_log();
+        assert_eq!(log.iter().filter(|(_, text)| text.contains("u_applied[1] moved within")).count(), warnings);
+    }
+}

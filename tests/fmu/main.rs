@@ -2,6 +2,7 @@
 
 mod calls;
 mod exchange;
+mod faults;
 mod filters;
 #[allow(unsafe_code)]
 mod loader;

@@ -10,8 +10,8 @@ impl Instance {
         let sampler = now.sampler.as_mut().ok_or(NOT_INITIALISED)?;
         let Some(tick) = now.clock.tick(plant.sample_time(), time, length)? else { return Ok(()) };
         if tick.starts_at_sample {
-            sampler.sample(&now.settings, &now.inputs, time)?;
-            now.notices.after_sample(plant, &now.settings, &now.inputs, &sampler.diagnoser, time);
+            sampler.sample(plant, &now.settings, &now.inputs, time)?;
+            now.notices.after_sample(plant, &now.settings, &now.inputs, sampler, time);
         } else {
             sampler.watch(&now.settings, &now.inputs, now.clock.phase(plant.sample_time(), time));
         }

@@ -6,7 +6,7 @@
 use super::{Call, Instance, NOT_INITIALISED};
 use crate::fmi::clock::{Clock, Due, is_same_time};
 use crate::fmi::snapshot::OpenSample;
-use crate::plant::settings::AppliedInput;
+use crate::plant::settings::{AppliedInput, Feedthrough};
 
 impl Instance {
     /// A solver may try times in any order, so the time alone does nothing.
@@ -52,7 +52,7 @@ impl Instance {
         self.announce();
         let Self { plant, now, .. } = self;
         let (time, sampler) = (now.clock.now, now.sampler.as_mut().ok_or(NOT_INITIALISED)?);
-        let before = std::mem::replace(sampler, sampler.after_event(&now.settings, &now.inputs, time)?);
+        let before = std::mem::replace(sampler, sampler.after_event(plant, &now.settings, &now.inputs, time)?);
         if let Due::Late = due {
             now.notices.late(plant, now.clock.next_sample, time);
         }
@@ -68,12 +68,15 @@ impl Instance {
         match &mut now.open {
             Some(open) if is_at_sample => {
                 let mut inputs = now.inputs.clone();
-                // From then on the port may show the new command, which belongs to the next sample.
+                // From then on these ports may show the new command, which belongs to the next sample.
                 if open.u_was_read && now.settings.applied_input != AppliedInput::Coming {
                     inputs.u_applied.clone_from(&open.inputs.u_applied);
                 }
+                if open.u_was_read && now.settings.feedthrough == Feedthrough::Past {
+                    inputs.y.clone_from(&open.inputs.y);
+                }
                 if inputs != open.inputs {
-                    now.sampler = Some(open.before.after_event(&now.settings, &inputs, time)?);
+                    now.sampler = Some(open.before.after_event(&self.plant, &now.settings, &inputs, time)?);
                     open.inputs = inputs;
                 }
             }
@@ -96,7 +99,7 @@ impl Instance {
     pub(super) fn announce(&mut self) {
         let now = &mut self.now;
         if let (Some(open), Some(sampler)) = (&now.open, &now.sampler) {
-            now.notices.after_sample(&self.plant, &now.settings, &open.inputs, &sampler.diagnoser, open.time);
+            now.notices.after_sample(&self.plant, &now.settings, &open.inputs, sampler, open.time);
         }
     }
 }

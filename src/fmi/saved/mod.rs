@@ -17,11 +17,16 @@ const MAGIC: &[u8; 4] = b"ZDST";
 const VERSION: u32 = 2;
 
 pub fn encode(fingerprint: &[u8; 16], snapshot: &Snapshot) -> Result<Vec<u8>, String> {
-    let header = [&MAGIC[..], &VERSION.to_le_bytes(), fingerprint].concat();
-    let mut bytes = postcard::to_extend(&v2::Saved::of(snapshot), header)
-        .map_err(|error| format!("cannot save the state: {error}"))?;
+    let payload =
+        postcard::to_stdvec(&v2::Saved::of(snapshot)).map_err(|error| format!("cannot save the state: {error}"))?;
+    Ok(sealed(fingerprint, VERSION, &payload))
+}
+
+/// `payload` between its header and its checksum.
+pub fn sealed(fingerprint: &[u8; 16], version: u32, payload: &[u8]) -> Vec<u8> {
+    let mut bytes = [&MAGIC[..], &version.to_le_bytes(), fingerprint, payload].concat();
     bytes.extend(digest(&bytes));
-    Ok(bytes)
+    bytes
 }
 
 /// What `bytes` hold. The `current` diagnoser's setup is shared if the settings are the same.

@@ -70,9 +70,10 @@ impl Saved {
             phase: self.phase,
             parameters: self.settings.by_name(),
             clock: v2::Clock { start: None, now, next_sample },
-            inputs: v2::Inputs { y, u_applied, y_valid, excite, restart },
+            inputs: v2::Inputs { y_missing: vec![false; y.len()], y, u_applied, y_valid, excite, restart },
             doubted: [!has_begun; 2],
             told_late: false,
+            told_strayed: false,
             told_diagnosis: None,
             sampler: self.diagnoser.map(|diagnoser| v2::Sampler {
                 u,

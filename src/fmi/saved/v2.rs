@@ -24,6 +24,7 @@ pub struct Saved {
     pub inputs: Inputs,
     pub doubted: [bool; 2],
     pub told_late: bool,
+    pub told_strayed: bool,
     /// The code of the diagnosis that was logged last; `None` for the current one.
     pub told_diagnosis: Option<i32>,
     /// As it was before the open sample, if there is one. Restoring takes that sample again.
@@ -46,6 +47,7 @@ pub struct Inputs {
     pub y_valid: bool,
     pub excite: bool,
     pub restart: bool,
+    pub y_missing: Vec<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,6 +100,7 @@ impl Saved {
             inputs: Inputs::of(inputs),
             doubted: notices.doubted,
             told_late: notices.told_late,
+            told_strayed: notices.told_strayed,
             told_diagnosis: Some(notices.diagnosis),
             sampler: open.as_ref().map(|open| &open.before).or(sampler.as_ref()).map(Sampler::of),
             open: open.as_ref().map(|open| OpenSample {
@@ -117,7 +120,7 @@ impl Saved {
         let (sampler, open) = match (self.sampler.map(restore).transpose()?, self.open) {
             (Some(before), Some(OpenSample { time, inputs, u_was_read })) => {
                 let inputs = inputs.restored(plant)?;
-                let sampler = before.after_event(&settings, &inputs, time)?;
+                let sampler = before.after_event(plant, &settings, &inputs, time)?;
                 (Some(sampler), Some(snapshot::OpenSample { time, before, inputs, u_was_read }))
             }
             (sampler, _) => (sampler, None),
@@ -125,7 +128,12 @@ impl Saved {
         let diagnoser = sampler.as_ref().map(|sampler| &sampler.diagnoser);
         let Clock { start, now, next_sample } = self.clock;
         let elapsed = diagnoser.map_or(0.0, |diagnoser| diagnoser.samples() as f64 * plant.sample_time());
-        let mut notices = Notices { doubted: self.doubted, told_late: self.told_late, ..Notices::default() };
+        let mut notices = Notices {
+            doubted: self.doubted,
+            told_late: self.told_late,
+            told_strayed: self.told_strayed,
+            ..Notices::default()
+        };
         let shown = diagnoser.map(|diagnoser| diagnoser.verdict().diagnosis.code());
         notices.diagnosis = self.told_diagnosis.or(shown).unwrap_or(notices.diagnosis);
         Ok(Snapshot {
@@ -152,13 +160,15 @@ fn settings(plant: &Plant, parameters: &[(String, f64)]) -> Result<Settings, Str
 
 impl Inputs {
     fn of(inputs: &inputs::Inputs) -> Self {
-        let inputs::Inputs { y, u_applied, y_valid, excite, restart } = inputs.clone();
-        Self { y, u_applied, y_valid, excite, restart }
+        let inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing } = inputs.clone();
+        Self { y, u_applied, y_valid, excite, restart, y_missing }
     }
 
     fn restored(self, plant: &Plant) -> Result<inputs::Inputs, &'static str> {
-        let Self { y, u_applied, y_valid, excite, restart } = self;
-        Some(inputs::Inputs { y, u_applied, y_valid, excite, restart }).filter(|inputs| inputs.fit(plant)).ok_or(MISFIT)
+        let Self { y, u_applied, y_valid, excite, restart, y_missing } = self;
+        Some(inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing })
+            .filter(|inputs| inputs.fit(plant))
+            .ok_or(MISFIT)
     }
 }
 
@@ -180,7 +190,7 @@ impl Sampler {
             conditioner.map_or_else(|| conditioning::Conditioner::new(inputs, outputs), Conditioner::restored);
         let fits = u.len() == inputs && conditioner.fits(inputs, outputs);
         let diagnoser = like.resumed(diagnoser).filter(|_| fits).ok_or(MISFIT)?;
-        Ok(sampler::Sampler { diagnoser, conditioner, u, restart_seen, first_command })
+        Ok(sampler::Sampler { diagnoser, conditioner, u, restart_seen, first_command, strayed: None })
     }
 }
 
