@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use toolbox::files::{Draft, read_plant};
-use toolbox::guarantee;
+use toolbox::guarantee::{self, Request};
+
+use crate::progress::Bar;
 
 /// The flags of `check`.
 #[derive(clap::Args)]
@@ -14,18 +16,29 @@ pub struct Arguments {
     /// The longest input sequence to try; large plants get a shorter one
     #[arg(long, value_name = "N", default_value_t = 60, value_parser = clap::value_parser!(u16).range(1..=1000))]
     samples: u16,
-    /// Save the sequence that tells all modes apart, as a CSV file with columns time and u[i]
+    /// The work allowed for proofs, in billions of operations; past it, the best so far comes with a lower bound
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    effort: u16,
+    /// Save the shortest sequence that tells all modes apart, of least energy, as a CSV file with columns time and u[i]
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
+    /// If some pairs of modes cannot be told apart, work out and save the sequence for the others
+    #[arg(long)]
+    partial: bool,
 }
 
 /// Checks the plant.
 pub fn run(arguments: &Arguments) -> Result<String> {
     let plant = read_plant(&arguments.plant)?;
     let draft = arguments.save.as_ref().map(|path| Draft::new(path, &[&arguments.plant])).transpose()?;
-    let (text, sequence) = guarantee::check(&plant, arguments.samples.into())?;
-    match (draft, sequence) {
+    let (samples, effort) = (arguments.samples.into(), 1e9 * f64::from(arguments.effort));
+    let findings = guarantee::check(&plant, Request { samples, effort, partial: arguments.partial }, &Bar::new());
+    let text = findings.text();
+    match (draft, findings.csv()) {
         (Some(draft), Some(sequence)) => draft.finish(sequence.as_bytes()).map(|()| text),
+        (Some(_), None) if findings.has_partial() => {
+            Ok(text + "Nothing was saved. --partial saves the sequence for the pairs that are told apart.")
+        }
         (Some(_), None) => Ok(text + "Nothing was saved."),
         (None, _) => Ok(text),
     }

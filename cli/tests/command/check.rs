@@ -14,25 +14,111 @@ fn integrator(amplitude: f64) -> Folder {
     ))
 }
 
-#[test]
-fn finds_the_shortest_guarantee() {
-    integrator(1.05).prints("check plant.toml", "all modes apart in 9 samples (18 s)");
-    integrator(5.1).prints("check plant.toml", "all modes apart in 1 sample (2 s)");
+/// The rows of a saved sequence, without their times.
+fn saved(folder: &Folder) -> Vec<Vec<f64>> {
+    folder
+        .text("u.csv")
+        .lines()
+        .skip(1)
+        .map(|row| row.split(',').skip(1).map(|u| u.parse().unwrap()).collect())
+        .collect()
+}
+
+fn amended(folder: Folder, lines: &str) -> Folder {
+    folder.write("plant.toml", folder.text("plant.toml") + "\n" + lines);
+    folder
+}
+
+#[track_caller]
+fn says(text: &str, sentences: &[&str]) {
+    sentences.iter().for_each(|words| assert!(text.contains(words), "no `{words}` in:\n{text}"));
 }
 
 #[test]
-fn without_one_it_claims_nothing_and_gives_the_least_amplitude_and_loss() {
-    let folder = integrator(0.4);
-    let text = folder.prints("check plant.toml --samples 10 --save u.csv", "One may still exist");
-    assert!(
-        text.contains("2.4 times as large (radius 0.96)")
-            && text.contains("lose at least 48%")
-            && text.contains("Nothing was saved"),
-        "{text}"
+fn finds_the_shortest_guarantee_and_the_least_energy() {
+    let folder = integrator(1.05);
+    says(
+        &folder.prints("check plant.toml --save u.csv", "all modes apart in 9 samples (18 s)"),
+        &["It is proven optimal"],
     );
+    assert!(saved(&folder).concat().iter().all(|u| (1.0..1.001).contains(&u.abs())));
+    integrator(5.1).prints("check plant.toml", "all modes apart in 1 sample (2 s)");
+}
+
+/// Scott, Findeisen, Braatz and Raimondo publish 2 samples and a norm of 8.6081.
+#[test]
+fn the_five_models_take_two_samples_and_the_published_norm() {
+    let folder = Folder::new(include_str!("../../../examples/general/five_models.toml"));
+    says(&folder.prints("check plant.toml --save u.csv", "all modes apart in 2 samples"), &["It is proven optimal"]);
+    let norm = saved(&folder).concat().iter().map(|u| u * u).sum::<f64>().sqrt();
+    assert!((norm - 8.6081).abs() < 0.002, "{norm}");
+}
+
+#[test]
+fn the_papers_example_has_no_sequence_until_its_input_is_larger() {
+    let source = include_str!("../../../examples/paper_example.toml");
+    Folder::new(source)
+        .prints("check plant.toml --samples 4", "healthy / actuator_1     never: the disturbance can mimic");
+    let text = Folder::new(&source.replace("radius = 4.0", "radius = 8.8"))
+        .prints("check plant.toml --effort 1", "apart in 3 samples");
+    says(&text, &["not proven optimal. Lower bounds: no sequence is shorter, and none as short has a norm below 1"]);
+}
+
+#[test]
+fn without_one_it_says_what_is_proven_and_gives_the_least_amplitude_and_loss() {
+    integrator(0.6).prints("check plant.toml --samples 10", "proven that no input sequence of up to 10 samples");
+    let folder = integrator(0.4);
+    let text = folder.prints("check plant.toml --samples 10 --save u.csv", "never: the disturbance can mimic");
+    says(&text, &["2.4 times as large (radius 0.96)", "lose at least 48%", "Nothing was saved"]);
     assert!(!folder.0.path().join("u.csv").exists());
-    folder.write("plant.toml", folder.text("plant.toml") + "\n[[fault]]\nname = 'slight'\ngains = [[0.5, 1]]");
-    folder.prints("check plant.toml", "never: the same gains belong to both");
+    amended(folder, "[[fault]]\nname = 'slight'\ngains = [[0.5, 1]]")
+        .prints("check plant.toml", "never: the same gains belong to both");
+}
+
+/// The output is the sum of the inputs. One sample needs more than 5, two need 5.5 and three need 6.
+#[test]
+fn the_gentle_limits_are_kept_and_named_when_they_leave_too_little() {
+    let limited = |limit: &str| amended(integrator(5.1), &format!("input.{limit}"));
+    let folder = limited("rate = [1.2]");
+    folder.prints("check plant.toml --save u.csv", "all modes apart in 3 samples");
+    assert!(saved(&folder).concat().iter().all(|u| (2.0..2.001).contains(&u.abs())));
+    limited("output_change = [5.05]").prints("check plant.toml", "all modes apart in 1 sample");
+    let text =
+        limited("output_change = [0.9]").prints("check plant.toml --samples 1", "output_change leaves too little");
+    says(&text, &["One is found with 5.6 times as much"]);
+    limited("rate = [0.6]")
+        .prints("check plant.toml --samples 1", "rate leaves too little to diagnose with. One is found with 4.2 times");
+}
+
+#[test]
+fn modes_that_cannot_be_told_apart_are_named_with_what_would_help() {
+    let faults = "[[fault]]\nname = 'wear'\ngains = [[0, 0.5]]\ngradual = true\n[[fault]]\nname = 'cut'\nsensor_offsets = [[-inf, inf]]";
+    let folder = amended(integrator(5.1), faults);
+    let text = folder.prints("check plant.toml --save u.csv", "In mode cut it is undetectable: without sensor 1");
+    says(
+        &text,
+        &[
+            "healthy / cut   never: both include healthy",
+            "wear / cut      never: their difference reaches no sensor",
+            "add a sensor",
+        ],
+    );
+    says(&text, &["healthy / wear  told apart in 1 sample (2 s); but wear is gradual", "Nothing was saved. --partial"]);
+    folder.prints("check plant.toml --save u.csv --partial", "proven optimal");
+    assert!((saved(&folder)[0][0].abs() - 2.0).abs() < 0.001);
+}
+
+/// Each of two entries leaves five standard deviations with probability 5.733e-7. A second upset has 99 more samples.
+#[test]
+fn sigma_bounds_come_with_their_false_alarm_rate() {
+    let source = integrator(5.1)
+        .text("plant.toml")
+        .replace("radius = 0.05", "sigma = 0.01")
+        .replace("radius = 0.45", "sigma = 0.09");
+    Folder::new(&source)
+        .prints("check plant.toml", "false-alarm rate is at most 1.1e-6 per sample: one in 870000 samples");
+    amended(Folder::new(&source), "design = { upsets = 1, upset_span = 100 }")
+        .prints("check plant.toml", "at most 1.3e-10 per sample");
 }
 
 /// The hardest runs hold every bound at one end for as long as they last, with the gain at the top of its interval.
@@ -40,10 +126,11 @@ fn without_one_it_claims_nothing_and_gives_the_least_amplitude_and_loss() {
 fn under_the_saved_sequence_every_corner_run_is_decided_in_time() {
     let source = include_str!("../../../examples/plants/quadruple_tank.toml");
     let folder = Folder::new(source);
-    folder.prints("check plant.toml --save u.csv", "One input sequence");
-    let rows = folder.text("u.csv");
-    let inputs: Vec<Vec<f64>> =
-        rows.lines().skip(1).map(|row| row.split(',').skip(1).map(|u| u.parse().unwrap()).collect()).collect();
+    says(
+        &folder.prints("check plant.toml --save u.csv --effort 5", "all modes apart in 56 samples"),
+        &["no sequence is shorter"],
+    );
+    let inputs = saved(&folder);
     let plant = Plant::parse(&format!(
         "{source}[design]\nwindow = 70\nonset = 'before_start'\n[wiring]\napplied_input = 'coming'"
     ))
