@@ -254,7 +254,7 @@
     <ScalarVariable name="recover" valueReference="79" description="Whether diagnosis begins again by itself once no mode is left" causality="parameter" variability="fixed">
       <Boolean start="false"/>
     </ScalarVariable>
-    <ScalarVariable name="skip_commands" valueReference="71" description="Intervals at the start whose command is not trusted" causality="parameter" variability="fixed">
+    <ScalarVariable name="skip_commands" valueReference="80" description="Intervals at the start whose command is not trusted" causality="parameter" variability="fixed">
       <Integer min="0" max="1000000000" start="0"/>
     </ScalarVariable>
   </ModelVariables>

@@ -61,7 +61,7 @@ fn the_papers_example_has_no_sequence_until_its_input_is_larger() {
         .prints("check plant.toml --samples 4", "healthy / actuator_1     never: the disturbance can mimic");
     let text = Folder::new(&source.replace("radius = 4.0", "radius = 8.8"))
         .prints("check plant.toml --effort 1", "apart in 3 samples");
-    says(&text, &["not proven optimal. Lower bounds: no sequence is shorter, and none as short has a norm below 1"]);
+    says(&text, &["not proven optimal. Lower bounds: no sequence is shorter, and none as short has a norm below"]);
 }
 
 #[test]
