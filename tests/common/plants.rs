@@ -34,7 +34,7 @@ fn list(vector: &DVector<f64>) -> String {
     format!("{:?}", vector.as_slice())
 }
 
-fn rows(matrix: &DMatrix<f64>) -> String {
+pub fn rows(matrix: &DMatrix<f64>) -> String {
     format!("[{}]", matrix.row_iter().map(|row| list(&row.transpose())).collect::<Vec<_>>().join(", "))
 }
 
