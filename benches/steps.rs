@@ -79,7 +79,11 @@ fn fault(plant: &Plant, index: usize, flags: &str, keys: &[(&str, [f64; 2])]) ->
         let healthy = [f64::from(key.ends_with("gains")); 2];
         format!("{key} = {:?}\n", (0..count).map(|i| if i == index { *own } else { healthy }).collect::<Vec<_>>())
     };
-    format!("[[fault]]\nname = '{}_{index}'\n{flags}\n{}", keys[keys.len() - 1].0, keys.iter().map(line).collect::<String>())
+    format!(
+        "[[fault]]\nname = '{}_{index}'\n{flags}\n{}",
+        keys[keys.len() - 1].0,
+        keys.iter().map(line).collect::<String>()
+    )
 }
 
 /// `plant` with these faults as well as its own: wear, a stuck state, sensor gains and offsets, and a changed model.
@@ -93,7 +97,10 @@ fn with_every_kind(plant: &Plant) -> Plant {
         lines += &fault(plant, i, "", &[("sensor_offsets", [f64::NEG_INFINITY, f64::INFINITY])]);
         lines += &fault(plant, i, "constant = true", &[("sensor_gains", [1.2, 1.5])]);
     }
-    plants::with(plant, &format!("{lines}[[fault]]\nname = 'model'\nmodel.A = {}", plants::rows(&(&parts.system.a * 0.9))))
+    plants::with(
+        plant,
+        &format!("{lines}[[fault]]\nname = 'model'\nmodel.A = {}", plants::rows(&(&parts.system.a * 0.9))),
+    )
 }
 
 fn main() {
@@ -104,7 +111,9 @@ fn main() {
          | Every kind of fault, per mode |\n{}|",
         "|---".repeat(7)
     );
-    for plant in plants::examples().iter().filter(|plant| names.is_empty() || names.iter().any(|name| *name == plant.name())) {
+    for plant in
+        plants::examples().iter().filter(|plant| names.is_empty() || names.iter().any(|name| *name == plant.name()))
+    {
         let (samples, mut usual) = (if plant.states() > 10 { 1000 } else { 2000 }, f64::NAN);
         let mut cell = |case: &str| match case {
             _ if !cases.is_empty() && !cases.iter().any(|wanted| *wanted == case) => f64::NAN,
@@ -119,10 +128,15 @@ fn main() {
             }
             "offset" => {
                 let reach = parts(plant).limits.reach[0];
-                let plant = plants::with(plant, &fault(plant, 0, "constant = true", &[("input_offsets", [0.2 * reach, reach])]));
+                let plant = plants::with(
+                    plant,
+                    &fault(plant, 0, "constant = true", &[("input_offsets", [0.2 * reach, reach])]),
+                );
                 mean(&timed(&plant, 250, false, |k| [1.0, if k < 50 { 0.0 } else { 0.5 }, 0.0])[50..]) / usual
             }
-            "events" => tail(timed(&plants::with(plant, "[design]\nupsets = 2\nrecover = true"), samples, false, EVENTS)),
+            "events" => {
+                tail(timed(&plants::with(plant, "[design]\nupsets = 2\nrecover = true"), samples, false, EVENTS))
+            }
             _ => {
                 let larger = with_every_kind(plant);
                 let modes = larger.mode_names().len() as f64 / plant.mode_names().len() as f64;

@@ -11,6 +11,7 @@ use crate::observer::model::{Law, Model};
 use crate::observer::reading::Reading;
 use crate::plant::StableGains;
 use crate::plant::settings::GainConstraint;
+use crate::solve::kernel::{add_product, add_transposed_product, applied, column_of, dot};
 use crate::solve::ratio::Block;
 use crate::solve::{Matrix, Vector};
 
@@ -29,8 +30,8 @@ pub struct GainSet {
 
 /// One observer's gain as a variable `Z`.
 pub(super) struct Frame {
-    origin: Matrix,
-    right: Matrix,
+    pub origin: Matrix,
+    pub right: Matrix,
     /// `origin * r`: what the gain adds to the next centre at `Z = 0`.
     pub correction: Vector,
     /// A block of the ratio with everything filled in that the constraint and the residual decide.
@@ -62,12 +63,12 @@ impl GainSet {
         let (origin, right, metric, best, radius) = match stable {
             // Only the part of `L - K` along the whitened residual moves the centre, so `Z` is a single column.
             None => {
-                let whitened = correction.whitening.tr_mul(residual);
-                let along = whitened.try_normalize(0.0).unwrap_or(whitened);
-                let right = &correction.whitening * along;
-                let right = Matrix::from_row_slice(1, right.len(), right.as_slice());
+                let (mut whitened, mut right) = (vec![0.0; residual.len()], Matrix::zeros(1, residual.len()));
+                add_transposed_product(&mut whitened, 1.0, &correction.whitening, residual.as_slice());
+                let length = dot(&whitened, &whitened).sqrt().max(f64::MIN_POSITIVE);
+                add_product(right.as_mut_slice(), length.recip(), &correction.whitening, &whitened);
                 let radius = if view.is_free() { 0.0 } else { self.radius };
-                (kalman, right, Matrix::identity(1, 1), Matrix::zeros(states, 1), radius)
+                (kalman, right, Matrix::from_element(1, 1, 1.0), Matrix::zeros(states, 1), radius)
             }
             Some(set) => {
                 let spread = &view.predicted * set.inverse_root.transpose();
@@ -80,13 +81,13 @@ impl GainSet {
             offset: Vector::zeros(0),
             couplings: Vec::new(),
             row_scale: Vector::from_element(states, 1.0),
-            innovation: &right * residual,
+            innovation: applied(&right, residual),
             metric,
             best,
             floor: 0.0,
             radius,
         };
-        Frame { correction: &origin * residual, origin, right, block }
+        Frame { correction: applied(&origin, residual), origin, right, block }
     }
 }
 
@@ -95,9 +96,10 @@ pub(super) fn is_plain(law: &Law, reading: &Reading) -> bool {
     Arc::ptr_eq(&reading.sight, &law.sight) || reading.sight.c == law.sight.c
 }
 
-impl Frame {
-    /// `L` for a value of `Z`.
-    pub fn gain(&self, variable: &Matrix) -> Matrix {
-        &self.origin + variable * &self.right
+/// `L` for a value of `Z`, given a frame's `origin` and `right`.
+pub(super) fn gain_at(mut origin: Matrix, right: &Matrix, variable: &Matrix) -> Matrix {
+    for (i, column) in origin.as_mut_slice().chunks_exact_mut(variable.nrows()).enumerate() {
+        add_product(column, 1.0, variable, column_of(right, i));
     }
+    origin
 }

@@ -8,11 +8,12 @@
 //! and all gains and the input maximise the weighted excluding degree of these sets together. Each mode brings its own
 //! matrices and its own reading of `y`. The paper couples the input through actuator gains alone.
 
-use super::constraint::{Frame, GainSet};
+use super::constraint::{Frame, GainSet, gain_at};
 use crate::observer::estimate::{Estimate, View};
 use crate::observer::hypothesis::Transition;
 use crate::observer::model::Model;
 use crate::set::Zonotope;
+use crate::solve::kernel::mapped_size;
 use crate::solve::ratio::{Block, Coupling, Problem};
 use crate::solve::{Matrix, Vector};
 
@@ -99,7 +100,7 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> (Problem
             let size = column.norm_squared() * (coupling * gain.radius()).powi(2);
             Coupling { input, shift: column * (coupling * gain.middle()), size }
         };
-        let carried = (&view.correction.generators * dynamics.a.transpose()).norm_squared();
+        let carried = mapped_size(&view.correction.generators, &dynamics.a);
         Block {
             weight: open_loop.degree.zip(total).map_or(1.0, |(degree, total)| (degree / total).max(LEAST_WEIGHT)),
             offset: &dynamics.a * (&open_loop.center - &estimate.set.center) - &frame.correction,
@@ -128,6 +129,7 @@ pub fn design(model: &Model, gain_set: &GainSet, candidates: &mut [Candidate], p
         let (distance, size) = block.parts(gain, &solution.input);
         candidate.open_loop.degree = Some(if size > 0.0 { distance / size } else { 0.0 });
     }
-    let gains = frames.iter().zip(&solution.gains).map(|(frame, variable)| frame.gain(variable)).collect();
+    let gains =
+        frames.into_iter().zip(&solution.gains).map(|(frame, z)| gain_at(frame.origin, &frame.right, z)).collect();
     Design { gains, input: solution.input, degree: solution.value, cut_short: solution.cut_short }
 }

@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use super::constraint::{GainSet, is_plain};
+use super::constraint::{Frame, GainSet, gain_at, is_plain};
 use crate::observer::Step;
 use crate::observer::model::{Law, Model};
-use crate::solve::ratio::{Block, Problem};
+use crate::solve::kernel::{add_product, add_scaled, add_transposed_product, dot, mapped_size, product};
+use crate::solve::ratio::Problem;
 use crate::solve::{Matrix, Vector, eigen};
 
 /// Singular values of `C` below this share of the largest count as zero.
@@ -24,7 +25,7 @@ struct Axes {
     outputs: Matrix,
     singular_values: Vector,
     states: Matrix,
-    /// `(C A)'`.
+    /// `C A`.
     ahead: Matrix,
     /// The size that the disturbance gives every residual.
     fresh_size: f64,
@@ -42,7 +43,7 @@ impl Axes {
             states: c.tr_mul(&outputs) * inverse,
             outputs,
             singular_values,
-            ahead: (c * &dynamics.a).transpose(),
+            ahead: c * &dynamics.a,
             fresh_size: (&dynamics.disturbance.generators * c.transpose()).norm_squared(),
         }
     }
@@ -60,18 +61,20 @@ impl PassiveDesign {
         let Some(next) = step.next.filter(|next| is_plain(law, next) && is_plain(law, &view.reading)) else {
             return (view.kalman_gain(transition), false);
         };
-        let (axes, frame, c) = (&self.0[law.index], gain_set.frame(law, view), &law.dynamics.c);
-        let center = &law.dynamics.a * &estimate.set.center + &frame.correction + &transition.center;
-        let carried = (&view.correction.generators * &axes.ahead).norm_squared();
-        let pushed = (&transition.varying * c.transpose()).norm_squared();
-        let block = Block {
-            offset: axes.outputs.tr_mul(&(&next.value - c * center)),
-            row_scale: axes.singular_values.clone(),
-            best: axes.states.tr_mul(&frame.block.best),
-            floor: carried + pushed + axes.fresh_size + next.sight.noise.norm_squared(),
-            ..frame.block.clone()
-        };
+        let (axes, Frame { origin, right, correction, mut block }) = (&self.0[law.index], gain_set.frame(law, view));
+        let (c, mut center, mut residual) = (&law.dynamics.c, correction, next.value.clone());
+        add_scaled(center.as_mut_slice(), 1.0, transition.center.as_slice());
+        add_product(center.as_mut_slice(), 1.0, &law.dynamics.a, estimate.set.center.as_slice());
+        add_product(residual.as_mut_slice(), -1.0, c, center.as_slice());
+        block.offset = Vector::zeros(residual.len());
+        add_transposed_product(block.offset.as_mut_slice(), 1.0, &axes.outputs, residual.as_slice());
+        (block.row_scale, block.best) = (axes.singular_values.clone(), axes.states.tr_mul(&block.best));
+        let noise = next.sight.noise.as_slice();
+        block.floor = mapped_size(&view.correction.generators, &axes.ahead)
+            + mapped_size(&transition.varying, c)
+            + axes.fresh_size
+            + dot(noise, noise);
         let solution = super::solve(&Problem { blocks: vec![block], limits: None }, &model.settings, None);
-        (frame.gain(&(&axes.states * &solution.gains[0])), solution.cut_short)
+        (gain_at(origin, &right, &product(&axes.states, &solution.gains[0])), solution.cut_short)
     }
 }

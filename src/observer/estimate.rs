@@ -16,7 +16,9 @@ use super::reading::Reading;
 use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::MARGIN;
-use crate::solve::kernel::{absolute_sum, add_absolute_product, add_mapped, add_product, column_of, dot, put_rows};
+use crate::solve::kernel::{
+    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, dot, product, put_rows,
+};
 use crate::solve::{Matrix, Vector, stack};
 
 /// One step's rounding error, relative to the size of the terms that it adds up.
@@ -213,12 +215,7 @@ impl View {
     }
 
     pub(crate) fn gain_under(&self, law: &Law) -> Matrix {
-        let (a, gain) = (&law.dynamics.a, &self.correction.gain);
-        let mut product = Matrix::zeros(a.nrows(), gain.ncols());
-        for (i, column) in product.as_mut_slice().chunks_exact_mut(a.nrows()).enumerate() {
-            add_product(column, 1.0, a, column_of(gain, i));
-        }
-        product
+        product(&law.dynamics.a, &self.correction.gain)
     }
 
     /// The paper's residual zonotope. It holds the origin if the estimate allows the measurement.

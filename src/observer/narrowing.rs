@@ -71,8 +71,10 @@ impl Narrowing {
             Block { start: sample, base: ranges.clone(), proven: Some(ranges.clone()), window: None }
         });
         if let Some(proven) = &block.proven {
-            let mut window =
-                block.window.take().unwrap_or_else(|| Window::new(&Estimate::anywhere(model), block.base.uncertain()));
+            let mut window = block
+                .window
+                .take()
+                .unwrap_or_else(|| Window::new(model, &Estimate::anywhere(model), block.base.uncertain()));
             window.extend(Hypothesis { ranges: &block.base, ..hypothesis }, history, block.start, |_| None);
             block.proven = self.by_window(&window, &block.base, proven, sample);
             block.window = Some(window);

@@ -29,7 +29,7 @@ impl Strikes {
         let longest =
             (end - origin).min(model.window().1 + model.anchor_spacing()).min(model.settings.upset_span as u64);
         let is_refuted = |length: &u64| {
-            let mut window = Window::new(&Estimate::anywhere(model), parameters.to_vec());
+            let mut window = Window::new(model, &Estimate::anywhere(model), parameters.to_vec());
             window.extend(hypothesis, history, end + 1 - length, |_| None);
             matches!(Projection::default().decide(&window, model.settings.max_iterations), Feasibility::Refuted(_))
         };

@@ -77,7 +77,7 @@ impl Observer {
         let (mut window, projection) = self.window.take().unwrap_or_else(|| {
             let is_constant = model.cases[self.mode].is_constant && self.onset != Self::NEVER;
             let parameters = if is_constant { self.window_ranges.uncertain() } else { Vec::new() };
-            (Window::new(anchor, parameters), Projection::default())
+            (Window::new(model, anchor, parameters), Projection::default())
         });
         window
             .extend(self.window_hypothesis(model), history, *start, |sample| self.hints.get((sample - start) as usize));

@@ -4,6 +4,7 @@
 
 use super::Zonotope;
 use crate::solve::equations::{Equations, Feasibility};
+use crate::solve::kernel::{add_product, add_transposed_product};
 use crate::solve::projection::Projection;
 use crate::solve::{Matrix, Vector, orthonormaliser};
 
@@ -51,12 +52,14 @@ impl Equations for Containment {
         &self.target
     }
 
-    fn apply(&self, z: &Vector) -> Vector {
-        self.rows.tr_mul(z)
+    fn apply_into(&self, z: &[f64], rows: &mut [f64]) {
+        rows.fill(0.0);
+        add_transposed_product(rows, 1.0, &self.rows, z);
     }
 
-    fn apply_transposed(&self, direction: &Vector) -> Vector {
-        &self.rows * direction
+    fn apply_transposed_into(&self, direction: &[f64], z: &mut [f64]) {
+        z.fill(0.0);
+        add_product(z, 1.0, &self.rows, direction);
     }
 
     fn rounding(&self) -> f64 {

@@ -16,12 +16,26 @@ pub trait Equations {
     fn unknowns(&self) -> usize;
     /// `t`.
     fn target(&self) -> &Vector;
-    /// `Q z`.
-    fn apply(&self, z: &Vector) -> Vector;
-    /// `Q' d`.
-    fn apply_transposed(&self, direction: &Vector) -> Vector;
+    /// Writes `Q z` to `rows`.
+    fn apply_into(&self, z: &[f64], rows: &mut [f64]);
+    /// Writes `Q' d` to `z`.
+    fn apply_transposed_into(&self, direction: &[f64], z: &mut [f64]);
     /// A bound on the rounding error in each equation.
     fn rounding(&self) -> f64;
+
+    /// `Q z`.
+    fn apply(&self, z: &Vector) -> Vector {
+        let mut rows = Vector::zeros(self.target().len());
+        self.apply_into(z.as_slice(), rows.as_mut_slice());
+        rows
+    }
+
+    /// `Q' d`.
+    fn apply_transposed(&self, direction: &Vector) -> Vector {
+        let mut z = Vector::zeros(self.unknowns());
+        self.apply_transposed_into(direction.as_slice(), z.as_mut_slice());
+        z
+    }
 }
 
 /// What is known about a system.
@@ -36,15 +50,15 @@ pub enum Feasibility {
 }
 
 /// The most that `objective' z` can be at a solution, by weak duality with any `direction`.
-/// `rest` is `objective - Q' direction`.
-pub fn dual_bound(equations: &impl Equations, direction: &Vector, rest: &Vector) -> f64 {
-    let (pull, room) = (absolute_sum(rest.as_slice()), equations.rounding() * absolute_sum(direction.as_slice()));
-    dot(direction.as_slice(), equations.target().as_slice()) + (1.0 + MARGIN) * pull + room
+/// `rest` is `objective - Q' direction`, or its negative.
+pub fn dual_bound(equations: &impl Equations, direction: &[f64], rest: &[f64]) -> f64 {
+    let (pull, room) = (absolute_sum(rest), equations.rounding() * absolute_sum(direction));
+    dot(direction, equations.target().as_slice()) + (1.0 + MARGIN) * pull + room
 }
 
 /// Whether `direction` proves that there is no solution. Anything not finite proves nothing.
 pub fn refutes(equations: &impl Equations, direction: &Vector) -> bool {
-    let bound = dual_bound(equations, &-direction, &equations.apply_transposed(direction));
+    let bound = dual_bound(equations, (-direction).as_slice(), equations.apply_transposed(direction).as_slice());
     bound.is_finite() && bound < 0.0
 }
 

@@ -20,17 +20,21 @@ pub fn of_unknown(equations: &impl Equations, index: usize, iterates: &mut [Vect
     let rest = &axis - equations.apply_transposed(&along_rows);
     // This length moves the unknowns that matter by about the width of their box.
     let length = absolute_sum(rest.as_slice()) / dot(rest.as_slice(), rest.as_slice());
-    let most = |sign: f64, iterate: &mut Vector| {
-        let mut best = 1f64.min(finite(dual_bound(equations, &(&along_rows * sign), &rest)));
+    let (inverse, mut direction, mut pull) = (length.recip(), along_rows.clone(), rest.clone());
+    let mut most = |sign: f64, iterate: &mut Vector| {
+        let mut best = 1f64.min(finite(dual_bound(equations, (&along_rows * sign).as_slice(), rest.as_slice())));
+        let (point, direction, pull) = (iterate.as_mut_slice(), direction.as_mut_slice(), pull.as_mut_slice());
         for _ in 0..if length.is_finite() { STEPS } else { 0 } {
-            iterate[index] += sign * length;
-            let direction = (equations.apply(iterate) - equations.target()) / length;
-            iterate[index] -= sign * length;
-            let mut rest = -equations.apply_transposed(&direction);
-            rest[index] += sign;
-            best = best.min(finite(dual_bound(equations, &direction, &rest)));
-            for (point, rest) in iterate.iter_mut().zip(&rest) {
-                let solution = *point + length * rest;
+            let own = point[index];
+            point[index] += sign * length;
+            equations.apply_into(point, direction);
+            point[index] = own;
+            direction.iter_mut().zip(equations.target().as_slice()).for_each(|(row, t)| *row = (*row - t) * inverse);
+            equations.apply_transposed_into(direction, pull);
+            pull[index] -= sign;
+            best = best.min(finite(dual_bound(equations, direction, pull)));
+            for (point, pull) in point.iter_mut().zip(&*pull) {
+                let solution = *point - length * pull;
                 *point += RELAXATION * ((2.0 * solution - *point).clamp(-1.0, 1.0) - solution);
             }
         }

@@ -3,61 +3,81 @@
 
 use super::kernel::{add_scaled, dot};
 
-/// `L` of `L L'`, row by row, without its zeros.
+/// `L` of `L L'`, row after row, without its zeros.
 #[derive(Clone, Debug, Default)]
 pub struct Factor {
-    rows: Vec<Vec<f64>>,
+    entries: Vec<f64>,
+    size: usize,
+}
+
+fn start(row: usize) -> usize {
+    row * (row + 1) / 2
 }
 
 impl Factor {
     /// Replaces `b` by `L^-1 b`.
     pub fn solve_lower(&self, b: &mut [f64]) {
-        for (i, row) in self.rows.iter().enumerate() {
-            b[i] = (b[i] - dot(&row[..i], b)) / row[i];
+        for i in 0..self.size {
+            let row = &self.entries[start(i)..][..=i];
+            b[i] = (b[i] - dot(&row[..i], b)) * row[i].recip();
         }
     }
 
     /// Replaces `b` by `L'^-1 b`.
     pub fn solve_upper(&self, b: &mut [f64]) {
-        for (i, row) in self.rows.iter().enumerate().rev() {
-            b[i] /= row[i];
+        for i in (0..self.size).rev() {
+            let row = &self.entries[start(i)..][..=i];
+            b[i] *= row[i].recip();
             let (above, solved) = b.split_at_mut(i);
             add_scaled(above, -solved[0], row);
         }
     }
 
     /// Adds a last row to `L`.
-    pub fn push(&mut self, row: Vec<f64>) {
-        self.rows.push(row);
+    pub fn push(&mut self, row: &[f64], diagonal: f64) {
+        self.entries.extend_from_slice(row);
+        self.entries.push(diagonal);
+        self.size += 1;
     }
 
-    /// Replaces `L L'` by `L (I - p p') L'`, given `rest = 1 - p'p`, which must be positive.
-    pub fn downdate(&mut self, p: &[f64], rest: f64) {
-        // The factor of `I - p p'` has `diagonal[j]` on its diagonal and `-p[i] * below[j]` under it.
-        let (mut diagonal, mut below, mut after) = (vec![0.0; p.len()], vec![0.0; p.len()], rest);
-        for j in (0..p.len()).rev() {
-            let before = after + p[j] * p[j];
-            diagonal[j] = (after / before).sqrt();
-            (below[j], after) = (p[j] / (before * diagonal[j]), before);
-        }
-        for row in &mut self.rows {
-            let mut later = 0.0;
-            for (((entry, p), diagonal), below) in row.iter_mut().zip(p).zip(&diagonal).zip(&below).rev() {
-                (*entry, later) = (*entry * diagonal - below * later, later + *entry * p);
+    /// Makes `L` empty.
+    pub fn clear(&mut self) {
+        self.entries.clear();
+        self.size = 0;
+    }
+
+    /// Replaces `L L'` by `L (I - p p') L'`, given `rest = 1 - p'p`, which must be positive. `sums` is workspace.
+    pub fn downdate(&mut self, p: &[f64], mut rest: f64, sums: &mut [f64]) {
+        sums.fill(0.0);
+        for j in (0..self.size).rev() {
+            // Column `j` of the factor of `I - p p'` has `diagonal` on the diagonal and `-p[i] * below` under it.
+            let before = rest + p[j] * p[j];
+            let diagonal = (rest / before).sqrt();
+            let (below, mut at) = (p[j] / (before * diagonal), start(j) + j);
+            for (i, sum) in sums.iter_mut().enumerate().skip(j) {
+                let entry = &mut self.entries[at];
+                (*entry, *sum) = (*entry * diagonal - below * *sum, *sum + *entry * p[j]);
+                at += i + 1;
             }
+            rest = before;
         }
     }
 
     /// Takes a row and its column out of `L L'`. Rotations make the rows below it triangular again.
     pub fn remove(&mut self, position: usize) {
-        self.rows.remove(position);
-        for i in position..self.rows.len() {
-            let length = self.rows[i][i].hypot(self.rows[i][i + 1]);
-            let (cos, sin) = (self.rows[i][i] / length, self.rows[i][i + 1] / length);
-            for row in &mut self.rows[i..] {
-                (row[i], row[i + 1]) = (cos * row[i] + sin * row[i + 1], cos * row[i + 1] - sin * row[i]);
+        for j in position..self.size - 1 {
+            let mut at = start(j + 1) + j;
+            let (own, next) = (self.entries[at], self.entries[at + 1]);
+            let inverse = (own * own + next * next).sqrt().recip();
+            let (cos, sin) = (own * inverse, next * inverse);
+            for i in j + 1..self.size {
+                let pair = &mut self.entries[at..at + 2];
+                (pair[0], pair[1]) = (cos * pair[0] + sin * pair[1], cos * pair[1] - sin * pair[0]);
+                at += i + 1;
             }
-            self.rows[i].pop();
+            self.entries.copy_within(start(j + 1)..start(j + 1) + j + 1, start(j));
         }
+        self.size -= 1;
+        self.entries.truncate(start(self.size));
     }
 }

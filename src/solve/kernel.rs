@@ -2,7 +2,7 @@
 //!
 //! Their vectors often have two to five entries, and there nalgebra's views cost more than the arithmetic.
 
-use super::Matrix;
+use super::{Matrix, Vector};
 
 /// Beyond this size the blocked product of nalgebra is the faster one.
 const LARGE: usize = 8;
@@ -32,6 +32,17 @@ pub fn absolute_sum(a: &[f64]) -> f64 {
         (0..4).for_each(|i| sums[i] += quad[i].abs());
     }
     tail.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, a| sum + a.abs())
+}
+
+/// The largest absolute value.
+#[inline]
+pub fn largest(a: &[f64]) -> f64 {
+    let ((quads, tail), mut most) = (a.as_chunks::<4>(), [0.0; 4]);
+    let larger = |most: f64, a: &f64| if a.abs() > most { a.abs() } else { most };
+    for quad in quads {
+        (0..4).for_each(|i| most[i] = larger(most[i], &quad[i]));
+    }
+    tail.iter().chain(&most).fold(0.0, larger)
 }
 
 /// One column of a matrix.
@@ -67,6 +78,29 @@ pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
             add_scaled(target, factor(map.ncols() - 1), column_of(tall, map.ncols() - 1));
         }
     }
+}
+
+/// `|tall * map'|_F^2`.
+pub fn mapped_size(tall: &Matrix, map: &Matrix) -> f64 {
+    let mut mapped = Matrix::zeros(tall.nrows(), map.nrows());
+    add_mapped(&mut mapped, 1.0, tall, map);
+    dot(mapped.as_slice(), mapped.as_slice())
+}
+
+/// `matrix * x`.
+pub fn applied(matrix: &Matrix, x: &Vector) -> Vector {
+    let mut out = Vector::zeros(matrix.nrows());
+    add_product(out.as_mut_slice(), 1.0, matrix, x.as_slice());
+    out
+}
+
+/// `left * right`, for a `right` of few columns.
+pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
+    let mut out = Matrix::zeros(left.nrows(), right.ncols());
+    for (i, column) in out.as_mut_slice().chunks_exact_mut(left.nrows()).enumerate() {
+        add_product(column, 1.0, left, column_of(right, i));
+    }
+    out
 }
 
 /// The square upper triangular `R` with `R'R = tall' tall`, by modified Gram-Schmidt.

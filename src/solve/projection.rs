@@ -8,11 +8,13 @@
 
 use super::equations::{Equations, Feasibility, MARGIN, refutes};
 use super::factor::Factor;
-use super::kernel::{absolute_sum, add_scaled, dot};
+use super::kernel::{absolute_sum, add_scaled, dot, largest};
 use super::{Vector, lp};
 
 /// A constraint whose normal keeps less than this of its squared length depends on the active ones.
-const DEPENDENT: f64 = 1e-12;
+const DEPENDENT: f64 = 1e-11;
+/// Once rounding has moved the point this far off an active bound, the factor is no longer to be trusted.
+const DRIFT: f64 = 1e-4;
 
 /// Why a run stopped before it found the nearest point.
 enum Stop {
@@ -30,46 +32,43 @@ struct Bound {
     index: usize,
     sign: f64,
     multiplier: f64,
-    /// `P` times the bound's normal.
-    projected: Vector,
 }
 
-/// The method's state, for one system that may grow.
+/// The method's state, for one system that may grow. The point is `z = Q't - P (the bounds' pushes)`.
 #[derive(Clone, Debug, Default)]
 pub struct Projection {
-    /// How many rows `z` satisfies.
+    /// How many rows `P` holds.
     rows: usize,
-    z: Vector,
     active: Vec<Bound>,
     factor: Factor,
-}
-
-/// A constraint that has just become active.
-struct Reached {
-    multiplier: f64,
-    /// Its normal's overlap with the active ones, before and after a solve with the factor.
-    overlap: Vec<f64>,
+    // The rest is workspace.
+    /// One entry per unknown: the point, or `P` times a constraint's normal.
+    z: Vec<f64>,
+    /// One entry per row.
+    direction: Vec<f64>,
+    /// That normal's overlap with the active ones, after one solve with the factor and after both.
     solved: Vec<f64>,
-    /// The squared length of what the active ones leave of its normal.
-    rate: f64,
+    relief: Vec<f64>,
 }
 
 impl Projection {
     /// Decides whether there is a solution, by linear programming if the method stalls. `cap` limits both.
     /// Since the last call, `equations` may only have gained rows and unknowns at their ends.
     pub fn decide(&mut self, equations: &impl Equations, cap: usize) -> Feasibility {
-        let mut budget = cap;
-        // A bound costs two products to activate afresh, and a row costs one to add.
-        let is_warm = self.rows > 0 && 2 * self.active.len() > equations.target().len() - self.rows;
+        let (mut budget, rows) = (cap, equations.target().len());
+        self.z.resize(equations.unknowns(), 0.0);
+        self.direction.resize(rows, 0.0);
+        // A bound costs four products to activate afresh, and a row costs one to add.
         let mut ending = Err(Stop::Stalled);
-        if is_warm {
+        if self.rows > 0 && 4 * self.active.len() > rows - self.rows {
             ending = self.add_rows(equations, &mut budget).and_then(|()| self.settle(equations, &mut budget));
         }
         if matches!(ending, Err(Stop::Stalled)) {
-            *self = Self { z: equations.apply_transposed(equations.target()), ..Self::default() };
+            self.active.clear();
+            self.factor.clear();
             ending = self.settle(equations, &mut budget);
         }
-        self.rows = if ending.is_ok() { equations.target().len() } else { 0 };
+        self.rows = if ending.is_ok() { rows } else { 0 };
         match ending {
             Ok(()) => Feasibility::Solvable,
             Err(Stop::Refuted(direction)) => Feasibility::Refuted(direction),
@@ -78,117 +77,119 @@ impl Projection {
         }
     }
 
-    /// Makes the new rows hold, and folds each into `P`.
+    /// Makes the new rows hold, and folds each into `P`. Such a row is orthogonal to the earlier ones, so of `z` it
+    /// sees only the pushes.
     fn add_rows(&mut self, equations: &impl Equations, budget: &mut usize) -> Result<(), Stop> {
-        let (target, more) = (equations.target(), equations.unknowns() - self.z.len());
-        for vector in self.active.iter_mut().map(|bound| &mut bound.projected).chain([&mut self.z]) {
-            vector.extend(std::iter::repeat_n(0.0, more));
-        }
-        for row in self.rows..target.len() {
-            let mut normal = equations.apply_transposed(&Vector::from_fn(target.len(), |i, _| f64::from(i == row)));
-            if dot(normal.as_slice(), normal.as_slice()) == 0.0 {
-                continue;
+        for (row, target) in equations.target().as_slice().iter().enumerate().skip(self.rows) {
+            self.direction.fill(0.0);
+            self.direction[row] = 1.0;
+            equations.apply_transposed_into(&self.direction, &mut self.z);
+            let length = dot(&self.z, &self.z);
+            if length > 0.0 {
+                let push = |bound: &Bound| bound.sign * bound.multiplier * self.z[bound.index];
+                let excess = -self.active.iter().map(push).sum::<f64>() - target;
+                let (_, rate) = self.approach(equations, (None, excess.signum()), length, excess.abs(), budget)?;
+                self.factor.downdate(&self.solved, rate, &mut self.relief);
             }
-            let excess = dot(normal.as_slice(), self.z.as_slice()) - target[row];
-            normal *= excess.signum();
-            let reached = self.approach(equations, &normal, None, excess.abs(), budget)?;
-            for (bound, overlap) in self.active.iter_mut().zip(&reached.overlap) {
-                add_scaled(bound.projected.as_mut_slice(), -overlap, normal.as_slice());
-            }
-            self.factor.downdate(&reached.solved, reached.rate);
         }
         Ok(())
+    }
+
+    /// Works out `z`, and leaves the multipliers of the equations in `direction`.
+    fn place(&mut self, equations: &impl Equations) {
+        let target = equations.target().as_slice();
+        if self.active.is_empty() {
+            self.direction.copy_from_slice(target);
+        } else {
+            self.z.fill(0.0);
+            self.active.iter().for_each(|bound| self.z[bound.index] += bound.sign * bound.multiplier);
+            equations.apply_into(&self.z, &mut self.direction);
+            add_scaled(&mut self.direction, 1.0, target);
+        }
+        equations.apply_transposed_into(&self.direction, &mut self.z);
+        self.active.iter().for_each(|bound| self.z[bound.index] -= bound.sign * bound.multiplier);
     }
 
     /// Makes the worst violated bound active until none is left.
     fn settle(&mut self, equations: &impl Equations, budget: &mut usize) -> Result<(), Stop> {
         // The box is a little wider than 1, so that its emptiness leaves a certificate room for rounding.
-        let width = 1.0 + 10.0 * MARGIN + 2.0 * equations.rounding() * (equations.target().len() as f64).sqrt();
+        let width = 1.0 + 10.0 * MARGIN + 2.0 * equations.rounding() * (self.direction.len() as f64).sqrt();
         loop {
-            let z = self.z.as_slice();
-            let squares = dot(z, z);
+            self.place(equations);
+            let (squares, sum) = (dot(&self.z, &self.z), absolute_sum(&self.z));
+            let off = |bound: &Bound| (std::mem::take(&mut self.z[bound.index]).abs() - width).abs();
+            let (drift, size) = (self.active.iter().map(off).fold(0.0, f64::max), largest(&self.z));
             if !squares.is_finite() {
                 return Err(Stop::Stalled);
             }
-            let (mut worst, mut size) = (None, width + MARGIN);
-            for (index, value) in z.iter().enumerate() {
-                if value.abs() > size {
-                    (worst, size) = (Some(index), value.abs());
-                }
+            if size <= width + MARGIN && drift < DRIFT {
+                return Ok(());
             }
-            let Some(index) = worst else { return Ok(()) };
             // The current multipliers often separate long before the method ends. For them `d't - |Q'd|_1` is close
-            // to this difference, which costs no product with `Q`.
-            if squares > width * absolute_sum(z) {
-                let mut pushed = self.z.clone();
-                self.active.iter().for_each(|bound| pushed[bound.index] += bound.sign * bound.multiplier);
-                if let refuted @ Stop::Refuted(_) = checked(equations, &pushed) {
-                    return Err(refuted);
+            // to this difference, which costs no product with `Q`. Multipliers that have run away separate too.
+            if squares > width * sum || drift >= DRIFT {
+                let direction = Vector::from_column_slice(&self.direction);
+                if refutes(equations, &direction) {
+                    return Err(Stop::Refuted(direction));
                 }
             }
-            let (sign, mut projected) = (z[index].signum(), Vector::zeros(z.len()));
-            projected[index] = -sign;
-            projected = equations.apply_transposed(&equations.apply(&projected));
-            projected[index] += sign;
-            let Reached { multiplier, mut solved, rate, .. } =
-                self.approach(equations, &projected, Some((index, sign)), size - width, budget)?;
-            solved.push(rate.sqrt());
-            self.factor.push(solved);
-            self.active.push(Bound { index, sign, multiplier, projected });
+            if drift >= DRIFT {
+                return Err(Stop::Stalled);
+            }
+            let index = self.z.iter().position(|value| value.abs() == size).unwrap_or(0);
+            let sign = self.z[index].signum();
+            self.z.fill(0.0);
+            self.z[index] = -1.0;
+            equations.apply_into(&self.z, &mut self.direction);
+            equations.apply_transposed_into(&self.direction, &mut self.z);
+            self.z[index] += 1.0;
+            let (multiplier, rate) =
+                self.approach(equations, (Some(index), sign), self.z[index], size - width, budget)?;
+            self.factor.push(&self.solved, rate.sqrt());
+            self.active.push(Bound { index, sign, multiplier });
         }
     }
 
-    /// Moves `z` onto a constraint that it misses by `excess`, and drops the active bounds that are in the way.
-    /// The constraint is a `bound` whose normal `P` takes to `projected`, or else a new row with that very normal.
+    /// Moves the point onto a constraint that it misses by `excess`, and drops the active bounds that are in the way.
+    /// The constraint's normal is `sign` times an axis or, without one, times a new row. The workspace `z` holds what `P`
+    /// makes of that axis or row, whose squared length is `length`.
+    ///
+    /// Returns the constraint's multiplier, and the squared length of what the active bounds leave of its normal.
     fn approach(
         &mut self,
         equations: &impl Equations,
-        projected: &Vector,
-        bound: Option<(usize, f64)>,
+        (axis, sign): (Option<usize>, f64),
+        length: f64,
         mut excess: f64,
         budget: &mut usize,
-    ) -> Result<Reached, Stop> {
-        let length = match bound {
-            Some((index, sign)) => sign * projected[index],
-            None => dot(projected.as_slice(), projected.as_slice()),
-        };
-        // `z` moves once, at the end: by `multiplier * projected`, less each active bound's share.
-        let (mut multiplier, mut shares) = (0.0, vec![0.0; self.active.len()]);
+    ) -> Result<(f64, f64), Stop> {
+        let mut multiplier = 0.0;
         loop {
             *budget = budget.checked_sub(1).ok_or(Stop::Capped)?;
-            let overlap: Vec<_> = self.active.iter().map(|bound| bound.sign * projected[bound.index]).collect();
-            let mut solved = overlap.clone();
-            self.factor.solve_lower(&mut solved);
-            let mut relief = solved.clone();
-            self.factor.solve_upper(&mut relief);
+            self.solved.clear();
+            self.solved.extend(self.active.iter().map(|bound| sign * bound.sign * self.z[bound.index]));
+            self.factor.solve_lower(&mut self.solved);
+            self.relief.clone_from(&self.solved);
+            self.factor.solve_upper(&mut self.relief);
 
-            let rate = length - dot(&solved, &solved);
-            let full = if rate > DEPENDENT { excess / rate } else { f64::INFINITY };
-            let blocking = (self.active.iter().zip(&relief).enumerate())
-                .filter(|(_, (_, share))| **share > DEPENDENT)
-                .map(|(position, (bound, share))| (position, bound.multiplier / share))
-                .filter(|(_, step)| *step < full)
-                .min_by(|a, b| a.1.total_cmp(&b.1));
-            let step = blocking.map_or(full, |(_, step)| step);
+            let rate = length - dot(&self.solved, &self.solved);
+            let (mut step, mut blocking) = (if rate > DEPENDENT { excess / rate } else { f64::INFINITY }, None);
+            for (position, (bound, &share)) in self.active.iter().zip(&self.relief).enumerate() {
+                if share > DEPENDENT && bound.multiplier < step * share {
+                    (step, blocking) = (bound.multiplier / share, Some(position));
+                }
+            }
             if !step.is_finite() {
                 // The constraint contradicts the active ones, so their combination lies in the rows' span.
-                let axis = |(index, sign)| Vector::from_fn(projected.len(), |i, _| if i == index { sign } else { 0.0 });
-                let mut ray = bound.map_or_else(|| projected.clone(), axis);
-                self.active.iter().zip(&relief).for_each(|(bound, share)| ray[bound.index] -= bound.sign * share);
+                let normal = |i: usize| sign * axis.map_or(self.z[i], |axis| f64::from(i == axis));
+                let mut ray = Vector::from_fn(self.z.len(), |i, _| normal(i));
+                self.active.iter().zip(&self.relief).for_each(|(bound, share)| ray[bound.index] -= bound.sign * share);
                 return Err(checked(equations, &ray));
             }
-            add_scaled(&mut shares, step, &relief);
-            self.active.iter_mut().zip(&relief).for_each(|(bound, share)| bound.multiplier -= step * share);
+            self.active.iter_mut().zip(&self.relief).for_each(|(bound, share)| bound.multiplier -= step * share);
             (multiplier, excess) = (multiplier + step, excess - step * rate);
-            let Some((position, _)) = blocking else {
-                add_scaled(self.z.as_mut_slice(), -multiplier, projected.as_slice());
-                for (bound, share) in self.active.iter().zip(shares) {
-                    add_scaled(self.z.as_mut_slice(), share, bound.projected.as_slice());
-                }
-                return Ok(Reached { multiplier, overlap, solved, rate });
-            };
-            let dropped = self.active.remove(position);
-            add_scaled(self.z.as_mut_slice(), shares.remove(position), dropped.projected.as_slice());
+            let Some(position) = blocking else { return Ok((multiplier, rate)) };
+            self.active.remove(position);
             self.factor.remove(position);
         }
     }

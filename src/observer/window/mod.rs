@@ -12,6 +12,9 @@
 //! The unknowns are the start set's, then `w`, `g` and `v` for each sample. A constant gain or offset is an extra state.
 //! A free direction of the state is no unknown: the equation that first shows it is spent on removing it.
 
+mod packed;
+mod staged;
+
 use std::sync::Arc;
 
 use super::correction::{Correction, Unknown, predicted};
@@ -19,37 +22,24 @@ use super::estimate::Estimate;
 use super::free::Free;
 use super::history::History;
 use super::hypothesis::{Hint, Hypothesis, Transition};
-use super::model::{Law, Model, Sight};
+use super::model::Model;
 use super::reading::Reading;
 use crate::solve::equations::Equations;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, add_transposed_product, column_of, put_rows, triangle,
+    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, put_rows, triangle,
 };
 use crate::solve::{Matrix, Vector, stack};
+use packed::Packed;
+use staged::{Motion, Stage, Staged};
 
 /// The rounding in an equation, relative to the size of its terms: several hundred times that of one operation.
 const ROUNDING: f64 = 1e-13;
 
-/// From one sample to the next.
+/// The matrices of the samples so far, in the form that suits the plant's size.
 #[derive(Clone, Debug)]
-struct Motion {
-    law: Arc<Law>,
-    /// `A` with the extra states, if there are any.
-    larger: Option<Matrix>,
-    /// `F'`.
-    varying: Matrix,
-}
-
-/// One sample. The first has no motion.
-#[derive(Clone, Debug)]
-struct Stage {
-    /// How many unknowns the earlier stages have.
-    before: usize,
-    motion: Option<Motion>,
-    /// `C`, with the extra states, and `V'`.
-    sight: Arc<Sight>,
-    whitening: Matrix,
-    gain: Matrix,
+enum Passes {
+    Packed(Packed),
+    Staged(Staged),
 }
 
 /// The equations of the samples so far.
@@ -57,9 +47,10 @@ struct Stage {
 pub struct Window {
     /// The entries of the mode's ranges that are extra states.
     pub parameters: Vec<usize>,
-    /// The generators of the start set.
-    start: Matrix,
-    stages: Vec<Stage>,
+    passes: Passes,
+    samples: usize,
+    /// How many unknowns the start set has, and how many there were before the latest sample.
+    before: [usize; 2],
     /// The filter. Its generators have the right covariance, and serve only to find `K` and `T`.
     center: Vector,
     generators: Matrix,
@@ -69,16 +60,6 @@ pub struct Window {
     /// The largest terms so far in each state.
     extent: Vector,
     rounding: f64,
-}
-
-impl Motion {
-    fn a(&self) -> &Matrix {
-        self.larger.as_ref().unwrap_or(&self.law.dynamics.a)
-    }
-
-    fn disturbance(&self) -> &Matrix {
-        &self.law.dynamics.disturbance.generators
-    }
 }
 
 /// `matrix` with `extra` more rows and columns, which meet in an identity.
@@ -91,19 +72,23 @@ fn with_identity(matrix: &Matrix, extra: usize) -> Matrix {
 
 impl Window {
     /// An empty window that starts from `anchor`.
-    pub fn new(anchor: &Estimate, parameters: Vec<usize>) -> Self {
+    pub fn new(model: &Model, anchor: &Estimate, parameters: Vec<usize>) -> Self {
         let (start, n) =
             (with_identity(&anchor.set.generators, parameters.len()), anchor.set.center.len() + parameters.len());
         let larger = |free: Free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free };
         Self {
             parameters,
-            stages: Vec::new(),
+            passes: match Packed::new(&start, model.output_scale.len()) {
+                Some(packed) => Passes::Packed(packed),
+                None => Passes::Staged(Staged::new(start.clone())),
+            },
+            samples: 0,
+            before: [start.nrows(), 0],
             center: Vector::from_fn(n, |i, _| anchor.set.center.get(i).copied().unwrap_or(0.0)),
-            generators: start.clone(),
             free: anchor.free.clone().map(larger),
             target: Vector::zeros(0),
             unknowns: start.nrows(),
-            start,
+            generators: start,
             extent: Vector::zeros(n),
             rounding: 0.0,
         }
@@ -111,12 +96,12 @@ impl Window {
 
     /// Each constant entry of the ranges, and the unknown that places it in its interval.
     pub fn constants(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.parameters.iter().copied().zip(self.start.nrows() - self.parameters.len()..)
+        self.parameters.iter().copied().zip(self.before[0] - self.parameters.len()..)
     }
 
     /// How many unknowns there were before the latest sample.
     pub fn earlier_unknowns(&self) -> usize {
-        self.stages.last().map_or(0, |stage| stage.before)
+        self.before[1]
     }
 
     /// Adds the samples that it lacks, from `start` to the latest, as `hypothesis` sees them with these `hints`.
@@ -129,23 +114,17 @@ impl Window {
     ) {
         let parameters = self.parameters.clone();
         let hypothesis = Hypothesis { parameters: &parameters, ..hypothesis };
-        for sample in start + self.stages.len() as u64..=history.latest() {
+        for sample in start + self.samples as u64..=history.latest() {
             let transition = (sample > start).then(|| hypothesis.transition(history, sample - 1, hints(sample - 1)));
             self.push(hypothesis.model, transition, hypothesis.reading(history, sample, hints(sample)));
         }
     }
 
-    /// The output on which `direction`, a weight for each row, rests most.
+    /// The output on whose rows `direction` rests most.
     pub fn leading_output(&self, direction: &Vector) -> usize {
-        let outputs = self.target.len() / self.stages.len();
-        let mut weights = vec![0.0; outputs];
-        let mut own = vec![0.0; outputs];
-        for (stage, direction) in self.stages.iter().zip(direction.as_slice().chunks_exact(outputs)) {
-            own.fill(0.0);
-            add_product(&mut own, 1.0, &stage.whitening, direction);
-            (0..outputs).for_each(|i| weights[i] += own[i].abs() * absolute_sum(column_of(&stage.sight.noise, i)));
-        }
-        (0..outputs).max_by(|&i, &j| weights[i].total_cmp(&weights[j])).unwrap_or(0)
+        let outputs = self.target.len() / self.samples;
+        let weight = |i: usize| direction.iter().skip(i).step_by(outputs).map(|weight| weight * weight).sum::<f64>();
+        (0..outputs).max_by(|&i, &j| weight(i).total_cmp(&weight(j))).unwrap_or(0)
     }
 
     /// Adds a sample. Every sample but the first comes with the `transition` that leads to it.
@@ -190,7 +169,12 @@ impl Window {
         self.target.extend((0..residual.len()).map(whitened));
         self.generators = generators;
         self.unknowns += sight.noise.nrows();
-        self.stages.push(Stage { before, motion, sight, whitening, gain });
+        (self.samples, self.before[1]) = (self.samples + 1, before);
+        let stage = Stage { before, motion, sight, whitening, gain };
+        match &mut self.passes {
+            Passes::Packed(packed) => packed.push(&stage),
+            Passes::Staged(staged) => staged.push(stage),
+        }
     }
 
     fn predict(&mut self, model: &Model, transition: Transition) -> Motion {
@@ -245,64 +229,17 @@ impl Equations for Window {
         self.rounding
     }
 
-    fn apply(&self, z: &Vector) -> Vector {
-        let (n, outputs) = (self.center.len(), self.target.len() / self.stages.len());
-        // Up to the first unknown that is not zero, the error and the rows are zero too.
-        let zeros = z.iter().take_while(|value| **value == 0.0).count();
-        let first = self.stages.partition_point(|stage| stage.before <= zeros).saturating_sub(1);
-        let mut rest = &z.as_slice()[if first == 0 { 0 } else { self.stages[first].before }..];
-        let mut consume = |out: &mut [f64], generators: &Matrix| {
-            add_transposed_product(out, 1.0, generators, rest);
-            rest = &rest[generators.nrows()..];
-        };
-        let (mut scratch, mut rows) = (vec![0.0; 2 * n + outputs], Vector::zeros(self.target.len()));
-        let (residual, errors) = scratch.split_at_mut(outputs);
-        let (mut error, mut next) = errors.split_at_mut(n);
-        if first == 0 {
-            consume(error, &self.start);
+    fn apply_into(&self, z: &[f64], rows: &mut [f64]) {
+        match &self.passes {
+            Passes::Packed(packed) => packed.forward(z, rows),
+            Passes::Staged(staged) => staged.forward(z, rows),
         }
-        for (stage, rows) in self.stages.iter().zip(rows.as_mut_slice().chunks_exact_mut(outputs)).skip(first) {
-            if let Some(motion) = &stage.motion {
-                next.fill(0.0);
-                add_product(next, 1.0, motion.a(), error);
-                consume(next, motion.disturbance());
-                consume(next, &motion.varying);
-                std::mem::swap(&mut error, &mut next);
-            }
-            residual.fill(0.0);
-            add_product(residual, 1.0, &stage.sight.c, error);
-            consume(residual, &stage.sight.noise);
-            add_transposed_product(rows, 1.0, &stage.whitening, residual);
-            add_product(error, -1.0, &stage.gain, residual);
-        }
-        rows
     }
 
-    fn apply_transposed(&self, direction: &Vector) -> Vector {
-        let (n, outputs) = (self.center.len(), self.target.len() / self.stages.len());
-        let (mut z, mut end) = (Vector::zeros(self.unknowns), self.unknowns);
-        let mut produce = |generators: &Matrix, weights: &[f64]| {
-            end -= generators.nrows();
-            add_product(&mut z.as_mut_slice()[end..], 1.0, generators, weights);
-        };
-        let mut scratch = vec![0.0; 2 * n + outputs];
-        let (residual, errors) = scratch.split_at_mut(outputs);
-        let (mut error, mut earlier) = errors.split_at_mut(n);
-        for (stage, direction) in self.stages.iter().zip(direction.as_slice().chunks_exact(outputs)).rev() {
-            residual.fill(0.0);
-            add_product(residual, 1.0, &stage.whitening, direction);
-            add_transposed_product(residual, -1.0, &stage.gain, error);
-            produce(&stage.sight.noise, residual);
-            add_transposed_product(error, 1.0, &stage.sight.c, residual);
-            if let Some(motion) = &stage.motion {
-                produce(&motion.varying, error);
-                produce(motion.disturbance(), error);
-                earlier.fill(0.0);
-                add_transposed_product(earlier, 1.0, motion.a(), error);
-                std::mem::swap(&mut error, &mut earlier);
-            }
+    fn apply_transposed_into(&self, direction: &[f64], z: &mut [f64]) {
+        match &self.passes {
+            Passes::Packed(packed) => packed.backward(direction, z),
+            Passes::Staged(staged) => staged.backward(direction, z),
         }
-        produce(&self.start, error);
-        z
     }
 }
