@@ -32,6 +32,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// The tests' helpers name the crate as its users do.
+#[cfg(test)]
+extern crate self as zonodiag;
+
 mod conditioning;
 mod design;
 mod diagnoser;

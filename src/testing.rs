@@ -1,5 +1,8 @@
 //! Seeded random data for the unit tests.
 
+#[path = "../tests/common/world.rs"]
+pub mod world;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -175,3 +175,37 @@ impl SavedVerdict {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world::{Run, Story, World};
+
+    #[test]
+    fn a_diagnoser_restored_at_every_sample_says_the_same_as_one_that_never_was() {
+        for seed in 0..60 {
+            let world = World::random(seed);
+            let plant = world.plant(seed);
+            let (story, fresh) = (Story::random(&world, plant.settings(), seed, 15), Diagnoser::new(&plant));
+            let (mut diagnoser, mut twin, mut run) =
+                (fresh.clone(), fresh.clone(), Run::new(&world, &story, plant.settings()));
+            for sample in 0..40 {
+                run.step(&mut diagnoser, |diagnoser, signals| {
+                    if sample == 33 {
+                        diagnoser.lose_track();
+                        twin.lose_track();
+                    }
+                    let saved = postcard::from_bytes(&postcard::to_stdvec(&twin.saved()).unwrap()).unwrap();
+                    twin = fresh.resumed(saved).unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
+                    // A solver that starts afresh may end on another certificate.
+                    let plain = |verdict: &Verdict| Verdict { breach: None, cut_short: false, ..verdict.clone() };
+                    assert_eq!(
+                        plain(twin.step(signals).unwrap()),
+                        plain(diagnoser.step(signals).unwrap()),
+                        "seed {seed}, sample {sample}"
+                    );
+                });
+            }
+        }
+    }
+}
