@@ -51,6 +51,43 @@ fn an_error_names_the_line_the_key_and_the_cause() {
             "[[0.8, 0], [1, 1]]",
             "line 16: fault.gains: the interval [0.8, 0] of actuator 1 is reversed",
         ),
+        ("C = [[1, 0]]", "C = [[1, 0]]\nD = [[1, 0], [0, 1]]", "line 7: model.D: expected 1 row(s)"),
+        (
+            "C = [[1, 0]]",
+            "C = [[1, 0]]\ndead_time = [0, -1]",
+            "line 7: model.dead_time: a dead time cannot be negative",
+        ),
+        ("C = [[1, 0]]", "C = [[1, 0]]\ndead_time = [0, 1e9]", "line 7: model.dead_time: the dead times add up to"),
+        ("C = [[1, 0]]", "C = [[1, 0]]\ndead_time = [0, 2.5]", "line 7: model.dead_time: the dead time of input 2"),
+        (
+            "max = [1, 1]",
+            "max = [1, 1]\nmeasured = [3]",
+            "line 14: input.measured: expected numbers of inputs, from 1 to 2",
+        ),
+        ("max = [1, 1]", "max = [1, 1]\nrate = [1, 0]", "line 14: input.rate: expected limits above zero"),
+        ("radius = [0.1]", "sigma = [-0.1]", "line 10: bounds.noise.sigma: a standard deviation cannot be negative"),
+        ("radius = [0.1]", "sigma = [1], radius = [1]", "line 10: bounds.noise: give either"),
+        (
+            "'one'",
+            "'one'\ninput_offsets = [[0, inf], [0, 0]]",
+            "line 16: fault.input_offsets: expected a finite number",
+        ),
+        (
+            "'one'",
+            "'one'\nsensor_gains = [[1, 1], [1, 1]]",
+            "line 16: fault.sensor_gains: expected 1 row(s) (one per output)",
+        ),
+        ("'one'", "'one'\nsensor_offsets = [[nan, 1]]", "line 16: fault.sensor_offsets: expected a finite number"),
+        (
+            "'one'",
+            "'one'\nsensor_offsets = [[inf, inf]]",
+            "line 16: fault.sensor_offsets: the interval [inf, inf] of sensor 1 holds no",
+        ),
+        ("'one'", "'one'\nsensor_offsets = [[inf, -inf]]", "of sensor 1 is reversed"),
+        ("'one'", "'one'\nmodel.A = [[1]]", "line 16: fault.model.A: expected 2 row(s)"),
+        ("gains = [[0, 0.8], [1, 1]]", "gradual = true", "line 14: fault: every gain is 1, every offset is 0"),
+        ("window = 3", "upsets = 100", "line 21: design.upsets: 100 upsets in 100 samples leave no sample to trust"),
+        ("window = 3", "recover = 1", "line 21: design.recover: expected true or false"),
         ("'two'", "'one'", "line 18: fault.name: duplicate name"),
         ("'two'", "'healthy'", "line 18: fault.name: duplicate name"),
         ("min = [-1", "min = [2", "line 12: input.min: reversed"),
@@ -63,6 +100,31 @@ fn an_error_names_the_line_the_key_and_the_cause() {
     for (old, new, message) in cases {
         let error = Plant::parse(&GOOD.replace(old, new)).unwrap_err().to_string();
         assert!(error.contains(message), "{new}: {error}");
+    }
+}
+
+#[test]
+fn feedthrough_of_a_command_that_cannot_be_known_in_time_is_refused_with_the_cure() {
+    let with =
+        |wiring: &str| Plant::parse(&format!("{}[wiring]\n{wiring}", GOOD.replace("[bounds]", "D = [0, 1]\n[bounds]")));
+    for wiring in ["input_delay = 0", "applied_input = 'past'"] {
+        let error = with(wiring).unwrap_err().to_string();
+        assert!(error.starts_with("line 7: model.D:") && error.contains("feedthrough = \"past\""), "{error}");
+        with(&format!("{wiring}\nfeedthrough = 'past'")).unwrap();
+    }
+}
+
+#[test]
+fn a_measured_input_gets_no_test_input_and_no_default_fault_and_sigma_makes_a_box() {
+    let text = GOOD[..GOOD.find("min =").unwrap()].replace("radius = [0.1]", "sigma = [0.1]");
+    for limits in ["min = [0, -1]\nmax = [9, 1]", "min = [-1]\nmax = [1]", "radius = 1"] {
+        let plant = Plant::parse(&format!("{text}measured = [1]\n{limits}")).unwrap();
+        assert_eq!(plant.mode_names().collect::<Vec<_>>(), ["healthy", "actuator_2"]);
+        assert_eq!(parts(&plant).system.noise.radius()[0], 0.5);
+        let mut diagnoser = Diagnoser::new(&plant);
+        assert!(diagnoser.step(Sample::new(&[0.0])).unwrap_err().to_string().contains("u_applied has 0 value(s)"));
+        let input = &diagnoser.step(Sample::new(&[0.0]).applied(&[3.0, f64::NAN])).unwrap().input;
+        assert!(input[0] == 0.0 && input[1] != 0.0, "{limits}: {input:?}");
     }
 }
 
