@@ -63,6 +63,28 @@ fn the_input_rests_between_rounds_and_after_isolation() {
 }
 
 #[test]
+fn a_plant_that_moves_by_itself_is_found_healthy_during_the_rest_and_is_not_probed_again() {
+    let plant =
+        plants::with(&plants::example("paper_example"), "[design]\nrest = 20\n[wiring]\napplied_input = 'coming'");
+    let (mut diagnoser, mut x, mut probed) = (Diagnoser::new(&plant), [0.6; 2], Vec::new());
+    for k in 0..200 {
+        let own = [6.0 * f64::from(k).sin(), 6.0 * (0.7 * f64::from(k)).cos()];
+        let [u, v] = [0, 1].map(|j| own[j] + diagnoser.verdict().input[j]);
+        probed.push(!rests(diagnoser.step(Sample::new(&x).applied(&[u, v])).unwrap()));
+        x = [0.5 * x[0] + 0.3 * x[1] + 0.05 * u + 0.08 * v, 0.2 * x[0] + 0.6 * x[1] + 0.07 * u + 0.05 * v];
+    }
+    assert!(diagnoser.verdict().diagnosis == Diagnosis::Healthy && !probed[15..].contains(&true));
+}
+
+#[test]
+fn a_missing_output_leaves_the_others_to_be_tested() {
+    let mut bench = Bench::new("");
+    bench.gains = [0.2, 1.0];
+    let verdicts = bench.run(60, |y| Sample::new(y).present(&[false, true]));
+    assert!(verdicts[59].fault_detected && verdicts.iter().all(|verdict| verdict.modes[1].consistent));
+}
+
+#[test]
 fn without_excitation_the_input_stays_at_its_centre() {
     let verdicts = Bench::new("").run(20, |y| Sample::new(y).excite(false));
     assert!(verdicts.iter().all(|verdict| rests(verdict) && verdict.diagnosis == Diagnosis::Undecided));
