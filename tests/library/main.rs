@@ -3,6 +3,7 @@
 mod design;
 #[path = "../common/first_step.rs"]
 mod first_step;
+mod general;
 mod isolation;
 mod monitoring;
 mod plant_file;
@@ -11,6 +12,7 @@ mod plants;
 mod soundness;
 #[path = "../common/trials.rs"]
 mod trials;
+mod upsets;
 mod window;
 #[path = "../common/world.rs"]
 mod world;
