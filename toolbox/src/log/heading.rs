@@ -1,6 +1,9 @@
 //! A column's heading, taken apart into a name and a unit.
 
+use anyhow::{Result, ensure};
 use fmu_build::units::{Conversion, Unit};
+
+use crate::names::squashed;
 
 #[derive(Clone, Debug, Default)]
 pub struct Heading {
@@ -59,8 +62,31 @@ impl Heading {
     }
 
     /// The unit that the name ends in, if it can only be meant as one, for a signal in `expected`.
-    pub fn suffix_like(&self, expected: &str) -> Option<&str> {
+    fn suffix_like(&self, expected: &str) -> Option<&str> {
         let (_, unit) = self.suffixed()?;
         (unit.len() > 1 && Conversion::between(unit, expected).is_ok()).then_some(unit)
     }
+}
+
+/// The unit that the log states for a column. `name` and `unit` are those of the signal that it holds.
+pub fn stated(heading: &Heading, name: &str, unit: &str) -> Result<String> {
+    let is_name = !is_known(&heading.unit) && squashed(name).ends_with(&squashed(&heading.unit)) && heading.unit != "-";
+    let is_stem =
+        |stem: &str| squashed(stem) == squashed(name) || stem.ends_with(|c: char| c.is_ascii_digit() || c == ']');
+    let suffix =
+        heading.suffixed().filter(|(stem, _)| is_stem(stem)).map(|parts| parts.1).or(heading.suffix_like(unit));
+    let suffix = suffix.filter(|_| {
+        heading.name != name && !unit.is_empty() && heading.unit.is_empty() && heading.unit_below.is_empty()
+    });
+    let above = suffix.unwrap_or(if is_name { "" } else { &heading.unit });
+    let [above, below] = [above, &heading.unit_below].map(|unit| if unit == "-" { "" } else { unit });
+    let agree =
+        above.is_empty() || below.is_empty() || Conversion::between(above, below).is_ok_and(|c| c == Conversion::NONE);
+    ensure!(agree, "it is in `{above}` by its heading, but in `{below}` by the row of units");
+    Ok(if above.is_empty() { below } else { above }.to_owned())
+}
+
+/// The conversion from the unit that a log states, if it and the signal both have one.
+pub fn conversion(stated: &str, unit: &str) -> Result<Conversion> {
+    if stated.is_empty() || unit.is_empty() { Ok(Conversion::NONE) } else { Conversion::between(stated, unit) }
 }

@@ -34,31 +34,34 @@ pub fn trimmed(cell: &str) -> &str {
     cell.trim_matches(|c: char| c.is_whitespace() || ['"', '\u{feff}', '\u{200b}', '\u{1a}', '\0'].contains(&c))
 }
 
-/// The cells of a row whose columns are aligned by spaces, where `width` are expected.
+/// The cells of a row whose columns are aligned by spaces. While there are more than `width`, a sign joins its number
+/// and a date its time.
 pub fn aligned(record: &ByteRecord, width: usize) -> Vec<String> {
-    let mut cells = Vec::<String>::new();
-    for word in record.iter().flat_map(|cell| cell.split(|&byte| byte == b'\t')).map(encoding::text) {
-        match (cells.last_mut(), trimmed(&word)) {
-            (_, "") => {}
-            (Some(time), word) if ["AM", "PM"].contains(&word) => *time += word,
-            (_, word) => cells.push(word.into()),
+    let words = record.iter().flat_map(|cell| cell.split(|&byte| byte == b'\t')).map(encoding::text);
+    let words: Vec<_> = words.map(|word| trimmed(&word).to_owned()).filter(|word| !word.is_empty()).collect();
+    let (mut surplus, mut cells) = (words.len().saturating_sub(width), Vec::<String>::new());
+    for word in words {
+        let belongs = |last: &&mut String| match word.as_str() {
+            "AM" | "PM" => is_stamp(last),
+            _ if surplus == 0 => false,
+            _ if ["+", "-"].contains(&last.as_str()) => number::split(&word).is_some(),
+            _ => word.contains(':') && !last.contains(':') && is_stamp(last) && is_stamp(&word),
+        };
+        match cells.last_mut().filter(belongs) {
+            Some(last) => (*last, surplus) = (format!("{last} {word}"), surplus.saturating_sub(1)),
+            None => cells.push(word),
         }
-    }
-    let is_sign = |pair: &[String]| ["+", "-"].contains(&pair[0].as_str()) && number::split(&pair[1]).is_some();
-    let is_dated = |pair: &[String]| !pair[0].contains(':') && pair.iter().all(|cell| is_stamp(cell));
-    while cells.len() > width
-        && cells.len() <= 2 * width + 1
-        && let Some(at) = cells.windows(2).position(|pair| is_sign(pair) || is_dated(pair))
-    {
-        let second = cells.remove(at + 1);
-        cells[at] += &format!(" {second}");
     }
     cells
 }
 
-/// The cells of one line, without empty ones at its end.
+/// The cells of one line, without empty ones at its end. A `width` of 0 is not known.
 fn cells(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
-    let record = reader(delimiter, line).byte_records().next().and_then(Result::ok).unwrap_or_default();
+    // Setting up a reader takes far longer than splitting a line.
+    let record: ByteRecord = match line.contains(&b'"') {
+        true => reader(delimiter, line).byte_records().next().and_then(Result::ok).unwrap_or_default(),
+        false => line.split(|&byte| byte == delimiter).collect(),
+    };
     if delimiter == b' ' {
         return aligned(&record, width);
     }
@@ -84,7 +87,7 @@ fn uncommented(line: &[u8]) -> &[u8] {
 fn names(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
     let (line, mut names) = (uncommented(line), Vec::<String>::new());
     let is_open = |name: &str| name.matches(['[', '(']).count() > name.matches([']', ')']).count();
-    let parts = cells(line, delimiter, usize::MAX / 4);
+    let parts = cells(line, delimiter, 0);
     for part in &parts {
         match names.last_mut() {
             Some(last) if last.len() < 300 && (is_open(last) || delimiter == b' ' && part.starts_with(['[', '('])) => {
@@ -103,7 +106,7 @@ fn names(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
 
 /// The delimiter that finds the most numbers, the first line from which such rows follow each other, and its width.
 fn data_block(lines: &[Vec<u8>]) -> Option<(u8, usize, usize)> {
-    let split = |line: &[u8], delimiter| cells(&line[..line.len().min(1 << 16)], delimiter, usize::MAX / 4);
+    let split = |line: &[u8], delimiter| cells(&line[..line.len().min(1 << 16)], delimiter, 0);
     let score = |&delimiter: &u8| {
         let rows = lines.iter().rev().take(20).map(|line| split(line, delimiter)).filter(|row| is_data(row));
         let worth = |row: Vec<String>| {
@@ -121,7 +124,7 @@ fn data_block(lines: &[Vec<u8>]) -> Option<(u8, usize, usize)> {
     let first = (0..rows.len()).find(|&i| rows[i..].iter().take(3).all(|row| row.1))?;
     // A bad row among the first must be refused as that, and not taken for a title.
     let first = rows[first.saturating_sub(3)..first].iter().find(|row| row.1).unwrap_or(&rows[first]).0;
-    let widths = lines[first..].iter().take(5).map(|line| cells(line, delimiter, usize::MAX / 4).len());
+    let widths = lines[first..].iter().take(5).map(|line| cells(line, delimiter, 0).len());
     Some((delimiter, first, widths.max()?))
 }
 

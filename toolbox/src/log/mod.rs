@@ -3,7 +3,7 @@
 //! | Step | Files |
 //! |---|---|
 //! | bytes to headings and cells | `sheet`, over `table` and `layout` for text, and `mat` |
-//! | which column is which signal, in what unit | `heading`, `columns` |
+//! | which column is which signal, in what unit | `heading`, `finder`, `columns` |
 //! | cells to numbers and seconds | `number`, `calendar`, `rows` |
 //! | each row's own time and command | `pace`, `reader` |
 //! | rows to samples | `grid` |
@@ -12,6 +12,7 @@
 
 mod calendar;
 mod columns;
+mod finder;
 mod grid;
 mod heading;
 mod layout;
@@ -31,7 +32,7 @@ use zonodiag::internal::{log_form, parts};
 use zonodiag::{AppliedInput, Plant};
 
 pub use calendar::Origin;
-use columns::{Expected, Finder};
+use finder::{Expected, Finder};
 use grid::{Grid, Rules};
 pub use grid::{Sample, Take};
 use reader::Reader;
@@ -77,7 +78,7 @@ pub fn read(source: impl Read, plant: &Plant, columns: &Columns, mut take: impl 
     let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
     let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
-    let rules = Rules { period, settings, is_continuous: false, interpolate: reader.interpolate };
+    let rules = Rules { period, settings, is_continuous: plant.is_continuous(), interpolate: reader.interpolate };
     let mut grid = Grid::new(rules, reader.pace, plant.inputs(), plant.outputs())?;
     while let Some(row) = reader.next()? {
         grid.add(row, &mut take)?;

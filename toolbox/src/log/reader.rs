@@ -6,7 +6,8 @@ use anyhow::{Context, Result, ensure};
 use zonodiag::internal::LogForm;
 
 use super::Columns;
-use super::columns::{Expected, choose};
+use super::columns::choose;
+use super::finder::Expected;
 use super::pace::{CoarseClock, Pace, SURVEY_ROWS};
 use super::rows::{Clock, Row, Rows};
 use super::sheet::{Head, Sheet};
@@ -14,6 +15,8 @@ use crate::text::seconds;
 
 /// More rows than this with one time cannot be told apart.
 const MAX_REPEATS: usize = 100_000;
+/// The dates from 1970 to 2100, as spreadsheets store them.
+const SERIAL_DAYS: std::ops::Range<f64> = 25_569.0..73_051.0;
 
 pub struct Reader<'a> {
     pub rows: Rows<'a>,
@@ -72,6 +75,13 @@ impl<'a> Reader<'a> {
             start: columns.start.map_or(f64::NEG_INFINITY, |start| start - 1e-6 * period),
         };
         reader.survey(period)?;
+        let is_stated =
+            columns.time_unit.is_some() || reader.rows.choice.time.as_ref().is_none_or(|time| !time.stated.is_empty());
+        let is_serial = reader.ahead.front().is_some_and(|row| SERIAL_DAYS.contains(&row.time));
+        ensure!(
+            is_stated || form.time.is_some() || !is_serial || reader.pace.spacing > period / 2000.0,
+            "the times look like a spreadsheet's count of days; give --time-unit d if they are, or else --time-unit s"
+        );
         Ok(reader)
     }
 

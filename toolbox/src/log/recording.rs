@@ -8,7 +8,8 @@ use toml_edit::{Array, Value};
 use zonodiag::Settings;
 use zonodiag::internal::{Label, LogForm};
 
-use super::columns::{Expected, Finder, Signal, none_matches};
+use super::columns::Signal;
+use super::finder::{Expected, Finder, none_matches};
 use super::grid::{Grid, Rules, Sample};
 use super::heading::is_known;
 use super::pace::Pace;

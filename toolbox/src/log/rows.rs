@@ -4,8 +4,8 @@ use anyhow::{Context, Result, ensure};
 use fmu_build::units::Conversion;
 
 use super::calendar::{Calendar, is_stamp};
-use super::columns::{Choice, Signal, conversion};
-use super::heading::Heading;
+use super::columns::{Choice, Signal};
+use super::heading::{Heading, conversion};
 use super::number::{self, Numbers};
 use super::sheet::{Cell, Sheet};
 use crate::text::listed;
