@@ -61,9 +61,11 @@ fn replays() {
         measured(|| {
             let (mut recorder, file) =
                 (Recorder::new(&plant, None, Some(&report), &[]).unwrap(), std::fs::File::open(&log).unwrap());
-            let (diagnoser, source) =
-                replay(&plant, file, &Columns::default(), |signals, unit| recorder.add(signals, unit)).unwrap();
-            recorder.finish(&source, &diagnoser).unwrap();
+            let replayed = replay(&plant, file, &Columns::default(), &toolbox::progress::Silent, |signals, unit| {
+                recorder.add(signals, unit)
+            })
+            .unwrap();
+            recorder.finish(&replayed.account, &replayed.diagnoser).unwrap();
         })
     });
     println!(

@@ -1,17 +1,18 @@
 //! `zonodiag replay`.
 
-use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use toolbox::files::read_plant;
-use toolbox::run::replay::replay;
+use toolbox::log::Columns;
+use toolbox::run::replay::{Watched, replay};
 use zonodiag::Diagnosis;
 
 use crate::columns;
 use crate::destinations::Destinations;
+use crate::progress::Bar;
 
-const LOG_ADVICE: &str = "\nFor a log that means: check its units, name the columns of the whole command with --u, and give \
+const LOG_ADVICE: &str = "For a log that means: check its units, name the columns of the whole command with --u, and give \
     --late-u if each row shows the input that led up to it.";
 
 /// The flags of `replay`.
@@ -19,10 +20,13 @@ const LOG_ADVICE: &str = "\nFor a log that means: check its units, name the colu
 pub struct Arguments {
     /// The plant file
     plant: PathBuf,
-    /// The log, with columns time, u[i] and y[i]; a row's u is the whole command from its time on
+    /// The log, as text or a MAT file, with columns time, u[i] and y[i]; a row's u is the whole command from its time on
     log: PathBuf,
     #[command(flatten)]
     columns: columns::Flags,
+    /// Interpolate the outputs at a sample instant that has no row; the bounds must allow for that
+    #[arg(long)]
+    interpolate: bool,
     #[command(flatten)]
     destinations: Destinations,
 }
@@ -30,12 +34,29 @@ pub struct Arguments {
 /// Streams the log through a diagnoser.
 pub fn run(arguments: &Arguments) -> Result<String> {
     let plant = read_plant(&arguments.plant)?;
-    let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant, &arguments.log])?;
-    let mut read = || {
-        let log = File::open(&arguments.log)?;
-        replay(&plant, log, &arguments.columns.columns(), |signals, diagnoser| recorder.add(signals, diagnoser))
+    let (path, bar) = (&arguments.log, Bar::new());
+    let pass = |columns: &Columns| {
+        let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant, path])?;
+        let mut read = || {
+            let log = Watched::open(path, "Replaying", &bar)?;
+            let replayed = replay(&plant, log, columns, &bar, |signals, diagnoser| recorder.add(signals, diagnoser))?;
+            anyhow::Ok((replayed.better_timing(&plant, path, columns, &bar)?, replayed))
+        };
+        let (late_u, replayed) = read().with_context(|| path.display().to_string())?;
+        anyhow::Ok((recorder, replayed, late_u))
     };
-    let (diagnoser, source) = read().with_context(|| arguments.log.display().to_string())?;
-    let advice = if diagnoser.verdict().diagnosis == Diagnosis::Unexplained { LOG_ADVICE } else { "" };
-    Ok(recorder.finish(&source, &diagnoser)? + advice)
+    let columns = Columns { interpolate: arguments.interpolate, ..arguments.columns.columns() };
+    let (mut recorder, mut replayed, better) = pass(&columns)?;
+    if let Some(late_u) = better {
+        (recorder, replayed, _) = pass(&Columns { late_u: better, ..columns })?;
+        let timing = if late_u { "up to its time (--late-u)" } else { "from its time on (--late-u=false)" };
+        replayed
+            .account
+            .source
+            .push(format!("Each row's inputs were taken to act {timing}: no mode explains the log the other way."));
+    }
+    if replayed.diagnoser.verdict().diagnosis == Diagnosis::Unexplained {
+        replayed.account.closing.push(LOG_ADVICE.into());
+    }
+    recorder.finish(&replayed.account, &replayed.diagnoser)
 }

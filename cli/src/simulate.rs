@@ -6,34 +6,43 @@ use anyhow::{Context, Result, ensure};
 use toolbox::files::read_plant;
 use toolbox::host::Fmu;
 use toolbox::run::campaign::campaign;
-use toolbox::run::closed_loop::Rig;
-use toolbox::run::simulation::{Conditions, fault, simulate};
+use toolbox::run::closed_loop::{Place, Rig, Scenario, Upset};
+use toolbox::run::fault_text::{Choice, fault, upset};
+use toolbox::run::simulation::{Conditions, simulate};
+use toolbox::run::{Hosting, LEAST_TELLING_GAIN};
+use zonodiag::internal::parts;
 use zonodiag::{Onset, Plant};
 
 use crate::destinations::Destinations;
+use crate::ports;
 use crate::progress::Bar;
 
 const MAX_SAMPLES: u64 = 100_000_000;
 
 /// The flags of `simulate`.
 #[derive(clap::Args)]
+#[command(mut_group("ports", |group| group.requires("fmu")), mut_group("running", |group| group.requires("fmu")))]
 pub struct Arguments {
     /// The plant file
     plant: PathBuf,
-    /// The fault and its gain; with several faulty actuators, one gain for all or one each, separated by commas.
-    /// Without a gain, the seed draws one from the fault's interval [default: healthy, or with --runs every mode]
-    #[arg(long, value_name = "NAME=GAIN")]
+    /// The fault, by its name or as u1 or y1 if the plant file does not list it. Its size is a number (usually a gain)
+    /// or any of gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen and over:SECONDS,
+    /// separated by commas. The seed draws what is not given [default: healthy, or with --runs every mode]
+    #[arg(long, value_name = "NAME=SIZE")]
     fault: Option<String>,
     /// When the fault begins, rounded up to a sample instant
     #[arg(long, value_name = "SECONDS", default_value_t = 0.0, allow_negative_numbers = true)]
     onset: f64,
+    /// Add SIZE at one sample to a reading (y1), a state (x1) or what an actuator delivers (u1); may be repeated
+    #[arg(long, value_name = "SIGNAL=SIZE@SECONDS")]
+    upset: Vec<String>,
     /// Decides the initial state and the noise
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// How many samples to run after the onset
     #[arg(long, value_name = "N", default_value_t = 120, value_parser = clap::value_parser!(u64).range(1..=MAX_SAMPLES))]
     samples: u64,
-    /// Put the initial state and all noise on their bounds, not uniformly between them
+    /// Put the initial state and all noise on their bounds, not between them
     #[arg(long)]
     extreme: bool,
     /// Run this many seeds per mode on all cores, and print statistics
@@ -41,6 +50,22 @@ pub struct Arguments {
     runs: Option<u64>,
     #[command(flatten)]
     destinations: Destinations,
+    /// Close the loop around this FMU in place of the plant file's model, with the fault injected at its ports
+    #[arg(long = "plant", value_name = "PLANT.fmu", help_heading = "With your plant's FMU")]
+    fmu: Option<PathBuf>,
+    /// Add noise within these bounds to the FMU's outputs [default: none]
+    #[arg(
+        long,
+        value_name = "BOUNDS",
+        value_delimiter = ',',
+        requires = "fmu",
+        help_heading = "With your plant's FMU"
+    )]
+    noise: Vec<f64>,
+    #[command(flatten, next_help_heading = "With your plant's FMU")]
+    names: ports::Names,
+    #[command(flatten)]
+    running: ports::Running,
 }
 
 fn onset_sample(plant: &Plant, arguments: &Arguments) -> Result<u64> {
@@ -57,38 +82,75 @@ fn onset_sample(plant: &Plant, arguments: &Arguments) -> Result<u64> {
     Ok(sample as u64)
 }
 
-/// Runs the FMU once, or many times.
+/// What the user should know about the loop before reading its verdict.
+fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
+    let is_controlled =
+        |j: usize| !rig.parts.measured[j] && rig.hosting.is_some_and(|hosting| hosting.shows_command(j));
+    let inputs = || 0..scenario.gains.len();
+    let has_sensor_fault = rig.parts.modes[choice.mode].faulty_sensors().next().is_some();
+    let cautions = [
+        (
+            rig.feedback.is_some(),
+            "The plant is unstable, so a state feedback holds it and the test input is added to that.",
+        ),
+        (choice.is_unlisted(), "The plant file does not list this fault, so the verdict may blame a sound part."),
+        (
+            !choice.is_unlisted() && !scenario.is_as_stated(rig.parts),
+            "The fault lies outside the fault's interval in the plant file, or moves where that says it does not, so the \
+             verdict may be wrong.",
+        ),
+        (
+            inputs().any(|j| is_controlled(j) && scenario.gains[j].abs() < LEAST_TELLING_GAIN),
+            "The FMU's own controller is cancelled a sample late, so the actuator is only nearly dead or stuck.",
+        ),
+        (has_sensor_fault && inputs().any(is_controlled), "The FMU's own controller does not see the sensor's fault."),
+    ];
+    let cautions = cautions.into_iter().filter(|caution| caution.0).map(|caution| caution.1.to_owned());
+    rig.hosting.iter().flat_map(|hosting| hosting.notes.clone()).chain(cautions).collect()
+}
+
+fn hosting(plant: &Plant, arguments: &Arguments, choice: &Choice, upsets: &[Upset]) -> Result<Option<Hosting>> {
+    let Some(path) = &arguments.fmu else { return Ok(None) };
+    ensure!(
+        !parts(plant).modes[choice.mode].changes_model(),
+        "--fault: a changed model cannot be injected at an FMU's ports; change its parameters with --set"
+    );
+    let has_knock = upsets.iter().any(|upset| matches!(upset.place, Place::State(_)));
+    ensure!(!has_knock, "--upset: an FMU's state cannot be reached; knock it through an input, as in u1=5@30");
+    let open = || Hosting::new(plant, arguments.running.open(path)?, &arguments.names.ports(), &arguments.noise);
+    open().map(Some).with_context(|| path.display().to_string())
+}
+
+/// Runs the diagnoser's FMU once, or many times.
 pub fn run(arguments: &Arguments) -> Result<String> {
     let plant = read_plant(&arguments.plant)?;
-    let (rig, onset) = (Rig::new(&plant, plant.settings()), onset_sample(&plant, arguments)?);
-    let chosen =
-        arguments.fault.as_ref().map(|flag| fault(&plant, &rig, flag).with_context(|| format!("--fault {flag}")));
-    let chosen = chosen.transpose()?;
-    let conditions = Conditions { onset, seed: arguments.seed, extreme: arguments.extreme, samples: arguments.samples };
-    let mut notes = String::new();
-    if rig.feedback.is_some() {
-        notes += "The plant is unstable, so a state feedback holds it and the test input is added to that.\n";
+    let chosen = arguments.fault.as_ref().map(|flag| fault(&plant, flag).with_context(|| format!("--fault {flag}")));
+    let (chosen, onset) = (chosen.transpose()?, onset_sample(&plant, arguments)?);
+    let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));
+    let (upsets, choice) = (upsets.collect::<Result<Vec<_>>>()?, chosen.clone().unwrap_or_default());
+    let hosting = hosting(&plant, arguments, &choice, &upsets)?;
+    let (rig, bar) = (Rig::around(&plant, plant.settings(), hosting.as_ref()), Bar::new());
+    let Arguments { seed, extreme, samples, .. } = *arguments;
+    let conditions = Conditions { onset, seed, extreme, samples, upsets };
+    let scenario = conditions.scenario(&rig, &choice, 0);
+    let mut lines = cautions(&rig, &choice, &scenario);
+    if let Some(runs) = arguments.runs {
+        ensure!(
+            !choice.is_unlisted(),
+            "--runs judges verdicts against the true mode, so --fault must name one of the plant's"
+        );
+        let can_run = |&mode: &usize| hosting.is_none() || !rig.parts.modes[mode].changes_model();
+        let every_mode = || (0..rig.parts.modes.len()).filter(can_run).map(Choice::of).collect();
+        let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
+        lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
+        return Ok(lines.join("\n"));
     }
-    if let Some((mode, Some(gains))) = &chosen
-        && rig.parts.modes[*mode].gains.iter().zip(gains).any(|(interval, gain)| !interval.contains(*gain))
-    {
-        notes += "The gain lies outside the fault's interval in the plant file, so the verdict may be wrong.\n";
-    }
-    let findings = match arguments.runs {
-        None => {
-            let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant])?;
-            let (fmu, choice) = (Fmu::new(&plant)?, chosen.unwrap_or((0, None)));
-            let mut instance = fmu.instantiate(&rig.settings)?;
-            let source = simulate(&plant, &rig, &choice, &conditions, &mut instance, |signals, unit| {
-                recorder.add(signals, unit)
-            })?;
-            recorder.finish(&source, &instance)?
-        }
-        Some(runs) => {
-            let every_mode = || (0..rig.parts.modes.len()).map(|mode| (mode, None)).collect();
-            let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
-            campaign(&plant, &rig, &choices, &conditions, runs, &Bar::new())?
-        }
-    };
-    Ok(notes + &findings)
+    let inputs: Vec<_> =
+        [Some(&arguments.plant), arguments.fmu.as_ref()].into_iter().flatten().map(PathBuf::as_path).collect();
+    let (mut recorder, fmu) = (arguments.destinations.recorder(&plant, &inputs)?, Fmu::new(&plant)?);
+    let mut instance = fmu.instantiate(&rig.settings)?;
+    let mut account =
+        simulate(&plant, &rig, &scenario, samples, &mut instance, &bar, |signals, unit| recorder.add(signals, unit))?;
+    account.source.splice(..0, lines);
+    recorder.finish(&account, &instance)
 }

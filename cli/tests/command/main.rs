@@ -8,6 +8,7 @@ mod logs;
 mod plant_fmu;
 mod replay;
 mod simulate;
+mod simulate_plant;
 
 use std::fs;
 use std::process::Command;

@@ -58,8 +58,127 @@ fn the_report_stands_alone_keeps_names_as_text_and_does_not_grow_with_the_run() 
             page.contains("<h1>Verdict: fault &lt;i&gt;, isolated at") && page.contains("Gain on u[1] under &lt;i&gt;")
         );
         assert!(["<script", "<i>", "<b>", "src=", "href="].iter().all(|markup| !page.contains(markup)));
-        assert_eq!(page.matches("<svg").count(), 12);
+        assert_eq!(page.matches("<svg").count(), 16);
         page.len()
     });
     assert!(sizes[1] < sizes[0] * 11 / 10 && sizes[1] < 400_000, "{sizes:?}");
+}
+
+/// One store with two pumps, a measured drain and three sensors, and a fault of every kind.
+const EVERY_KIND: &str = r#"
+name = "store"
+sample_time = 0.5
+input = { min = [1, 1, 0], max = [3, 3, 1], measured = [3], output_change = [inf, inf, inf] }
+operating_point = { u = [2, 2, 0.5], y = [4, 4, 1] }
+units = { u = ["V", "V", "V"], y = ["m", "m", "m"] }
+bounds = { initial_state.radius = [0.1, 0.1], disturbance.radius = [0.004, 0.004], noise.radius = [0.02, 0.02, 0.02] }
+fault = [
+    { name = "wear", gains = [[0, 0.8], [1, 1], [1, 1]], gradual = true },
+    { name = "stuck", gains = [[1, 1], [0, 0], [1, 1]], input_offsets = [[0, 0], [1, 3], [0, 0]], constant = true },
+    { name = "sensor", sensor_offsets = [[-inf, inf], [0, 0], [0, 0]] },
+    { name = "scale", sensor_gains = [[1, 1], [1.1, 1.5], [1, 1]], constant = true },
+    { name = "leak", model = { A = [[-1.6, 0], [0, -1.5]] } },
+]
+
+[model]
+time = "continuous"
+A = [[-0.5, 0], [0, -1]]
+B = [[0.5, 0.1, -0.3], [0, 1, 0]]
+C = [[1, 0], [1, 0], [0, 1]]
+D = [[0, 0, 0.1], [0, 0, 0], [0, 0.2, 0]]
+dead_time = [0.7, 0, 0]
+"#;
+
+/// The column of a CSV file that has no quotes before it.
+fn column(text: &str, name: &str) -> Vec<f64> {
+    let at = text.lines().next().unwrap().split(',').position(|heading| heading == name).unwrap();
+    text.lines().skip(1).map(|row| row.split(',').nth(at).unwrap().parse().unwrap()).collect()
+}
+
+#[test]
+fn every_kind_of_fault_is_injected_and_named_with_bounds_that_hold_it() {
+    let folder = Folder::new(EVERY_KIND);
+    let cases = [
+        ("wear=0.4,over:30", "gain 0.4, growing over 30 s", None),
+        ("stuck=2.3", "u[2] stuck at 2.3 V", Some(("u[2] is stuck between ", 2.3))),
+        ("sensor=frozen", "y[1] frozen", None),
+        ("sensor=drift:0.01", "y[1] drifting by 0.01 m per second", None),
+        ("sensor=offset:-0.5", "y[1] offset -0.5 m", None),
+        ("scale=1.2", "y[2] gain 1.2", Some(("the gain on y[2] lies between ", 1.2))),
+        ("leak", "leak from 10 s", None),
+    ];
+    for (flag, words, size) in cases {
+        let text = folder.prints(&format!("simulate plant.toml --fault {flag} --onset 10"), words);
+        let name = flag.split('=').next().unwrap();
+        assert!(text.contains(&format!("Verdict: fault {name},")) && !text.contains("may be wrong"), "{text}");
+        if let Some((words, size)) = size {
+            let ends = text
+                .split(words)
+                .nth(1)
+                .expect(&text)
+                .split_whitespace()
+                .filter_map(|word| word.trim_end_matches('.').parse().ok());
+            assert!(
+                matches!(ends.take(2).collect::<Vec<f64>>()[..], [min, max] if min <= size && size <= max && max - min < 0.1),
+                "{text}"
+            );
+        }
+    }
+    let table = folder.prints("simulate plant.toml --runs 4 --onset 8 --samples 30 --extreme", "leak");
+    assert!(table.lines().skip(2).take(6).all(|row| row.split_whitespace().nth(5) == Some("0")), "{table}");
+    folder.prints("simulate plant.toml --fault scale=1.2,over:5", "may be wrong");
+    folder.prints("simulate plant.toml --fault y3=frozen --onset 5", "does not list this fault");
+    folder.refuses("simulate plant.toml --fault wear=frozen", "0 faulty sensors");
+    folder.refuses("simulate plant.toml --fault wear=size:1", "`size` is no size of a fault");
+    folder.refuses("simulate plant.toml --upset y4=1@2", "y1 to y3");
+    folder.refuses("simulate plant.toml --set a=1", "--plant");
+}
+
+#[test]
+fn sensor_faults_and_upsets_change_the_readings_as_they_say() {
+    let folder = Folder::new(&format!("{PAPER}[design]\nstrategy = 'passive'\n"));
+    let readings = |flags: &str| {
+        folder.prints(&format!("simulate plant.toml --csv out{flags}"), "Verdict");
+        column(&folder.text("out"), "y[1]")
+    };
+    let healthy = readings("");
+    let added = |flags: &str| {
+        Vec::from_iter((2..7).zip(&readings(flags)[2..]).map(|(k, y)| ((y - healthy[k]) * 1e6).round() / 1e6))
+    };
+    assert_eq!(added(" --fault y1=drift:0.5 --onset 3"), [0.0, 0.0, 0.5, 1.0, 1.5]);
+    assert_eq!(added(" --fault y1=offset:3,over:3 --onset 3"), [0.0, 1.0, 2.0, 3.0, 3.0]);
+    assert_eq!(added(" --upset y1=7@4"), [0.0, 0.0, 7.0, 0.0, 0.0]);
+    assert!(matches!(added(" --upset x1=7@4")[..], [0.0, 0.0, first, second, _] if first > second && second > 0.0));
+    assert_eq!(readings(" --fault y1=frozen --onset 3")[2..7], [healthy[2]; 5]);
+}
+
+#[test]
+fn noise_from_sigma_is_gaussian() {
+    let folder = Folder::new(
+        "name = 'n'\nsample_time = 1\nmodel = { A = 0, B = 1, C = 1 }\ninput.radius = 1\ndesign = { strategy = 'passive', window = 1 }\n\
+         bounds = { initial_state.radius = 0, disturbance.radius = 0, noise.sigma = 2 }",
+    );
+    folder.prints("simulate plant.toml --samples 5000 --csv out", "Verdict");
+    let y = column(&folder.text("out"), "y[1]");
+    for (sigmas, share) in [(1.0, 0.6827), (2.0, 0.9545)] {
+        assert!((y.iter().filter(|y| y.abs() < 2.0 * sigmas).count() as f64 / 5001.0 - share).abs() < 0.02);
+    }
+}
+
+#[test]
+fn the_test_inputs_effect_and_energy_are_those_of_the_record() {
+    let folder = Folder::new(
+        "name = 'n'\nsample_time = 2\nmodel = { A = 0.7, B = 1, C = 3 }\ninput.radius = 1\n\
+         bounds = { initial_state.radius = 0, disturbance.radius = 1e-9, noise.radius = 1e-9 }",
+    );
+    let text = folder.prints("simulate plant.toml --csv out", "The test input's energy");
+    let said = |before: &str| -> f64 {
+        text.split(before).nth(1).unwrap().split_whitespace().next().unwrap().trim_end_matches('.').parse().unwrap()
+    };
+    let energy: f64 = column(&folder.text("out"), "u[1]").iter().map(|u| 2.0 * u * u).sum();
+    let furthest = column(&folder.text("out"), "y[1]").iter().fold(0.0, |most: f64, y| most.max(y.abs()));
+    assert!(
+        (said("dt, was ") / energy - 1.0).abs() < 0.01 && (said("y[1] by ") / furthest - 1.0).abs() < 0.01,
+        "{text}"
+    );
 }

@@ -11,13 +11,15 @@ use super::trace::{Bucket, Span, hull};
 use crate::text::rounded;
 
 const WIDTH: u32 = 900;
-const LABELS: (u32, u32) = (110, 34);
+const LABELS: (u32, u32) = (135, 34);
 const LIGHT: RGBColor = RGBColor(190, 215, 238);
 const DARK: RGBColor = RGBColor(23, 84, 140);
-const LONGEST_LABEL: usize = 15;
+const LONGEST_LABEL: usize = 18;
 
 pub enum Style {
     Band,
+    /// A band that is always shown whole.
+    Limit,
     Points,
     Steps,
 }
@@ -90,7 +92,7 @@ pub fn timeline(buckets: &[Bucket], lanes: &[Lane]) -> Result<String> {
 fn view(layers: &[Layer]) -> Range<f64> {
     let extent = |layer: &Layer| layer.1.iter().copied().fold(None, hull);
     let [mut low, mut high] = layers.iter().map(extent).fold(None, hull).unwrap_or([0.0, 1.0]);
-    if let [band, data] = layers
+    if let [band @ Layer(Style::Band, _), data] = layers
         && let Some([lowest, highest]) = extent(data)
     {
         let mut widths: Vec<_> = band.1.iter().flatten().map(|[low, high]| high - low).collect();
@@ -119,10 +121,12 @@ pub fn signal(buckets: &[Bucket], layers: &[Layer]) -> Result<String> {
                 let outline: Vec<_> = edge(0).chain(edge(1).rev()).collect();
                 let is_thin = edge(0).eq(edge(1));
                 match style {
-                    Style::Band => chart
-                        .draw_series([Polygon::new(outline.clone(), LIGHT)])
-                        .map(drop)
-                        .and_then(|()| chart.draw_series([PathElement::new(outline, LIGHT)]))?,
+                    Style::Band | Style::Limit => {
+                        chart
+                            .draw_series([Polygon::new(outline.clone(), LIGHT)])
+                            .map(drop)
+                            .and_then(|()| chart.draw_series([PathElement::new(outline, LIGHT)]))?
+                    }
                     Style::Steps if is_thin => {
                         chart.draw_series([PathElement::new(edge(0).collect::<Vec<_>>(), DARK)])?
                     }

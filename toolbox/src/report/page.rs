@@ -6,9 +6,11 @@ use zonodiag::Plant;
 use zonodiag::internal::{Label, Output, parts};
 
 use super::chart::{self, Layer, Style};
+use super::sizes::Size;
+use super::story::Telling;
 use super::trace::{Bucket, Span, Trace};
 use crate::host::Unit;
-use crate::run::Signals;
+use crate::run::{Account, Signals};
 use crate::text::seconds;
 
 /// What is plotted. A sample has one [`Span`] for each.
@@ -19,7 +21,8 @@ enum Channel {
     Measured(usize),
     Predicted(usize),
     Command(usize),
-    Gain(usize, usize),
+    Moved(usize),
+    Size(Size),
 }
 
 pub struct Report<'a> {
@@ -42,29 +45,31 @@ fn figure(title: &str, svg: &str) -> String {
 impl<'a> Report<'a> {
     pub fn new(plant: &'a Plant) -> Self {
         let mut channels = vec![Channel::Diagnosis];
-        channels.extend((0..plant.outputs()).flat_map(|i| [Channel::Measured(i), Channel::Predicted(i)]));
+        channels.extend(
+            (0..plant.outputs()).flat_map(|i| [Channel::Measured(i), Channel::Predicted(i), Channel::Moved(i)]),
+        );
         channels.extend((0..plant.inputs()).map(Channel::Command));
-        for (number, mode) in parts(plant).modes.iter().enumerate() {
+        for number in 0..parts(plant).modes.len() {
             channels.push(Channel::Left(number));
-            channels.extend(mode.faulty_actuators().map(|actuator| Channel::Gain(number, actuator)));
+            channels.extend(Size::of(parts(plant), number).into_iter().map(Channel::Size));
         }
         Self { plant, channels, trace: Trace::default(), is_unexplained: false }
     }
 
     pub fn add(&mut self, signals: &Signals, unit: &impl Unit) {
-        let point = |value: f64| Some([value; 2]);
+        let point = |value: f64| (!value.is_nan()).then_some([value; 2]);
+        let bounded = |ends: [f64; 2]| ends.iter().all(|end| end.abs() < 1e300).then_some(ends);
         let is_left = |mode| unit.read(Output::Consistent(mode)) != 0.0;
         let span = |channel: &Channel| -> Span {
             match *channel {
                 Channel::Left(mode) => point(1.0).filter(|_| is_left(mode)),
                 Channel::Diagnosis => point(unit.read(Output::Diagnosis)),
-                Channel::Measured(i) => point(signals.y?[i]),
-                Channel::Predicted(i) => {
-                    (!self.is_unexplained).then(|| [Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end)))
-                }
-                Channel::Command(i) => point(signals.u[i]),
-                Channel::Gain(mode, i) => is_left(mode)
-                    .then(|| [Output::GainMin(mode, i), Output::GainMax(mode, i)].map(|end| unit.read(end))),
+                Channel::Measured(i) => point(signals.y[i]),
+                Channel::Predicted(i) => bounded([Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end)))
+                    .filter(|_| !self.is_unexplained),
+                Channel::Command(i) => point(signals.u?[i]),
+                Channel::Moved(i) => point(signals.moved?[i]),
+                Channel::Size(size) => bounded(size.read(unit)).filter(|_| is_left(size.mode)),
             }
         };
         let sample = Bucket {
@@ -76,8 +81,8 @@ impl<'a> Report<'a> {
         self.is_unexplained = unit.read(Output::Diagnosis) == -2.0;
     }
 
-    /// The page. `lines` are the verdict and its details.
-    pub fn page(&self, source: &str, lines: &[String]) -> Result<String> {
+    /// The page.
+    pub fn page(&self, account: &Account, telling: &Telling) -> Result<String> {
         let mut body = String::new();
         if let Some(close_up) = self.trace.close_up() {
             body += &format!("<h2>Around the detection</h2>\n{}", self.charts(&close_up)?);
@@ -91,13 +96,23 @@ impl<'a> Report<'a> {
             );
         }
         body += &self.charts(buckets)?;
-        let details: String = lines[1..].iter().map(|line| format!("<p>{}\n", escape(line))).collect();
-        let (name, verdict, source) = (escape(self.plant.name()), escape(&lines[0]), escape(source));
+        let paragraph =
+            |line: &String| format!("<p{}>{}\n", if line.starts_with(' ') { " class=item" } else { "" }, escape(line));
+        let details: String = telling.details.iter().map(paragraph).collect();
+        let rows: String = telling
+            .events
+            .iter()
+            .map(|[time, text]| format!("<tr><td>{}<td>{}\n", escape(time), escape(text)))
+            .collect();
+        let events = if rows.is_empty() { rows } else { format!("<table aria-label=Events>\n{rows}</table>\n") };
+        let (name, verdict, source) =
+            (escape(self.plant.name()), escape(&telling.verdict), escape(account.source.join(" ")));
         Ok(format!(
             include_str!("page.html"),
             name = name,
             verdict = verdict,
             details = details,
+            events = events,
             source = source,
             body = body
         ))
@@ -133,15 +148,23 @@ impl<'a> Report<'a> {
                 &chart::signal(buckets, &layers)?,
             );
         }
-        // Only the faults that outlast the healthy mode have a gain worth showing.
-        let healthy = spans(Channel::Left(0));
-        for channel in &self.channels {
-            let Channel::Gain(mode, actuator) = *channel else { continue };
-            let gains = spans(*channel);
-            if healthy.iter().zip(&gains).next_back().is_some_and(|(healthy, gain)| healthy.is_none() && gain.is_some())
+        // Only the faults that outlast the healthy mode have a size worth showing.
+        let is_at_end = |channel| spans(channel).last().is_some_and(Option::is_some);
+        for channel in self.channels.iter().filter(|_| !is_at_end(Channel::Left(0))) {
+            if let Channel::Size(size) = channel
+                && is_at_end(*channel)
             {
-                let title = format!("Gain on u[{}] under {}", actuator + 1, parts.modes[mode].name);
-                html += &figure(&title, &chart::signal(buckets, &[Layer(Style::Band, gains)])?);
+                html += &figure(&size.title(parts), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);
+            }
+        }
+        for (i, label) in parts.outputs.iter().enumerate() {
+            let moved = spans(Channel::Moved(i));
+            if moved.iter().flatten().any(|span| *span != [0.0; 2]) {
+                let limit = Some(parts.output_change[i]).filter(|limit| limit.is_finite()).map(|limit| [-limit, limit]);
+                let within = if limit.is_some() { ", within output_change" } else { "" };
+                let layers = [Layer(Style::Limit, vec![limit; moved.len()]), Layer(Style::Steps, moved)];
+                let title = format!("{}: what the test input alone added{within}", title("y", i, label).trim_end());
+                html += &figure(&title, &chart::signal(buckets, &layers)?);
             }
         }
         Ok(html)

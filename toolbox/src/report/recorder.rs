@@ -11,7 +11,7 @@ use super::page::Report;
 use super::story::Story;
 use crate::files::Draft;
 use crate::host::Unit;
-use crate::run::Signals;
+use crate::run::{Account, Signals};
 use crate::text::rounded;
 
 /// The CSV file. Its `u` is the command that acts from a row's time on, so that it can be replayed.
@@ -43,10 +43,10 @@ impl Table {
             if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") }
         };
         let cell = |column: &Variable| match *column {
-            Variable::Input(Input::Y(i)) => signals.y.map(|y| spelled(y[i])).unwrap_or_default(),
-            Variable::Output(Output::U(i)) => spelled(signals.u[i]),
+            Variable::Input(Input::Y(i)) => Some(signals.y[i]).filter(|y| !y.is_nan()).map(spelled).unwrap_or_default(),
+            Variable::Output(Output::U(i)) => signals.u.map(|u| spelled(u[i])).unwrap_or_default(),
             Variable::Output(output) => spelled(unit.read(output)),
-            _ => u8::from(signals.y.is_some()).to_string(),
+            _ => u8::from(signals.y.iter().any(|y| !y.is_nan())).to_string(),
         };
         self.writer.write_record([rounded(signals.time, 15)].into_iter().chain(self.columns.iter().map(cell)))
     }
@@ -66,18 +66,18 @@ impl<'a> Recorder<'a> {
 
     /// Takes in one sample.
     pub fn add(&mut self, signals: &Signals, unit: &impl Unit) -> Result<()> {
-        self.story.add(signals.time, unit);
+        self.story.add(self.plant, signals, unit);
         if let Some((report, _)) = &mut self.report {
             report.add(signals, unit);
         }
         self.table.as_mut().map_or(Ok(()), |(table, _)| table.add(signals, unit).context("cannot write the CSV file"))
     }
 
-    /// Puts the files in their places, and returns the text to print. `source` says where the data came from.
-    pub fn finish(self, source: &str, unit: &impl Unit) -> Result<String> {
-        let lines = self.story.tell(self.plant, unit);
+    /// Puts the files in their places, and returns the text to print.
+    pub fn finish(self, account: &Account, unit: &impl Unit) -> Result<String> {
+        let telling = self.story.tell(self.plant, account, unit);
         let page =
-            self.report.map(|(report, draft)| report.page(source, &lines).map(|page| (page, draft))).transpose()?;
+            self.report.map(|(report, draft)| report.page(account, &telling).map(|page| (page, draft))).transpose()?;
         if let Some((mut table, draft)) = self.table {
             table.writer.flush().context("cannot write the CSV file")?;
             drop(table);
@@ -86,6 +86,6 @@ impl<'a> Recorder<'a> {
         if let Some((page, draft)) = page {
             draft.finish(page.as_bytes())?;
         }
-        Ok(format!("{source}\n{}", lines.join("\n")))
+        Ok(telling.text(account))
     }
 }

@@ -1,31 +1,21 @@
-//! The linear plant with seeded noise, in closed loop with a diagnoser.
+//! A plant in closed loop with a diagnoser: the plant file's model with seeded noise, or a user's FMU.
 
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Output, Parts, Zonotope, parts, spectral_radius};
-use zonodiag::{AppliedInput, Plant, Settings};
+use zonodiag::internal::{Output, Parts, parts, spectral_radius};
+use zonodiag::{AppliedInput, InputFilter, Plant, Settings};
 
+use super::Hosting;
+use super::process::{Linear, Process};
+pub use super::scenario::{Place, Scenario, Upset};
 use crate::host::Unit;
 
-/// A plant whose state has grown past this has run away.
+/// A plant whose outputs or state have grown past this has run away.
 const RUNAWAY: f64 = 1e40;
-
-/// What happens in one run.
-#[derive(Clone, Debug)]
-pub struct Scenario {
-    /// The true mode from the onset on; 0 is healthy.
-    pub mode: usize,
-    /// Each actuator's gain from then on.
-    pub gains: Vec<f64>,
-    /// The number of the first input that meets those gains.
-    pub onset: u64,
-    /// Decides the initial state and the noise.
-    pub seed: u64,
-    /// Whether every draw lies on a bound, and not uniformly between the bounds.
-    pub extreme: bool,
-}
+/// A measured input takes a new value after this many samples, on average.
+const MEASURED_HOLD: u32 = 10;
 
 /// A plant, and what all its runs share.
 pub struct Rig<'a> {
@@ -35,6 +25,8 @@ pub struct Rig<'a> {
     pub settings: Settings,
     /// `K` of the controller `-K x` that an unstable plant gets.
     pub feedback: Option<DMatrix<f64>>,
+    /// The user's FMU, if that stands in for the model.
+    pub hosting: Option<&'a Hosting>,
     /// The operating point's command, if the test input lies around zero and is added to a controller's.
     bias: DVector<f64>,
 }
@@ -43,88 +35,135 @@ pub struct Rig<'a> {
 pub struct Run<'a> {
     rig: &'a Rig<'a>,
     scenario: &'a Scenario,
+    process: Box<dyn Process + 'a>,
+    /// Moves the measured inputs.
     random: ChaCha8Rng,
+    /// How far each measured input is from the operating point.
+    load: DVector<f64>,
     /// The designed input that waits for the next sample instant.
     held: DVector<f64>,
+    /// Whether the latest command has yet to act.
+    is_due: bool,
     /// How many samples have been taken.
     pub samples: u64,
-    /// The state.
+    /// The state of the model. It is empty for a user's FMU.
     pub state: DVector<f64>,
     /// The measurement.
     pub y: DVector<f64>,
     /// The designed input that acts from this sample on.
     pub designed: DVector<f64>,
-    /// The whole command that acts from this sample on.
+    /// The command that acts from this sample on, without the share of a controller inside a user's FMU.
     pub command: DVector<f64>,
-}
-
-impl Scenario {
-    /// A run with uniform noise and `mode` present from the start. Each gain lies `share` of the way up its interval.
-    pub fn new(parts: &Parts, mode: usize, share: f64, seed: u64) -> Self {
-        let gains = parts.modes[mode].gains.iter().map(|gain| (gain.min + share * (gain.max - gain.min)).min(gain.max));
-        Self { mode, gains: gains.collect(), onset: 0, seed, extreme: false }
-    }
+    /// The whole command that has acted last.
+    pub acted: DVector<f64>,
 }
 
 impl<'a> Rig<'a> {
     /// Wires `plant` to a diagnoser that has `settings`, apart from how it learns the command.
     pub fn new(plant: &'a Plant, settings: &Settings) -> Self {
+        Self::around(plant, settings, None)
+    }
+
+    /// The same, with a user's FMU in place of the model if there is `hosting`.
+    pub fn around(plant: &'a Plant, settings: &Settings, hosting: Option<&'a Hosting>) -> Self {
         let (parts, mut settings) = (parts(plant), settings.clone());
         let system = &parts.system;
         // Twice the least-effort gain keeps the loop stable under a far larger loss of effectiveness.
-        let feedback = system
-            .stabilising_feedback(&parts.limits.reach)
+        let feedback = (hosting.is_none().then(|| system.stabilising_feedback(&parts.limits.reach)).flatten())
             .map(|gain| if spectral_radius(&(&system.a - &system.b * &gain * 2.0)) < 1.0 { gain * 2.0 } else { gain });
-        let is_added = settings.applied_input != AppliedInput::Own && parts.limits.center.amax() == 0.0;
-        let bias = DVector::from_row_slice(&parts.operating_point[0]) * f64::from(is_added);
-        if feedback.is_some() || settings.applied_input != AppliedInput::Own {
+        let is_shown = |j: usize| hosting.is_some_and(|hosting| hosting.shows_command(j));
+        let mut driven = (0..plant.inputs()).filter(|&j| !parts.measured[j]);
+        let is_added = settings.applied_input != AppliedInput::Own && driven.all(|j| parts.limits.center[j] == 0.0);
+        let bias = DVector::from_fn(plant.inputs(), |j, _| {
+            parts.operating_point[0][j] * f64::from(is_added && !parts.measured[j] && !is_shown(j))
+        });
+        if feedback.is_some() || settings.applied_input != AppliedInput::Own || (0..plant.inputs()).any(is_shown) {
             settings.applied_input = AppliedInput::Past;
+            // An output that holds the coming command needs that to be settled before the sample.
+            if parts.modes.iter().any(|mode| mode.system.d.amax() > 0.0) {
+                (settings.applied_input, settings.input_delay) = (AppliedInput::Coming, 1);
+            }
         }
-        Self { parts, settings, feedback, bias }
+        settings.input_filter = InputFilter::None;
+        Self { parts, settings, feedback, hosting, bias }
     }
 
-    /// A run that has taken no sample yet.
+    /// A run of the model that has taken no sample yet.
     pub fn start(&'a self, scenario: &'a Scenario) -> Run<'a> {
-        let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
-        random.set_stream(scenario.mode as u64);
-        let (center, empty) = (&self.parts.limits.center, DVector::zeros(0));
-        let [held, designed, command] = [(); 3].map(|()| center.clone());
-        let mut run =
-            Run { rig: self, scenario, random, held, samples: 0, state: empty.clone(), y: empty, designed, command };
-        run.state = run.draw(&self.parts.system.initial);
-        run
+        self.run(scenario, Box::new(Linear::new(self.parts, scenario)))
+    }
+
+    /// The same for the user's FMU, if there is one.
+    pub fn launch(&'a self, scenario: &'a Scenario) -> Result<Run<'a>> {
+        let Some(hosting) = self.hosting else { return Ok(self.start(scenario)) };
+        Ok(self.run(scenario, Box::new(hosting.start(scenario, &(&self.parts.limits.center + &self.bias))?)))
+    }
+
+    fn run(&'a self, scenario: &'a Scenario, mut process: Box<dyn Process + 'a>) -> Run<'a> {
+        let (center, state) = (&self.parts.limits.center, process.initial_state());
+        let [held, designed, command, acted] = [(); 4].map(|()| center.clone());
+        let (random, load, y) = (ChaCha8Rng::seed_from_u64(scenario.seed ^ 1 << 63), center * 0.0, DVector::zeros(0));
+        Run {
+            rig: self,
+            scenario,
+            process,
+            random,
+            load,
+            held,
+            is_due: false,
+            samples: 0,
+            state,
+            y,
+            designed,
+            command,
+            acted,
+        }
     }
 }
 
 impl Run<'_> {
-    fn draw(&mut self, set: &Zonotope) -> DVector<f64> {
-        let weights = DVector::<f64>::from_fn(set.generators.nrows(), |_, _| self.random.random_range(-1.0..=1.0));
-        &set.center + set.generators.tr_mul(&if self.scenario.extreme { weights.map(f64::signum) } else { weights })
-    }
-
     /// Moves the plant to the next sample and gives that to `unit`.
     pub fn step(&mut self, unit: &mut impl Unit) -> Result<()> {
-        let (rig, system) = (self.rig, &self.rig.parts.system);
-        if self.samples > 0 {
-            let gain = |j: usize| if self.samples > self.scenario.onset { self.scenario.gains[j] } else { 1.0 };
-            let pushed = &system.b * self.command.map_with_location(|j, _, u| u * gain(j));
-            self.state = &system.a * &self.state + pushed + self.draw(&system.disturbance);
+        let (rig, sample) = (self.rig, self.samples);
+        self.go_on()?;
+        self.move_measured_inputs();
+        let mut rest = &rig.bias + &self.load;
+        if let Some(feedback) = &rig.feedback {
+            rest -= feedback * &self.state;
         }
-        self.y = &system.c * &self.state + &system.level + self.draw(&system.noise);
-        unit.sample(self.y.as_slice(), self.command.as_slice())?;
+        let coming = &self.held + &rest;
+        let [true_outputs, noise] = self.process.outputs(&self.state, sample, &coming)?;
+        self.y = self.scenario.reading(sample, &true_outputs, &noise, &self.y);
+        let applied = if rig.settings.applied_input == AppliedInput::Past { &self.acted } else { &coming };
+        unit.sample(self.y.as_slice(), applied.as_slice())?;
         let offered = DVector::from_fn(self.held.len(), |i, _| unit.read(Output::U(i)));
         self.designed =
             if rig.settings.input_delay == 0 { offered } else { std::mem::replace(&mut self.held, offered) };
-        self.command = &self.designed + &rig.bias;
-        if let Some(feedback) = &rig.feedback {
-            self.command -= feedback * &self.state;
-        }
-        self.samples += 1;
+        self.command = &self.designed + rest;
+        (self.samples, self.is_due) = (self.samples + 1, true);
         Ok(())
+    }
+
+    /// Lets the latest command act, unless it has. [`Self::step`] does so by itself.
+    pub fn go_on(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.is_due) {
+            self.acted = self.process.advance(&mut self.state, self.samples - 1, &self.command)?;
+        }
+        Ok(())
+    }
+
+    /// Random steps within each stated range. A measured input without one stays at the operating point.
+    fn move_measured_inputs(&mut self) {
+        let parts = self.rig.parts;
+        for (j, range) in parts.measured_range.iter().enumerate() {
+            if let Some(range) = range.filter(|_| self.samples > 0 && self.random.random_ratio(1, MEASURED_HOLD)) {
+                self.load[j] = self.random.random_range(range.min..=range.max) - parts.limits.center[j];
+            }
+        }
     }
 
     /// Whether a fault has left an unstable plant beyond its controller for so long that the run must end.
     pub fn has_run_away(&self) -> bool {
-        self.state.amax() > RUNAWAY
+        self.state.iter().chain(&self.y).any(|value| value.abs() > RUNAWAY)
     }
 }

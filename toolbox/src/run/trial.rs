@@ -13,19 +13,26 @@ pub struct Outcome {
     pub delay: Option<u64>,
     /// Whether the true mode was ever excluded, or a false one named.
     pub wrong: bool,
+    /// Whether the healthy mode was ever excluded.
+    pub detected: bool,
     /// The squared distance of the designed input from its centre, added up over the samples until isolation.
     pub energy: f64,
 }
 
 /// Runs `scenario` until `limit` samples after its onset. `stop_early` ends it at isolation.
 pub fn judge(rig: &Rig, scenario: &Scenario, unit: &mut impl Unit, limit: u64, stop_early: bool) -> Result<Outcome> {
-    let (mut run, mut outcome) = (rig.start(scenario), Outcome::default());
+    let (mut run, mut outcome) = (rig.launch(scenario)?, Outcome::default());
+    let mode = &rig.parts.modes[scenario.mode];
+    let shows_at_once = mode.faulty_sensors().next().is_some() || mode.changes_model() || mode.system.d.amax() > 0.0;
+    let first_shown = scenario.onset + u64::from(!shows_at_once && scenario.onset > 0);
     for sample in 0..=scenario.onset + limit {
         run.step(unit)?;
-        let truth = if sample > scenario.onset || scenario.onset == 0 { scenario.mode } else { 0 };
+        let truth = if sample >= first_shown { scenario.mode } else { 0 };
         let diagnosis = unit.read(Output::Diagnosis);
-        // "Healthy" speaks of the latest round, which may have ended before a later onset.
-        let is_tenable = diagnosis == -1.0 || diagnosis == truth as f64 || (diagnosis == 0.0 && scenario.onset > 0);
+        // "Healthy" speaks of the latest round, which may have ended before a later onset, and of the faults that can be ruled out.
+        let may_seem_healthy = scenario.onset > 0 || mode.contains_healthy();
+        let is_tenable = diagnosis == -1.0 || diagnosis == truth as f64 || (diagnosis == 0.0 && may_seem_healthy);
+        outcome.detected |= unit.read(Output::FaultDetected) != 0.0;
         outcome.wrong |= unit.read(Output::Consistent(truth)) != 1.0 || !is_tenable;
         if outcome.delay.is_none() && sample >= scenario.onset {
             if diagnosis == scenario.mode as f64 {
@@ -48,6 +55,8 @@ pub struct Tally {
     pub runs: usize,
     /// How many of them said something wrong.
     pub wrong: usize,
+    /// How many of them excluded the healthy mode.
+    pub detected: usize,
     /// The energy of all of them.
     pub energy: f64,
     /// The delay of each run that was isolated, in ascending order.
@@ -60,7 +69,14 @@ impl Tally {
         let mut delays: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.delay).collect();
         delays.sort_unstable();
         let wrong = outcomes.iter().filter(|outcome| outcome.wrong).count();
-        Self { runs: outcomes.len(), wrong, energy: outcomes.iter().map(|outcome| outcome.energy).sum(), delays }
+        let detected = outcomes.iter().filter(|outcome| outcome.detected).count();
+        Self {
+            runs: outcomes.len(),
+            wrong,
+            detected,
+            energy: outcomes.iter().map(|outcome| outcome.energy).sum(),
+            delays,
+        }
     }
 
     /// The share of the runs that were isolated, in percent.

@@ -143,7 +143,7 @@ impl PlantFmu {
     }
 
     /// Whether the FMU and the user allow more steps than [`Self::sub_steps`].
-    pub(super) fn may_step_finer(&self) -> bool {
+    pub(crate) fn may_step_finer(&self) -> bool {
         self.description.takes_any_step && self.step.is_none()
     }
 
@@ -208,7 +208,7 @@ impl PlantFmu {
     }
 
     /// The same, with `sub_steps` calls of `fmi2DoStep` in each step of `period` seconds.
-    pub(super) fn start_with(
+    pub(crate) fn start_with(
         &self,
         u: &[Port],
         y: &[Port],
