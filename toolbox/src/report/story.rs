@@ -87,7 +87,7 @@ impl Story {
         let (Events { detections, found_healthy, .. }, faults) = (&self.events, &parts(plant).modes[1..]);
         let lasting: Vec<_> =
             faults.iter().filter(|mode| mode.contains_healthy()).map(|mode| mode.name.as_str()).collect();
-        let others = if lasting.is_empty() { "" } else { " other" };
+        let such = if lasting.is_empty() { "" } else { " with a least size" };
         let (verdict, detail) = match found_healthy {
             _ if *detections > 0 => (
                 format!(
@@ -100,21 +100,22 @@ impl Story {
             Some(moment) => (
                 "Verdict: healthy. No fault was found.".into(),
                 Some(format!(
-                    "Every{others} fault was first ruled out at {}, and none has shown since.",
+                    "Every fault{such} was first ruled out at {}, and none has shown since.",
                     moment.shown(account.origin)
                 )),
             ),
             None => (
-                "Verdict: undecided, with no fault detected.".into(),
+                "Verdict: no fault was found.".into(),
                 Some(format!(
-                    "No fault was found, but the inputs were too weak or too few to rule out every{others} fault."
+                    "The diagnosis stays undecided, with no fault detected: the inputs were too weak or too few to rule \
+                     out every fault{such}."
                 )),
             ),
         };
         let small = (!lasting.is_empty()).then(|| {
-            format!("A fault that may be as small as you like can never be ruled out: {}.", joined(&lasting, "and"))
+            format!("Faults that may be arbitrarily small can never be ruled out: {}.", joined(&lasting, "and"))
         });
-        (verdict, small.into_iter().chain(detail).collect())
+        (verdict, detail.into_iter().chain(small).collect())
     }
 
     pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl Unit) -> Telling {
