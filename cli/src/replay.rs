@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use toolbox::files::read_plant;
 use toolbox::log::Columns;
-use toolbox::run::replay::{Watched, replay};
+use toolbox::run::replay::{open, replay};
 use zonodiag::Diagnosis;
 
 use crate::columns;
@@ -38,7 +38,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let pass = |columns: &Columns| {
         let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant, path])?;
         let mut read = || {
-            let log = Watched::open(path, "Replaying", &bar)?;
+            let log = open(path, "Replaying", &bar)?;
             let replayed = replay(&plant, log, columns, &bar, |signals, diagnoser| recorder.add(signals, diagnoser))?;
             anyhow::Ok((replayed.better_timing(&plant, path, columns, &bar)?, replayed))
         };

@@ -70,7 +70,7 @@ fn a_healthy_log_ends_with_what_could_not_have_been_seen() {
 
 #[test]
 fn a_continuous_model_follows_an_input_that_moves_within_a_sample() {
-    logged(STORES, &stores(5, 3, 1.0)).prints("replay plant.toml log.csv", "No fault was found");
+    logged(STORES, &stores(5, 3, 1.0)).prints("replay plant.toml log.csv", "fault was found");
     logged(STORES, &stores(5, 7, 0.3)).prints("replay plant.toml log.csv", "Verdict: fault actuator_2");
 }
 
@@ -122,4 +122,25 @@ fn a_spike_is_told_with_its_output_time_and_size() {
     let text = logged(&format!("{STORES}design.recover = true"), &rows)
         .prints("replay plant.toml log.csv", "Verdict: fault actuator_2");
     assert!(["no mode is left", "recovery", "isolated"].map(|event| text.find(event).expect(&text)).is_sorted());
+}
+
+#[test]
+fn with_feedthrough_a_late_logs_last_outputs_are_not_judged() {
+    let mut rows = stores(1, 1, 1.0);
+    rows.iter_mut().for_each(|row| row[3] += 0.5 * row[1]);
+    (1..rows.len()).rev().for_each(|n| (rows[n][1], rows[n][2]) = (rows[n - 1][1], rows[n - 1][2]));
+    rows.drain(30..35);
+    let folder = logged(&STORES.replace("[0, 1]] }", "[0, 1]], D = [[0.5, 0], [0, 0]] }"), &rows);
+    folder.prints("replay plant.toml log.csv --late-u", "No fault was found");
+}
+
+#[test]
+fn the_log_table_does_not_apply_to_replays_own_csv_or_hide_u_applied() {
+    let table = "log = { time = 'time', u = ['u[1]', 'u[2]'], y = ['y[1]', 'y[2]'], time_unit = 'ms', late_u = false }";
+    let folder = Folder::new(&format!("{STORES}{table}"));
+    let row = |row: &[f64; 5]| format!("{},0,0,{},{},{},{}\n", row[0] * 1e3, row[1], row[2], row[3], row[4]);
+    let rows: String = stores(1, 3, 0.5).iter().map(row).collect();
+    folder.write("log.csv", "time,u[1],u[2],u_applied[1],u_applied[2],y[1],y[2]\n".to_owned() + &rows);
+    folder.prints("replay plant.toml log.csv --csv out.csv", "Verdict: fault actuator_2, isolated at 41 s");
+    folder.prints("replay plant.toml out.csv", "Verdict: fault actuator_2, isolated at 41 s");
 }

@@ -186,9 +186,27 @@ pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Cho
     let mut listed_names = form.u.iter().chain(&form.y);
     let has_usual =
         head.has_header && chooser.usual("y", outputs).is_ok_and(|found| found.iter().all(|found| !found.is_empty()));
-    let has_form = listed_names.all(|name| !chooser.finder.given(name, !has_usual).is_empty());
+    // What `--csv` wrote is in the diagnoser's own terms, whatever the plant's other logs are like.
+    let is_own = has_usual
+        && head.headings.iter().any(|heading| heading.text == "mode.healthy.consistent")
+        && head.headings[0].text == "time"
+        && chooser.finder.called("excite", &[], "").is_empty();
+    let has_form = !is_own && listed_names.clone().all(|name| !chooser.finder.given(name, !has_usual).is_empty());
+    if has_form
+        && head.has_header
+        && columns.y.is_empty()
+        && listed_names.any(|name| chooser.finder.given(name, false).is_empty())
+    {
+        chooser.notes.push("The columns were taken by their numbers under [log], not by their headings.".into());
+    }
     let [u, y] = [(&columns.u, &form.u), (&columns.y, &form.y)]
         .map(|(flagged, listed)| if flagged.is_empty() && (has_form || !has_usual) { listed } else { flagged });
+    // A listed `u1` gives way to `u_applied[1]`, as the usual name does.
+    let listed_u: Vec<_> = u.iter().map(|name| chooser.finder.given(name, false)).collect();
+    let is_usual = columns.u.is_empty()
+        && chooser.usual("u", inputs).is_ok_and(|usual| usual == listed_u)
+        && listed_u.iter().all(|found| !found.is_empty());
+    let u = if is_usual { &columns.u } else { u };
     let (mut usual_u, is_applied) = if u.is_empty() { chooser.usual_inputs(inputs)? } else { (Vec::new(), false) };
     let mut usual_y = if y.is_empty() { chooser.usual("y", outputs)? } else { Vec::new() };
     let first =

@@ -46,6 +46,8 @@ pub struct Rules {
     /// Whether the model says what a command does that moves within a sample.
     pub is_continuous: bool,
     pub interpolate: bool,
+    /// Whether an output holds the command of its own instant, which only the next row shows.
+    pub waits_for_command: bool,
 }
 
 /// The rows of one moment.
@@ -184,6 +186,9 @@ impl Grid {
         let mut latest = vec![0.0; u.len()];
         if let Some(mut earlier) = self.waiting.take() {
             earlier.u_known = command.is_some();
+            if self.rules.waits_for_command && !earlier.u_known {
+                earlier.present.fill(false);
+            }
             if let Some(mean) = command {
                 (earlier.spread, earlier.u) = (self.allowed(spread, &mean, earlier.time)?, mean);
             }
@@ -232,7 +237,10 @@ impl Grid {
     pub fn finish(mut self, take: &mut impl Take) -> Result<()> {
         let Moment { position, row, .. } = self.moment.take().context("there are no rows to read below the header")?;
         self.pass(position, &row.u, &row.y, take).with_context(|| format!("row {}", row.line))?;
-        self.waiting.take().map_or(Ok(()), |last| self.hand_on(&last, take))?;
+        if let Some(mut last) = self.waiting.take() {
+            last.present.iter_mut().for_each(|present| *present &= !self.rules.waits_for_command);
+            self.hand_on(&last, take)?;
+        }
         ensure!(self.measured > 0, "no sample has both its inputs and a measurement");
         ensure!(
             self.stranded < 10 || 2 * self.stranded < self.measured,

@@ -31,6 +31,7 @@ use anyhow::Result;
 use zonodiag::internal::{log_form, parts};
 use zonodiag::{AppliedInput, Plant};
 
+use crate::progress::{Progress, Silent};
 pub use calendar::Origin;
 use finder::{Expected, Finder};
 use grid::{Grid, Rules};
@@ -73,14 +74,33 @@ pub struct Reading {
 }
 
 /// Hands each sample of the log to `take`.
-pub fn read(source: impl Read, plant: &Plant, columns: &Columns, mut take: impl Take) -> Result<Reading> {
+pub fn read(source: impl Read, plant: &Plant, columns: &Columns, take: impl Take) -> Result<Reading> {
+    read_with_progress(source, plant, columns, &Silent, take)
+}
+
+/// The same, advancing `progress` by the bytes of the rows that have been dealt with.
+pub fn read_with_progress(
+    source: impl Read,
+    plant: &Plant,
+    columns: &Columns,
+    progress: &dyn Progress,
+    mut take: impl Take,
+) -> Result<Reading> {
     let expected = Expected { inputs: &parts(plant).inputs, outputs: &parts(plant).outputs, form: log_form(plant) };
     let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
     let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
-    let rules = Rules { period, settings, is_continuous: plant.is_continuous(), interpolate: reader.interpolate };
+    let waits_for_command = reader.late_u && parts(plant).modes.iter().any(|mode| mode.system.d.amax() > 0.0);
+    let rules = Rules {
+        period,
+        settings,
+        waits_for_command,
+        is_continuous: plant.is_continuous(),
+        interpolate: reader.interpolate,
+    };
     let mut grid = Grid::new(rules, reader.pace, plant.inputs(), plant.outputs())?;
     while let Some(row) = reader.next()? {
+        progress.advance(row.bytes);
         grid.add(row, &mut take)?;
     }
     grid.finish(&mut take)?;

@@ -17,6 +17,7 @@ use super::reader::Reader;
 use super::rows::{Clock, Row, Rows};
 use super::sheet::{self, Head};
 use super::{Columns, number};
+use crate::text::listed;
 
 /// A plant file holds no longer text.
 const MAX_TEXT_BYTES: usize = 200;
@@ -57,21 +58,28 @@ fn label(head: &Head, column: usize, is_named: bool) -> Label {
 /// The columns that the flags name, or else `array[1]`, `array[2]` and so on, as far as the log has them.
 fn discover(head: &Head, arrays: &[&str], given: &[String], flag: &str) -> Result<Vec<(usize, Label)>> {
     let finder = Finder::new(&head.headings);
-    let named = |name: &String| {
-        let column = *finder.given(name, true).first().ok_or_else(|| none_matches(head, name, flag))?;
-        Ok((column, label(head, column, true)))
+    let single = |found: Vec<usize>, is_named| {
+        let is_twin =
+            |&i: &usize| head.preview.iter().all(|row| row.get(i).is_some() && row.get(i) == row.get(found[0]));
+        let texts: Vec<_> = found.iter().map(|&i| &head.headings[i].text).collect();
+        ensure!(found[1..].iter().all(is_twin), "more than one column matches: {}; choose with {flag}", listed(&texts));
+        Ok((found[0], label(head, found[0], is_named)))
+    };
+    let named = |name: &String| match finder.given(name, true) {
+        found if found.is_empty() => Err(none_matches(head, name, flag)),
+        found => single(found, true),
     };
     let numbered = |array: &&str| {
         let base = finder.base(array);
-        let column = |number| finder.element(array, number, 1 + number - base, &Label::default()).first().copied();
-        (base..).map_while(column).map(|column| (column, label(head, column, false))).collect::<Vec<_>>()
+        let each = (base..).map(|number| finder.element(array, number, 1 + number - base, &Label::default()));
+        each.take_while(|found| !found.is_empty()).collect::<Vec<_>>()
     };
-    match given {
-        [] if flag == "--measured" => Ok(Vec::new()),
-        [] => (arrays.iter().map(numbered).find(|found| !found.is_empty()))
-            .ok_or_else(|| none_matches(head, &format!("{}[1]", &flag[2..]), flag)),
-        _ => given.iter().map(named).collect(),
+    if !given.is_empty() || arrays.is_empty() {
+        return given.iter().map(named).collect();
     }
+    let found = arrays.iter().map(numbered).find(|found| !found.is_empty());
+    let found = found.ok_or_else(|| none_matches(head, &format!("{}[1]", &flag[2..]), flag))?;
+    found.into_iter().map(|found| single(found, false)).collect()
 }
 
 /// What finds a signal's column again: its name where no other column has that, and else its number.
@@ -86,8 +94,11 @@ fn address(rows: &Rows, signal: &Signal) -> String {
 fn form(reader: &Reader) -> LogForm {
     let (rows, choice) = (&reader.rows, &reader.rows.choice);
     let addresses = |signals: &[Signal]| signals.iter().map(|signal| address(rows, signal)).collect();
+    let is_stated = |unit: &str| choice.time.as_ref().is_some_and(|time| time.stated == unit);
     let (time_unit, row_time) = match &rows.clock {
-        Clock::Column(unit) => (Some(unit.clone()).filter(|unit| unit != "s" && is_writable(unit)), None),
+        Clock::Column(unit) => {
+            (Some(unit.clone()).filter(|unit| unit != "s" && !is_stated(unit) && is_writable(unit)), None)
+        }
         Clock::Counted(spacing) => (None, Some(*spacing)),
     };
     let time = choice.time.as_ref().map(|time| address(rows, time));
@@ -169,7 +180,13 @@ impl Recording {
 
     /// The samples that `replay` makes of this log, for a plant file with these settings and [`Self::log_table`].
     pub fn sampled(&self, sample_time: f64, settings: &Settings) -> Result<Vec<Sample>> {
-        let rules = Rules { period: sample_time, settings: settings.clone(), is_continuous: false, interpolate: true };
+        let rules = Rules {
+            period: sample_time,
+            settings: settings.clone(),
+            is_continuous: false,
+            waits_for_command: false,
+            interpolate: true,
+        };
         let (mut grid, mut samples) = (Grid::new(rules, self.pace, self.inputs.len(), self.outputs.len())?, Vec::new());
         let mut keep = |sample: &Sample| {
             samples.push(sample.clone());

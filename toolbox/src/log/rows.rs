@@ -18,6 +18,8 @@ const FOOTER_ROWS: usize = 20;
 pub struct Row {
     /// Its number in the file.
     pub line: u64,
+    /// About how many bytes it takes there.
+    pub(super) bytes: u64,
     /// In seconds.
     pub time: f64,
     /// How far the time may have been rounded.
@@ -187,6 +189,6 @@ impl<'a> Rows<'a> {
         };
         let (u, y) = (values(&choice.u)?, if is_valid { values(&choice.y)? } else { vec![f64::NAN; choice.y.len()] });
         self.count += 1;
-        Ok(Row { line, time, resolution, u, y })
+        Ok(Row { line, bytes: self.sheet.bytes(), time, resolution, u, y })
     }
 }

@@ -35,6 +35,9 @@ pub trait Sheet {
     /// Checks that the row has the log's shape, and at least this many cells.
     fn check_width(&self, needed: usize) -> Result<()>;
 
+    /// About how many of the file's bytes the row takes.
+    fn bytes(&self) -> u64;
+
     fn cell(&self, column: usize) -> Cell<'_>;
 }
 

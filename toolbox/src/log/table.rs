@@ -21,6 +21,8 @@ pub struct Table<'a> {
     delimiter: u8,
     header: Vec<String>,
     skipped: u64,
+    /// The length of the latest row.
+    bytes: u64,
     /// The number of columns.
     width: usize,
     /// The cells of the first row, which may leave out the header's last columns.
@@ -45,7 +47,7 @@ pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize
     let rest: Box<dyn Read> = Box::new(Cursor::new(lines[skipped..].concat()).chain(text.into_inner()).chain(ending));
     let (reader, width) = (layout::reader(delimiter, rest.take(0)), head.headings.len());
     let record = ByteRecord::new();
-    Ok((head, Table { reader, record, delimiter, header, skipped: skipped as u64, width, first_width: None }))
+    Ok((head, Table { reader, record, delimiter, header, skipped: skipped as u64, bytes: 0, width, first_width: None }))
 }
 
 impl Table<'_> {
@@ -84,6 +86,7 @@ impl Sheet for Table<'_> {
             if self.reader.get_ref().limit() == 0 || self.record.is_empty() || bytes.trim_ascii_end().ends_with(END) {
                 bail!("row {}: a quote is never closed, or the row is over {} MiB", end - breaks, MAX_ROW_BYTES >> 20);
             }
+            self.bytes = (bytes.len() + self.record.len()) as u64;
             self.close_up();
             let first = self.text(0);
             let is_comment = first.starts_with(['#', '%']) && !first.starts_with("#N/A");
@@ -106,6 +109,10 @@ impl Sheet for Table<'_> {
             self.width
         );
         Ok(())
+    }
+
+    fn bytes(&self) -> u64 {
+        self.bytes
     }
 
     fn cell(&self, column: usize) -> Cell<'_> {

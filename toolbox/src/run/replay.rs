@@ -32,22 +32,11 @@ pub struct Replay {
     late_u: bool,
 }
 
-/// A file that tells `progress` how much of it has been read.
-pub struct Watched<'a>(File, &'a dyn Progress);
-
-impl<'a> Watched<'a> {
-    /// Opens the file, as a stage called `what`.
-    pub fn open(path: &Path, what: &str, progress: &'a dyn Progress) -> io::Result<Self> {
-        let file = File::open(path)?;
-        progress.stage(what, file.metadata()?.len());
-        Ok(Self(file, progress))
-    }
-}
-
-impl Read for Watched<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|count| self.1.advance(*count as u64))
-    }
+/// Opens a log, as a stage of `progress` that is called `what` and counts its bytes.
+pub fn open(path: &Path, what: &str, progress: &dyn Progress) -> io::Result<File> {
+    let file = File::open(path)?;
+    progress.stage(what, file.metadata()?.len());
+    Ok(file)
 }
 
 fn diagnoser(plant: &Plant) -> Result<Diagnoser> {
@@ -131,7 +120,7 @@ pub fn replay(
         let y: Vec<_> = sample.y.iter().zip(&sample.present).map(|(y, is)| if *is { *y } else { f64::NAN }).collect();
         watch(&Signals { time: sample.time, y: &y, u: sample.u_known.then_some(&sample.u), moved: None }, &diagnoser)
     };
-    let reading = log::read(source, plant, columns, take)?;
+    let reading = log::read_with_progress(source, plant, columns, progress, take)?;
     let source = [holes.tell(plant, diagnoser.samples()), reading.notes].concat();
     let closing = if worst == Finding::Nothing { stretch.blind_spots(progress)? } else { Vec::new() };
     Ok(Replay {
@@ -168,7 +157,8 @@ impl Replay {
             Ok(())
         };
         let columns = Columns { late_u: Some(!self.late_u), ..columns.clone() };
-        if log::read(Watched::open(path, "Checking the inputs' timing", progress)?, plant, &columns, take).is_err() {
+        let source = open(path, "Checking the inputs' timing", progress)?;
+        if log::read_with_progress(source, plant, &columns, progress, take).is_err() {
             return Ok(None);
         }
         if (self.finding, worst) == (Finding::Unexplained, Finding::Nothing) {

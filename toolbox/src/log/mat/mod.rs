@@ -50,6 +50,8 @@ pub struct Arrays {
     rows: usize,
     /// How many rows have been begun.
     begun: usize,
+    /// The size of the file.
+    bytes: u64,
 }
 
 pub fn version(start: &[u8]) -> Option<Version> {
@@ -93,7 +95,7 @@ pub fn open(source: impl Read, version: Version) -> Result<(Head, Arrays)> {
     };
     let is_result = arrays.iter().any(|array| array.name == "Aclass");
     let (mut head, columns, rows) = if is_result { result::signals(&arrays)? } else { plain(&arrays)? };
-    let sheet = Arrays { arrays, columns, rows, begun: 0 };
+    let sheet = Arrays { arrays, columns, rows, begun: 0, bytes: bytes.len() as u64 };
     let row = |k| (0..sheet.columns.len().min(PREVIEW_COLUMNS)).map(|i| sheet.value(k, i).to_string()).collect();
     head.preview = (0..rows.min(PREVIEW_ROWS)).map(row).collect();
     Ok((head, sheet))
@@ -115,6 +117,11 @@ impl Sheet for Arrays {
     fn check_width(&self, needed: usize) -> Result<()> {
         ensure!(needed <= self.columns.len(), "there are only {} columns", self.columns.len());
         Ok(())
+    }
+
+    fn bytes(&self) -> u64 {
+        let until = |row: usize| self.bytes * row as u64 / self.rows as u64;
+        until(self.begun) - until(self.begun - 1)
     }
 
     fn cell(&self, column: usize) -> Cell<'_> {
