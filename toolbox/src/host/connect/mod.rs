@@ -62,7 +62,7 @@ fn timing(
     } else {
         format!(
             "Warning: in a short trial the plant did not answer as the plant file's model does, or only within its noise, \
-             so its timing is uncertain. Check the order of the ports, and run it healthy first. It is taken that {}.",
+             so its timing is uncertain. Check the order of the ports, and run it healthy first. The best guess is that {}.",
             best.finding(wires)
         )
     });
