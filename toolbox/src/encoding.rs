@@ -15,7 +15,7 @@ fn code_page(start: &[u8]) -> Option<&'static Encoding> {
         |chunk: std::str::Utf8Chunk| [chunk.valid().chars().filter(|c| !c.is_ascii()).count(), chunk.invalid().len()];
     let [valid, invalid] =
         start.utf8_chunks().map(count).fold([0, 0], |sum, more| [sum[0] + more[0], sum[1] + more[1]]);
-    if invalid <= valid || !start.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
+    if 2 * invalid <= valid || !start.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
         return None;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -52,7 +52,7 @@ impl Wanted {
     }
 
     /// The positions of the candidates that match best: exactly, in another case, by an alias, or after the last dot
-    /// of a plain path, which `der(plant.y)` is not.
+    /// or slash of a plain path, which `der(plant.y)` is not.
     pub fn matches(&self, candidates: &[String]) -> Vec<usize> {
         let name = self.given.as_deref().unwrap_or(&self.name).trim();
         let is_alias = |candidate: &str| self.given.is_none() && self.aliases.contains(&squashed(candidate));
@@ -62,7 +62,7 @@ impl Wanted {
             &is_alias,
             &|candidate| {
                 candidate
-                    .rsplit_once('.')
+                    .rsplit_once(['.', '/'])
                     .filter(|(path, _)| !path.contains('('))
                     .is_some_and(|(_, last)| is_alias(last))
             },

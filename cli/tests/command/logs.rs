@@ -75,6 +75,11 @@ fn forms() -> Vec<Vec<u8>> {
         "time,u,y\nms,V,cm\n0,1.5,-25\n500,2,\n1000,-3,700\n",
         "time,u,y\n,Type: double,Type: double\n,Unit: V,Unit: km\n0,1.5,-0.00025\n0.5,2,\n1,-3,0.007\n",
         "Time,u,y\n0 sec,1.5 V,-25 cm\n500 ms,2 V,\n1 sec,-3 V,7m\n",
+        "Y_Unit_Label\tVolts\tcm\n***End_of_Header***\nX_Value\tu\ty\tComment\n0\t1.5\t-25\n0.5\t2\tNaN\n1\t-3\t700\n",
+        "Time,u [0 Real input],y [1 Real output]\n0,1.5,-0.25\n0.5,2,\n1,-3,7\n",
+        "time,u,y,y_missing[1]\n0,1.5,-0.25,0\n0.5,2,9,1\n1,-3,7,0\n",
+        "millis,Model/u,Model/y,Höhe valid\n0,1.5,-0.25,1\n500,2,9,0\n1000,-3,7,1\n",
+        "ms,V,cm,ms\ntime,u,y,time\n0,1.5,-25,0.00\n500,2,,500.00\n1000,-3,700,1000.00\n",
         "time,u[0],y[0]\n0,1.5,-0.25\n0.5,2,\n1,-3,7\n",
         "time,u,u_applied,y\n0,9,1.5,-0.25\n0.5,8,2,\n1,9,-3,7\n",
         "time,u,y,y_valid\n0,1.5,-0.25,true\n0.5,2,-0.25,false\n1,-3,7,1\n",
@@ -187,6 +192,13 @@ fn uneven_rows_need_the_users_say_and_are_then_interpolated() {
     let samples = sampled(&continuous, text, &Columns { interpolate: true, ..Columns::default() }).unwrap();
     assert!((samples[0].spread[0] - 1.6).abs() < 1e-9);
     assert_eq!(Ok(brief(samples)), expected);
+}
+
+#[test]
+fn a_flag_may_name_a_heading_with_a_comma() {
+    let [u, y] = ["u[1,1]", "level, cm"].map(|name| toolbox::names::split(&[name.into()]));
+    let samples = sampled(&plant(), b"time;u[1,1];level, cm\n0;1;200\n", &Columns { u, y, ..Columns::default() });
+    assert_eq!(samples.map(brief), Ok(vec![(0.0, Some(2.0), 1.0)]));
 }
 
 #[test]

@@ -29,13 +29,22 @@ pub struct Signal {
     pub conversion: Conversion,
 }
 
+/// A column that says whether measurements count.
+pub struct Flag {
+    pub column: usize,
+    /// The outputs that it speaks of.
+    pub outputs: std::ops::Range<usize>,
+    /// Whether it is true where they are missing, and not where they are valid.
+    pub means_missing: bool,
+}
+
 pub struct Choice {
     pub time: Option<Signal>,
     /// The column of the date, where the time's column has only the time of day.
     pub date: Option<usize>,
     pub u: Vec<Signal>,
     pub y: Vec<Signal>,
-    pub y_valid: Option<usize>,
+    pub flags: Vec<Flag>,
     /// Whether the inputs are columns called `u_applied`.
     pub is_applied: bool,
     /// Whether the columns are those that the plant file lists.
@@ -170,6 +179,26 @@ impl Chooser<'_> {
         self.signal("time", &label, &found, columns.time.as_deref().unwrap_or("time"), "--time").map(Some)
     }
 
+    fn flags(&self, labels: &[Label]) -> Vec<Flag> {
+        let mut names = vec![("y_valid".to_owned(), ["valid".to_owned(), String::new()], 0..labels.len(), false)];
+        for (word, means_missing) in [("valid", false), ("missing", true)] {
+            for ((i, label), number) in labels.iter().enumerate().zip(self.finder.base("y")..) {
+                let named = if label.name.is_empty() { String::new() } else { format!("{} {word}", label.name) };
+                names.push((
+                    format!("y_{word}[{number}]"),
+                    [format!("y{number} {word}"), named],
+                    i..i + 1,
+                    means_missing,
+                ));
+            }
+        }
+        let flag = |(name, others, outputs, means_missing): (String, [String; 2], _, _)| {
+            let column = *self.finder.called(&name, &[&others[0], &others[1]], "").first()?;
+            Some(Flag { column, outputs, means_missing }).filter(|_| !self.used.contains(&column))
+        };
+        names.into_iter().filter_map(flag).collect()
+    }
+
     fn date(&self, time: &Signal) -> Option<usize> {
         let row = self.head.preview.first()?;
         let is_date = |i: &usize| row.get(*i).is_some_and(|cell| !cell.contains(':') && is_stamp(cell));
@@ -199,7 +228,8 @@ pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Cho
     {
         chooser.notes.push("The columns were taken by their numbers under [log], not by their headings.".into());
     }
-    let [u, y] = [(&columns.u, &form.u), (&columns.y, &form.y)]
+    let flagged = [&columns.u, &columns.y].map(|pieces| chooser.finder.rejoined(pieces));
+    let [u, y] = [(&flagged[0], &form.u), (&flagged[1], &form.y)]
         .map(|(flagged, listed)| if flagged.is_empty() && (has_form || !has_usual) { listed } else { flagged });
     // A listed `u1` gives way to `u_applied[1]`, as the usual name does.
     let listed_u: Vec<_> = u.iter().map(|name| chooser.finder.given(name, false)).collect();
@@ -226,6 +256,6 @@ pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Cho
     }
     let time = chooser.time(columns, has_form.then_some(form))?;
     let date = time.as_ref().and_then(|time| chooser.date(time));
-    let y_valid = chooser.finder.called("y_valid", &[], "").first().copied();
-    Ok(Choice { time, date, u, y, y_valid, is_applied, has_form, notes: chooser.notes })
+    let flags = chooser.flags(outputs);
+    Ok(Choice { time, date, u, y, flags, is_applied, has_form, notes: chooser.notes })
 }

@@ -10,7 +10,7 @@ use crate::names::Wanted;
 use crate::text::listed;
 
 /// What the time may be called, most likely first.
-const TIME_NAMES: [&str; 11] = [
+const TIME_NAMES: [&str; 14] = [
     "time",
     "timestamp",
     "datetime",
@@ -20,6 +20,9 @@ const TIME_NAMES: [&str; 11] = [
     "x_value",
     "tout",
     "seconds",
+    "millis",
+    "minutes",
+    "hours",
     "zeit",
     "temps",
 ];
@@ -64,6 +67,19 @@ impl<'a> Finder<'a> {
         if found.is_empty() { numbered.map(|number| number - 1).into_iter().collect() } else { found }
     }
 
+    /// The names that a flag gives, with those put together again that were split at a heading's own comma.
+    pub fn rejoined(&self, pieces: &[String]) -> Vec<String> {
+        let (mut names, mut rest) = (Vec::new(), pieces);
+        while !rest.is_empty() {
+            let joined = |count: usize| rest[..count].join(",").trim().trim_matches('"').to_owned();
+            let is_heading = |count: &usize| self.spellings[0].contains(&joined(*count));
+            let count = (2..=rest.len().min(4)).rev().find(is_heading).unwrap_or(1);
+            names.push(joined(count));
+            rest = &rest[count..];
+        }
+        names
+    }
+
     /// The number of an array's first element, which is 0 in a log from Python or C.
     pub fn base(&self, array: &str) -> usize {
         usize::from(self.called(&format!("{array}[0]"), &[], "").is_empty())
@@ -98,8 +114,8 @@ impl<'a> Finder<'a> {
     /// How many of the signals these headings name.
     pub fn recognised(&self, columns: &Columns, expected: &Expected) -> usize {
         let form = expected.form;
-        let lists = [&columns.u, &columns.y, &columns.measured, &form.u, &form.y];
-        let given = lists.into_iter().flatten().chain(&columns.time).chain(&form.time);
+        let lists = [&columns.u, &columns.y, &columns.measured].map(|pieces| self.rejoined(pieces));
+        let given = lists.iter().chain([&form.u, &form.y]).flatten().chain(&columns.time).chain(&form.time);
         let given = given.filter(|name| name.parse::<f64>().is_err()).map(|name| self.given(name, false));
         let arrays = [("u", expected.inputs), ("u_applied", expected.inputs), ("y", expected.outputs)];
         let elements = arrays.into_iter().flat_map(|(array, labels)| {

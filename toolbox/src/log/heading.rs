@@ -48,6 +48,8 @@ impl Heading {
         let signed = || text.rfind(['°', 'º', '%', '℃']).map(|at| text.split_at(at)).filter(|(_, unit)| is_known(unit));
         let split = bracketed(text).or_else(signed).filter(|(name, _)| !name.is_empty());
         let (name, unit) = split.unwrap_or((text, ""));
+        // libcosim describes a variable as `[3 Real output]`.
+        let unit = if unit.contains(" Real ") || unit.contains(" Boolean ") { "" } else { unit };
         let name = name.trim_end_matches([' ', '_', '/', ',']);
         Self { text: text.into(), name: name.into(), unit: unit.into(), unit_below: String::new() }
     }
@@ -78,6 +80,9 @@ pub fn stated(heading: &Heading, name: &str, unit: &str) -> Result<String> {
     let suffix = suffix.filter(|_| {
         heading.name != name && !unit.is_empty() && heading.unit.is_empty() && heading.unit_below.is_empty()
     });
+    let suffix = suffix
+        .or((name == "time" && heading.name.len() > 1 && Conversion::between(&heading.text, unit).is_ok())
+            .then_some(&heading.text));
     let above = suffix.unwrap_or(if is_name { "" } else { &heading.unit });
     let [above, below] = [above, &heading.unit_below].map(|unit| if unit == "-" { "" } else { unit });
     let agree =

@@ -8,6 +8,7 @@ use super::heading::{Heading, bare, is_known};
 use super::number;
 use super::sheet::{Head, PREVIEW_ROWS};
 use crate::encoding;
+use crate::names::squashed;
 
 /// A space stands for any run of spaces and tabs.
 const DELIMITERS: [u8; 5] = *b",;\t| ";
@@ -150,6 +151,16 @@ fn described(line: &[u8], delimiter: u8, width: usize) -> Option<Vec<String>> {
     Some(if is_remark || is_other_key { Vec::new() } else { row.iter().map(unit).collect() })
 }
 
+/// The units in a row above the header that has one for each column, or a label as LabVIEW's `Y_Unit_Label`.
+fn labelled_units(line: &[u8], delimiter: u8, width: usize) -> Option<Vec<String>> {
+    let row = cells(uncommented(line), delimiter, width);
+    let is_labelled = ["unit", "units", "yunitlabel"].contains(&squashed(row.first()?).as_str());
+    let is_full =
+        row.len() == width && 2 * row.iter().filter(|cell| is_known(bare(cell)) && !is_value(cell)).count() > width;
+    let units = row.iter().enumerate().map(|(i, unit)| if i == 0 && is_labelled { "" } else { bare(unit) }.to_owned());
+    (is_labelled && (3..=width).contains(&row.len()) || is_full).then(|| units.collect())
+}
+
 /// The line that names the most signals, or else the first of those above the data that is as wide as they are.
 fn header_line(
     lines: &[Vec<u8>],
@@ -195,9 +206,13 @@ pub fn find(lines: &[Vec<u8>], recognised: &dyn Fn(&[Heading]) -> usize) -> Resu
                 (row.iter().filter(|unit| is_known(unit)).count(), row.iter().any(|unit| !unit.is_empty()))
             };
             head.headings = header.iter().map(|name| Heading::new(name)).collect();
-            for (heading, unit) in
-                head.headings.iter_mut().zip(rows.iter().rev().max_by_key(worth).into_iter().flatten())
-            {
+            let above = lines[..at]
+                .iter()
+                .rev()
+                .take(DESCRIBING_LINES)
+                .find_map(|line| labelled_units(line, delimiter, header.len()));
+            let units = rows.iter().chain(&above).rev().max_by_key(worth);
+            for (heading, unit) in head.headings.iter_mut().zip(units.into_iter().flatten()) {
                 heading.unit_below.clone_from(unit);
             }
             (head.has_header, head.place) = (true, format!("row {}", at + 1));

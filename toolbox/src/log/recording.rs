@@ -75,7 +75,7 @@ fn discover(head: &Head, arrays: &[&str], given: &[String], flag: &str) -> Resul
         each.take_while(|found| !found.is_empty()).collect::<Vec<_>>()
     };
     if !given.is_empty() || arrays.is_empty() {
-        return given.iter().map(named).collect();
+        return finder.rejoined(given).iter().map(named).collect();
     }
     let found = arrays.iter().map(numbered).find(|found| !found.is_empty());
     let found = found.ok_or_else(|| none_matches(head, &format!("{}[1]", &flag[2..]), flag))?;

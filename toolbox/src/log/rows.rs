@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use fmu_build::units::Conversion;
 
 use super::calendar::{Calendar, is_stamp};
-use super::columns::{Choice, Signal};
+use super::columns::{Choice, Flag, Signal};
 use super::heading::{Heading, conversion};
 use super::number::{self, Numbers};
 use super::sheet::{Cell, Sheet};
@@ -66,11 +66,15 @@ impl Cells {
         Ok(found)
     }
 
+    fn number<'a>(&mut self, cell: &'a Cell) -> Result<(f64, &'a str)> {
+        match cell {
+            Cell::Text(text) => self.numbers.read(text),
+            Cell::Number(value) => Ok((number::checked(*value)?, "")),
+        }
+    }
+
     fn value(&mut self, cell: &Cell, signal: &Signal) -> Result<f64> {
-        let (value, unit) = match cell {
-            Cell::Text(text) => self.numbers.read(text)?,
-            Cell::Number(value) => (number::checked(*value)?, ""),
-        };
+        let (value, unit) = self.number(cell)?;
         let conversion = if unit.is_empty() { signal.conversion } else { self.conversion(unit, &signal.unit)? };
         number::checked(conversion.apply(value))
     }
@@ -89,6 +93,16 @@ impl Cells {
         let stored = value.abs() * if is_single { f32::EPSILON.into() } else { 2.0 * f64::EPSILON };
         let scale = self.conversion(if unit.is_empty() { usual_unit } else { unit }, "s")?.scale;
         Ok((value * scale, printed.max(stored) * scale))
+    }
+}
+
+fn agree(one: &Cell, other: &Cell) -> bool {
+    match (one, other) {
+        (Cell::Text(one), Cell::Text(other)) => {
+            one == other || number::split(one).is_some_and(|one| Some(one) == number::split(other))
+        }
+        (Cell::Number(one), Cell::Number(other)) => one.total_cmp(other).is_eq(),
+        _ => false,
     }
 }
 
@@ -160,8 +174,9 @@ impl<'a> Rows<'a> {
         let (time, resolution) = self.time()?;
         let Self { sheet, choice, cells, headings, .. } = self;
         for signal in choice.time.iter().chain(&choice.u).chain(&choice.y) {
-            let own = || shown(&sheet.cell(signal.column));
-            if let Some(&twin) = signal.twins.iter().find(|&&twin| shown(&sheet.cell(twin)) != own()) {
+            if let Some(&twin) =
+                signal.twins.iter().find(|&&twin| !agree(&sheet.cell(twin), &sheet.cell(signal.column)))
+            {
                 let [names, numbers] = [
                     listed(&[&headings[signal.column].text, &headings[twin].text]),
                     format!("{} or {}", signal.column + 1, twin + 1),
@@ -173,21 +188,23 @@ impl<'a> Rows<'a> {
                 );
             }
         }
-        let is_valid = match choice.y_valid.map(|column| sheet.cell(column)) {
-            Some(Cell::Text(text)) => {
-                cells.numbers.read(&text).with_context(|| format!("y_valid is {}", listed(&[&text])))?.0 != 0.0
+        let mut is_valid = vec![true; choice.y.len()];
+        for Flag { column, outputs, means_missing } in &choice.flags {
+            let cell = sheet.cell(*column);
+            let about = || format!("{} is {}", listed(&[&headings[*column].text]), shown(&cell));
+            let flag = cells.number(&cell).with_context(about)?.0;
+            if !flag.is_nan() && (flag != 0.0) == *means_missing {
+                is_valid[outputs.clone()].fill(false);
             }
-            Some(Cell::Number(flag)) => flag != 0.0,
-            None => true,
+        }
+        let mut value = |signal: &Signal| {
+            let cell = sheet.cell(signal.column);
+            cells.value(&cell, signal).with_context(|| format!("{} is {}", signal.name, shown(&cell)))
         };
-        let mut values = |signals: &[Signal]| -> Result<Vec<f64>> {
-            let value = |signal: &Signal| {
-                let cell = sheet.cell(signal.column);
-                cells.value(&cell, signal).with_context(|| format!("{} is {}", signal.name, shown(&cell)))
-            };
-            signals.iter().map(value).collect()
-        };
-        let (u, y) = (values(&choice.u)?, if is_valid { values(&choice.y)? } else { vec![f64::NAN; choice.y.len()] });
+        let u = choice.u.iter().map(&mut value).collect::<Result<_>>()?;
+        let y =
+            choice.y.iter().zip(is_valid).map(|(signal, is_valid)| if is_valid { value(signal) } else { Ok(f64::NAN) });
+        let y = y.collect::<Result<_>>()?;
         self.count += 1;
         Ok(Row { line, bytes: self.sheet.bytes(), time, resolution, u, y })
     }
