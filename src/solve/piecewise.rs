@@ -4,19 +4,17 @@
 //! chords over `segments` equal pieces, chosen by binary variables. The solver is linear only, so each convex term
 //! and each ball is replaced by tangents, and a tangent is added wherever a solution violates the real thing.
 
-use std::time::{Duration, Instant};
+use std::collections::HashMap;
 
-use good_lp::{
-    Constraint, Expression, ProblemVariables, Solution, SolverModel, Variable, WithTimeLimit, microlp, variable,
-};
+use good_lp::{Constraint, Expression, ProblemVariables, SolverModel, Variable, microlp, variable};
 
 use super::dense::{DenseProblem, Quadratic};
 use super::{Matrix, Vector, eigen};
 
 /// Tangents are added until they miss by less than this, relative to the objective's size.
 const CUT_TOLERANCE: f64 = 1e-4;
-/// The linear solver can be capped by time only; a unit of the cap buys this much.
-const TIME_PER_ITERATION: Duration = Duration::from_millis(10);
+/// A unit of the cap buys this many nodes of branch and bound.
+const NODES_PER_ITERATION: u64 = 100;
 const FIRST_TANGENTS: i32 = 4;
 
 /// How a minimisation ended.
@@ -93,6 +91,18 @@ impl Relaxation {
         square
     }
 
+    /// The best point found within `nodes_left`, which it lowers. `good_lp` can cap by time only, so it builds the
+    /// program and its solver is called directly.
+    fn solve(&self, nodes_left: &mut u64) -> Option<HashMap<Variable, f64>> {
+        let model = self.variables.clone().minimise(&self.objective).using(microlp);
+        let mut options = microlp::SolveOptions::default();
+        options.node_limit = Some(Some(*nodes_left).filter(|left| *left > 0)?);
+        let outcome = model.with_all(self.constraints.iter().cloned()).as_inner().solve_with(options).ok()?;
+        *nodes_left = nodes_left.saturating_sub(outcome.stats().nodes_solved);
+        let variables = self.variables.iter_variables_with_def().map(|(variable, _)| variable);
+        Some(variables.zip(outcome.solution()?.iter().map(|(_, value)| value)).collect())
+    }
+
     fn cut(&mut self, index: usize, at: f64) {
         let (square, axis, _) = &self.squares[index];
         self.constraints.push((self.form(axis) * (2.0 * at) - *square).leq(at * at));
@@ -103,13 +113,10 @@ impl Relaxation {
 pub fn minimise(dense: &DenseProblem, quadratic: &Quadratic, segments: usize, cap: usize) -> Outcome {
     let mut outcome = Outcome { point: None, cut_short: true };
     let Some(mut relaxation) = Relaxation::new(dense, quadratic, segments) else { return outcome };
-    let deadline = Instant::now() + TIME_PER_ITERATION * cap as u32;
+    let mut nodes_left = NODES_PER_ITERATION * cap as u64;
     for _ in 0..cap {
-        let Some(time_left) = deadline.checked_duration_since(Instant::now()) else { break };
-        let model = relaxation.variables.clone().minimise(&relaxation.objective).using(microlp);
-        let model = model.with_all(relaxation.constraints.iter().cloned()).with_time_limit(time_left.as_secs_f64());
-        let Ok(solution) = model.solve() else { break };
-        let mu = Vector::from_iterator(relaxation.mu.len(), relaxation.mu.iter().map(|&mu| solution.value(mu)));
+        let Some(solution) = relaxation.solve(&mut nodes_left) else { break };
+        let mu = Vector::from_iterator(relaxation.mu.len(), relaxation.mu.iter().map(|&mu| solution[&mu]));
         let feasible = dense.nearest(mu.clone());
         if outcome.point.as_ref().is_none_or(|best| quadratic.at(&feasible) < quadratic.at(best)) {
             outcome.point = Some(feasible);
@@ -118,12 +125,12 @@ pub fn minimise(dense: &DenseProblem, quadratic: &Quadratic, segments: usize, ca
         for index in 0..relaxation.squares.len() {
             let (square, axis, cost) = &relaxation.squares[index];
             let at = axis.dot(&mu);
-            if cost * (at * at - solution.value(*square)) > CUT_TOLERANCE {
+            if cost * (at * at - solution[square]) > CUT_TOLERANCE {
                 relaxation.cut(index, at);
             }
         }
         if relaxation.constraints.len() == rows {
-            outcome.cut_short = Instant::now() > deadline;
+            outcome.cut_short = nodes_left == 0;
             break;
         }
     }
