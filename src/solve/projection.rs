@@ -15,6 +15,8 @@ use super::{Vector, lp};
 const DEPENDENT: f64 = 1e-11;
 /// Once rounding has moved the point this far off an active bound, the factor is no longer to be trusted.
 const DRIFT: f64 = 1e-4;
+/// The linear program costs far more per unit of the cap, so as a fallback it gets only one in this many.
+const FALLBACK_SHARE: usize = 25;
 
 /// Why a run stopped before it found the nearest point.
 enum Stop {
@@ -72,7 +74,7 @@ impl Projection {
         match ending {
             Ok(()) => Feasibility::Solvable,
             Err(Stop::Refuted(direction)) => Feasibility::Refuted(direction),
-            Err(Stop::Stalled) => lp::decide(equations, cap),
+            Err(Stop::Stalled) => lp::decide(equations, cap / FALLBACK_SHARE),
             Err(Stop::Capped) => Feasibility::Open,
         }
     }
