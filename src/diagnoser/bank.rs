@@ -188,6 +188,7 @@ impl Bank {
         } else if was_monitoring {
             self.alert_until = if healthy.is_some() { sample + 2 * model.window().0 } else { self.alert_until };
             for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
+                watcher.share_strike(model, history, &self.suspects[0].observer);
                 survives(watcher, false);
             }
         }

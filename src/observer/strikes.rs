@@ -21,6 +21,14 @@ const GROWTH: u64 = 3;
 #[derive(Clone, Debug, Default)]
 pub struct Strikes(pub(super) VecDeque<(u64, u64)>);
 
+/// Whether `hypothesis` fails on the samples from `start` to the latest, from any state.
+pub fn is_refuted(hypothesis: Hypothesis, parameters: &[usize], history: &History, start: u64) -> bool {
+    let model = hypothesis.model;
+    let mut window = Window::new(model, &Estimate::anywhere(model), parameters.to_vec());
+    window.extend(hypothesis, history, start, |_| None);
+    matches!(Projection::default().decide(&window, model.settings.max_iterations), Feasibility::Refuted(_))
+}
+
 impl Strikes {
     /// Adds the stretch that ends at the latest sample. The test that failed there rested on all samples since
     /// `origin`. A later start counts for longer, so the last few samples are tried on their own.
@@ -28,17 +36,17 @@ impl Strikes {
         let (model, end) = (hypothesis.model, history.latest());
         let longest =
             (end - origin).min(model.window().1 + model.anchor_spacing()).min(model.settings.upset_span as u64);
-        let is_refuted = |length: &u64| {
-            let mut window = Window::new(model, &Estimate::anywhere(model), parameters.to_vec());
-            window.extend(hypothesis, history, end + 1 - length, |_| None);
-            matches!(Projection::default().decide(&window, model.settings.max_iterations), Feasibility::Refuted(_))
-        };
         let shortest = 2 + 2 * model.states().div_ceil(model.output_scale.len()) as u64;
         let mut lengths = std::iter::successors(Some(shortest), |length| Some(length * GROWTH))
             .take_while(|length| 2 * length <= longest)
             .chain((2 * longest <= end - origin || end - origin >= model.settings.upset_span as u64).then_some(longest))
             .filter(|length| *length > 0 && history.reaches_back_to(end + 1 - length));
-        self.0.push_back((lengths.find(is_refuted).map_or(origin, |length| end + 1 - length), end));
+        self.0.push_back((
+            lengths
+                .find(|length| is_refuted(hypothesis, parameters, history, end + 1 - length))
+                .map_or(origin, |length| end + 1 - length),
+            end,
+        ));
     }
 
     /// Drops the stretches that no span which ends at `sample` holds.

@@ -5,6 +5,7 @@ use super::history::History;
 use super::hypothesis::Hypothesis;
 use super::model::Model;
 use super::ranges::Ranges;
+use super::strikes::is_refuted;
 use super::window::Window;
 use crate::plant::settings::WindowSolver;
 use crate::set::Interval;
@@ -66,6 +67,21 @@ impl Observer {
             }
         }
         test
+    }
+
+    /// Takes the strike that `other` has just taken, if its own window is not at hand and it fails on the same stretch.
+    /// A spike fails nearly every mode, and that stretch is then far shorter than a window.
+    pub fn share_strike(&mut self, model: &Model, history: &History, other: &Self) {
+        let sample = history.latest();
+        let is_short = |start: u64| self.origin <= start && 2 * (sample - start) < sample - self.anchors[0].0;
+        let stretch =
+            other.strikes.0.back().filter(|(start, end)| *end == sample && is_short(*start) && self.window.is_none());
+        if let Some(&(start, end)) =
+            stretch.filter(|(start, _)| is_refuted(self.hypothesis(model), &[], history, *start))
+        {
+            self.strikes.0.push_back((start, end));
+            self.lose(model, sample, sample + 1);
+        }
     }
 
     fn window_hypothesis<'a>(&'a self, model: &'a Model) -> Hypothesis<'a> {
