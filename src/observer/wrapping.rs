@@ -8,6 +8,7 @@
 use crate::plant::dynamics::Dynamics;
 use crate::plant::system::dividing;
 use crate::set::{Metric, Zonotope};
+use crate::solve::kernel::{mapped, row_products};
 use crate::solve::{Matrix, Vector, orthonormaliser, spectral_radius};
 
 /// What lasts and what is visible are added up over two to the power of these many samples.
@@ -57,7 +58,7 @@ impl Reducer {
     pub fn reduce(&self, set: &mut Zonotope, weights: &mut Vector) {
         if set.generators.nrows() > 2 * self.kept {
             set.reduce(self.kept, &self.metric, weights);
-            let energies = (&set.generators * &self.visibility).component_mul(&set.generators).column_sum();
+            let energies = row_products(&mapped(&set.generators, &self.visibility), &set.generators);
             let visible = energies.component_div(&self.metric.squared_lengths(&set.generators));
             weights.zip_apply(&visible, |weight, visible| *weight = weight.max(visible).min(1.0));
         }

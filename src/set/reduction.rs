@@ -5,7 +5,8 @@
 //! what is boxed over all directions in proportion to the set's size, and slow directions then grow without bound.
 
 use super::Zonotope;
-use crate::solve::{Matrix, Vector, eigen, is_finite, stack};
+use crate::solve::kernel::{absolute_sum, column_of, dot, mapped, product, row_products};
+use crate::solve::{Matrix, Vector, eigen, is_finite};
 
 /// A metric counts each axis at least this much on its own, so that it can be inverted accurately.
 const THICKNESS: f64 = 1e-8;
@@ -15,7 +16,9 @@ const ROUNDING: f64 = 1e-10;
 /// The length `sqrt(g' W g)` of a generator, as `W = root root'`.
 #[derive(Clone, Debug)]
 pub struct Metric {
-    root: Matrix,
+    /// `root'`.
+    stretch: Matrix,
+    /// The inverse of `stretch`.
     inverse: Matrix,
 }
 
@@ -25,19 +28,24 @@ impl Metric {
         let identity = Matrix::identity(weight.nrows(), weight.nrows());
         weight.set_diagonal(&(weight.diagonal() * (1.0 + THICKNESS)));
         let root = weight.cholesky().map(|factor| factor.unpack());
-        let both = root
-            .and_then(|root| Some(Self { inverse: root.solve_lower_triangular(&identity).filter(is_finite)?, root }));
-        both.unwrap_or_else(|| Self { root: identity.clone(), inverse: identity })
+        let both = root.and_then(|root| {
+            Some(Self {
+                inverse: root.solve_lower_triangular(&identity).filter(is_finite)?.transpose(),
+                stretch: root.transpose(),
+            })
+        });
+        both.unwrap_or_else(|| Self { stretch: identity.clone(), inverse: identity })
     }
 
     /// The least that the quadratic `form` can be for a generator of length 1.
     pub fn least_ratio(&self, form: &Matrix) -> f64 {
-        eigen(&self.inverse * form * self.inverse.transpose()).map_or(0.0, |axes| axes.eigenvalues.min())
+        eigen(self.inverse.tr_mul(form) * &self.inverse).map_or(0.0, |axes| axes.eigenvalues.min())
     }
 
     /// The squared length of each generator.
     pub fn squared_lengths(&self, generators: &Matrix) -> Vector {
-        (generators * &self.root).map(|part| part * part).column_sum()
+        let stretched = mapped(generators, &self.stretch);
+        row_products(&stretched, &stretched)
     }
 }
 
@@ -55,20 +63,25 @@ impl Zonotope {
     }
 
     fn boxed(&self, metric: &Metric, keep: usize, weights: &Vector) -> Option<(Matrix, Vector)> {
-        let lengths = metric.squared_lengths(&self.generators);
-        let mut ranking: Vec<_> = (0..lengths.len()).collect();
-        ranking.sort_by(|&a, &b| lengths[b].total_cmp(&lengths[a]));
+        let (stretched, n) = (mapped(&self.generators, &metric.stretch), self.center.len());
+        let mut ranking: Vec<_> = row_products(&stretched, &stretched).iter().copied().zip(0..).collect();
+        ranking.select_nth_unstable_by(keep, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let (long, short) = ranking.split_at(keep);
-        let (boxed, boxed_weights) = (self.generators.select_rows(short) * &metric.root, weights.select_rows(short));
-        let axes = eigen(boxed.transpose() * &boxed)?.eigenvectors;
-        let along = (boxed * &axes).abs();
-        let sides = along.row_sum_tr().add_scalar(ROUNDING * along.sum() + f64::MIN_POSITIVE);
-        let enclosure = Matrix::from_diagonal(&sides) * axes.transpose() * &metric.inverse;
-        let generators = Some(stack(&[&self.generators.select_rows(long), &enclosure])).filter(is_finite)?;
-        let side_weights =
-            along.column_iter().zip(&sides).map(|(parts, side)| parts.component_mul(&boxed_weights).norm() / side);
-        let weights = Vector::from_iterator(generators.nrows(), long.iter().map(|&g| weights[g]).chain(side_weights));
-        Some((generators, weights))
+        let boxed = Matrix::from_fn(short.len(), n, |row, i| column_of(&stretched, i)[short[row].1]);
+        let axes = eigen(Matrix::from_fn(n, n, |i, j| dot(column_of(&boxed, i), column_of(&boxed, j))))?.eigenvectors;
+        let (along, back) = (mapped(&boxed, &axes.transpose()), product(&metric.inverse, &axes));
+        let room = ROUNDING * absolute_sum(along.as_slice()) + f64::MIN_POSITIVE;
+        let sides: Vec<_> = (0..n).map(|i| absolute_sum(column_of(&along, i)) + room).collect();
+        let entry = |row: usize, i: usize| match long.get(row) {
+            Some((_, generator)) => column_of(&self.generators, i)[*generator],
+            None => sides[row - keep] * back[(i, row - keep)],
+        };
+        let side_weight = |i: usize| {
+            let parts = column_of(&along, i).iter().zip(short);
+            parts.map(|(part, (_, generator))| (part * weights[*generator]).powi(2)).sum::<f64>().sqrt() / sides[i]
+        };
+        let weights = long.iter().map(|(_, generator)| weights[*generator]).chain((0..n).map(side_weight));
+        Some((Some(Matrix::from_fn(keep + n, n, entry)).filter(is_finite)?, Vector::from_iterator(keep + n, weights)))
     }
 }
 

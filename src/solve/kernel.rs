@@ -82,9 +82,25 @@ pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
 
 /// `|tall * map'|_F^2`.
 pub fn mapped_size(tall: &Matrix, map: &Matrix) -> f64 {
+    let mapped = mapped(tall, map);
+    dot(mapped.as_slice(), mapped.as_slice())
+}
+
+/// `tall * map'`.
+pub fn mapped(tall: &Matrix, map: &Matrix) -> Matrix {
     let mut mapped = Matrix::zeros(tall.nrows(), map.nrows());
     add_mapped(&mut mapped, 1.0, tall, map);
-    dot(mapped.as_slice(), mapped.as_slice())
+    mapped
+}
+
+/// The inner product of each row of `a` with the same row of `b`.
+pub fn row_products(a: &Matrix, b: &Matrix) -> Vector {
+    let mut sums = Vector::zeros(a.nrows());
+    for i in 0..a.ncols() {
+        let pairs = column_of(a, i).iter().zip(column_of(b, i));
+        sums.as_mut_slice().iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum += a * b);
+    }
+    sums
 }
 
 /// `matrix * x`.
