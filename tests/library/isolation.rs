@@ -40,3 +40,22 @@ fn units_do_not_matter() {
         assert!((rescaled / plain - 1.0).abs() < 0.02, "{name}: {plain} became {rescaled}");
     }
 }
+
+/// A lag of 200 samples with a weak input: half its gain takes some 40 samples to show above the noise.
+#[test]
+fn without_a_stated_window_evidence_that_builds_slowly_is_kept() {
+    let plant = Plant::parse(
+        "name = 'slow'\nsample_time = 1\nmodel = { A = '0.995 0.02; 0 0.98', B = '0.002 0; 0 0.001', C = '1 0' }\n\
+         input = { min = [-1, -1], max = [1, 1] }\n\
+         bounds = { initial_state.radius = [0.1, 0.02], disturbance.radius = [2e-4, 5e-5], noise.radius = 0.05 }",
+    )
+    .unwrap();
+    let mean = |window: &str| {
+        let tally =
+            trials(&plants::with(&plant, &format!("[design]\nonset = 'before_start'\n{window}")), 0..6, 120, Some);
+        assert_eq!(tally.wrong, 0);
+        tally.mean(Some(121))
+    };
+    let [short, automatic, whole] = ["window = 24", "", "window = 130"].map(mean);
+    assert!(automatic < 0.95 * short && automatic <= 1.01 * whole, "{short}, {automatic}, {whole}");
+}
