@@ -21,9 +21,9 @@ const CASES: [&str; 6] = ["usual", "bounds", "gain", "offset", "events", "kinds"
 type Script = fn(usize) -> [f64; 3];
 
 const HEALTHY: Script = |_| [1.0, 0.0, 0.0];
-/// In every 500 samples: two spikes, a loss of gain with a spike in it, and a repair.
+/// In every 500 samples: two spikes, a loss of gain with a spike in it, and a burst that leaves no mode as it is repaired.
 const EVENTS: Script = |k| {
-    let (k, is_spike) = (k % 500, [100, 220, 370].contains(&(k % 500)));
+    let (k, is_spike) = (k % 500, [100, 220, 370, 420, 424, 428, 432].contains(&(k % 500)));
     [if (330..420).contains(&k) { 0.5 } else { 1.0 }, 0.0, if is_spike { 100.0 } else { 0.0 }]
 };
 
