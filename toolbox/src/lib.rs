@@ -6,6 +6,7 @@
 
 mod encoding;
 pub mod files;
+pub mod fit;
 pub mod guarantee;
 pub mod host;
 pub mod log;

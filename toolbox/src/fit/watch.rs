@@ -1,0 +1,142 @@
+//! Runs the diagnoser's own test of the healthy mode over records: where do the bounds break, and how soon would a
+//! loss of gain be found?
+
+use std::ops::Range;
+
+use anyhow::Result;
+use rayon::prelude::*;
+use zonodiag::{AppliedInput, Diagnoser, Onset, Plant, Sample, Strategy, Verdict};
+
+use super::algebra::quantile;
+use super::record::Record;
+
+/// The losses of gain that are tried, largest first.
+const LOSSES: [f64; 7] = [1.0, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05];
+/// The most onsets at which each is tried.
+const ONSETS: usize = 8;
+/// The delay, in samples, that a loss counts as if it goes unseen.
+const MISSED: usize = 250;
+
+/// When the healthy mode goes: at more than `upsets` breaks within `span` samples.
+#[derive(Clone, Copy, Debug)]
+pub struct Patience {
+    /// The breaks that are forgiven.
+    pub upsets: usize,
+    /// In samples.
+    pub span: usize,
+}
+
+/// What became of one loss of gain, put into the held-out stretches at several onsets.
+#[derive(Clone, Debug)]
+pub struct Sighting {
+    /// The share of the command that the actuator no longer delivers.
+    pub loss: f64,
+    /// The samples until it was detected, for each onset. `None` if that took more than the span.
+    pub delays: Vec<Option<usize>>,
+}
+
+impl Sighting {
+    /// At how many onsets it was detected.
+    pub fn found(&self) -> usize {
+        self.delays.iter().flatten().count()
+    }
+
+    /// Whether it was detected at three onsets in four.
+    pub fn is_visible(&self) -> bool {
+        self.found() > 0 && 4 * self.found() >= 3 * self.delays.len()
+    }
+
+    /// The median delay of the detections, in samples.
+    pub fn delay(&self) -> f64 {
+        quantile(self.delays.iter().flatten().map(|&delay| delay as f64).collect(), 0.5)
+    }
+}
+
+/// The most of the ascending `breaks` that lie within `span` samples.
+pub(super) fn most_within(breaks: &[usize], span: usize) -> usize {
+    (0..breaks.len()).map(|first| breaks[first..].partition_point(|k| k - breaks[first] < span)).max().unwrap_or(0)
+}
+
+/// A diagnoser that knows nothing of the state at first, and follows only the healthy mode for long.
+pub(super) struct Watch {
+    fresh: Diagnoser,
+    window: usize,
+    span: usize,
+}
+
+impl Watch {
+    pub fn new(plant: &Plant, Patience { upsets, span }: Patience) -> Result<Self> {
+        let mut settings = plant.settings().clone();
+        (settings.strategy, settings.onset) = (Strategy::Passive, Onset::BeforeStart);
+        (settings.applied_input, settings.skip_samples) = (AppliedInput::Coming, 0);
+        (settings.upsets, settings.upset_span, settings.recover) = (upsets, span, false);
+        let mut fresh = Diagnoser::with_settings(plant, &settings)?;
+        fresh.lose_track();
+        Ok(Self { fresh, window: settings.window, span })
+    }
+
+    /// The samples of `range` that break the bounds, each with whether it raises an alarm. After one it starts afresh.
+    /// `alter` may change each sample's command.
+    fn breaks_in<'a>(
+        &'a self,
+        record: &'a Record,
+        range: Range<usize>,
+        alter: impl Fn(usize, &mut [f64]) + 'a,
+    ) -> impl Iterator<Item = (usize, bool)> + 'a {
+        let mut diagnoser = self.fresh.clone();
+        range.filter_map(move |k| {
+            let (mut u, y) = (record.u.column(k).into_owned(), record.y.column(k));
+            let (present, y): (Vec<_>, Vec<_>) =
+                y.iter().map(|&y| if y.is_nan() { (false, 0.0) } else { (true, y) }).unzip();
+            alter(k, u.as_mut_slice());
+            let sample = Sample::new(&y).present(&present);
+            let Verdict { upset, fault_detected, .. } =
+                *diagnoser.step(sample.applied(u.as_slice()).excite(false)).ok()?;
+            if fault_detected {
+                diagnoser = self.fresh.clone();
+            }
+            (upset || fault_detected).then_some((k, fault_detected))
+        })
+    }
+
+    /// For each record, the samples that break the bounds.
+    pub fn breaks(&self, records: &[Record]) -> Vec<Vec<usize>> {
+        records
+            .par_iter()
+            .map(|record| self.breaks_in(record, 0..record.samples(), |_, _| ()).map(|(k, _)| k).collect())
+            .collect()
+    }
+
+    /// The samples from `onset` until the healthy mode goes, if actuator `j` has this loss from then on.
+    fn delay(&self, (record, onset): (&Record, usize), j: usize, loss: f64) -> Option<usize> {
+        // To a linear model, a command that is larger by some share looks the same as an output that lacks that share.
+        let alter = |k, u: &mut [f64]| u[j] *= if k >= onset { 1.0 + loss } else { 1.0 };
+        let range = onset.saturating_sub(self.window / 2)..record.samples().min(onset + self.span);
+        self.breaks_in(record, range, alter).find(|&(k, is_alarm)| is_alarm && k >= onset).map(|(k, _)| k - onset)
+    }
+
+    /// Ever smaller losses of actuator `j`, down to the first that is not visible.
+    pub fn sightings(&self, records: &[Record], j: usize) -> Vec<Sighting> {
+        let held =
+            records.iter().flat_map(|record| record.stretches(true).into_iter().map(move |range| (record, range)));
+        // The second half of a stretch leaves a loss too little of it to show in.
+        let places: Vec<_> =
+            held.flat_map(|(record, held)| held.clone().take(held.len() / 2 + 1).map(move |k| (record, k))).collect();
+        let onsets: Vec<_> = places.iter().copied().step_by(places.len().div_ceil(ONSETS).max(1)).collect();
+        let mut sightings: Vec<Sighting> = Vec::new();
+        for loss in LOSSES {
+            if sightings.last().is_none_or(Sighting::is_visible) {
+                let delays = onsets.par_iter().map(|&onset| self.delay(onset, j, loss)).collect();
+                sightings.push(Sighting { loss, delays });
+            }
+        }
+        sightings
+    }
+}
+
+/// The mean logarithm of the delays over all losses, in which a miss counts as [`MISSED`]. Lower is better.
+pub(super) fn slowness(sightings: &[Sighting]) -> f64 {
+    let of = |delay: &Option<usize>| (1.0 + delay.unwrap_or(MISSED) as f64).ln();
+    let mean = |sighting: &Sighting| sighting.delays.iter().map(of).sum::<f64>() / sighting.delays.len().max(1) as f64;
+    (0..LOSSES.len()).map(|loss| sightings.get(loss).map_or(of(&None), mean)).sum::<f64>() / LOSSES.len() as f64
+}
