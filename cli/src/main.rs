@@ -5,6 +5,7 @@ mod check;
 mod columns;
 mod connect;
 mod destinations;
+mod fit;
 mod init;
 mod ports;
 mod progress;
@@ -27,6 +28,8 @@ const INTERRUPTED: i32 = 130;
 enum Command {
     /// Writes a commented plant file to start from
     Init(init::Arguments),
+    /// Makes a plant file from healthy logs, or from the plant's FMU
+    Fit(fit::Arguments),
     /// Says whether and how soon the modes can be told apart, and what to change if not
     Check(check::Arguments),
     /// Packages the plant's FMU; needs no compiler
@@ -47,6 +50,7 @@ fn main() -> ExitCode {
     let _ = ctrlc::set_handler(|| toolbox::scratch::abandon(INTERRUPTED));
     let outcome = match Command::parse() {
         Command::Init(arguments) => init::run(&arguments),
+        Command::Fit(arguments) => fit::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Build(arguments) => build::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -8,7 +8,7 @@ use toolbox::host::wiring::PortNames;
 use toolbox::names::split;
 
 /// The flags that say how the FMU is run.
-#[derive(clap::Args)]
+#[derive(clap::Args, Default, PartialEq)]
 #[group(id = "running")]
 pub struct Running {
     /// Give a parameter of the FMU, or an input that is not driven, this value; may be repeated

@@ -12,8 +12,8 @@ use crate::text::rounded;
 
 const WIDTH: u32 = 900;
 const LABELS: (u32, u32) = (135, 34);
-const LIGHT: RGBColor = RGBColor(190, 215, 238);
-const DARK: RGBColor = RGBColor(23, 84, 140);
+pub const LIGHT: RGBColor = RGBColor(190, 215, 238);
+pub const DARK: RGBColor = RGBColor(23, 84, 140);
 const LONGEST_LABEL: usize = 18;
 
 pub enum Style {
@@ -32,7 +32,7 @@ pub type Lane<'a> = (&'a str, Vec<Option<bool>>);
 
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
-fn drawn(
+pub fn drawn(
     buckets: &[Bucket],
     height: u32,
     values: Range<f64>,

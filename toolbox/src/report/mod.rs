@@ -2,10 +2,12 @@
 
 mod chart;
 mod events;
+mod fit_page;
 mod page;
 mod recorder;
 mod sizes;
 mod story;
 mod trace;
 
+pub use fit_page::fit_page;
 pub use recorder::Recorder;

@@ -1,0 +1,105 @@
+//! `zonodiag fit`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use toolbox::files::Draft;
+use toolbox::fit::{Brief, Fit, from_fmu, from_logs};
+use toolbox::host::wiring::PortNames;
+use toolbox::log::Columns;
+use toolbox::names::split;
+use toolbox::report::fit_page;
+
+use crate::progress::Bar;
+use crate::{columns, ports};
+
+/// The flags of `fit`.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Logs of the healthy plant, in which every input moves; or the plant's FMU
+    #[arg(required = true, value_name = "LOG|PLANT.fmu")]
+    sources: Vec<PathBuf>,
+    /// The time between the diagnoser's samples; a tenth to a fiftieth of the plant's rise time suits most
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    sample_time: f64,
+    /// The plant file to write
+    #[arg(short, long, value_name = "PLANT.toml")]
+    output: PathBuf,
+    /// Write the findings and their charts as one HTML page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Inputs that are only read, such as a load or the ambient temperature, separated by commas
+    #[arg(long, value_name = "NAMES")]
+    measured: Vec<String>,
+    #[command(flatten)]
+    columns: columns::Flags,
+    #[command(flatten, next_help_heading = "For an FMU, where --u and --y name its ports")]
+    bench: Bench,
+    #[command(flatten)]
+    running: ports::Running,
+}
+
+/// The flags for the experiments on an FMU.
+#[derive(clap::Args, Default, PartialEq)]
+struct Bench {
+    /// The lower limit of each input [default: as the FMU states]
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
+    min: Vec<f64>,
+    /// The upper limit of each input [default: as the FMU states]
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
+    max: Vec<f64>,
+    /// The largest error of each sensor
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
+    noise: Vec<f64>,
+    /// The FMU's outputs that give the whole command, if it holds a controller [default: u_applied[i], if it has them]
+    #[arg(long, value_name = "NAMES")]
+    u_applied: Vec<String>,
+}
+
+fn is_fmu(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fmu"))
+}
+
+fn fit(Arguments { sources, sample_time, output, measured, columns, bench, running, .. }: &Arguments) -> Result<Fit> {
+    let name = output.file_stem().unwrap_or_default().to_string_lossy();
+    let columns = Columns { measured: split(measured), ..columns.columns() };
+    let Some(fmu) = sources.iter().find(|source| is_fmu(source)) else {
+        let is_plain = *bench == Bench::default() && *running == ports::Running::default();
+        ensure!(
+            is_plain,
+            "--min, --max, --noise, --u-applied, --set and --step are for an FMU; logs show those themselves"
+        );
+        return from_logs(&name, sources, &columns, *sample_time, &Bar::new());
+    };
+    ensure!(sources.len() == 1, "give either logs or one FMU");
+    let Columns { u, y, measured, time: None, time_unit: None, row_time: None, late_u: None, start: None, .. } =
+        columns
+    else {
+        anyhow::bail!("--time, --time-unit, --row-time, --late-u and --start are for logs, not for an FMU");
+    };
+    let (ports, Bench { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
+    let brief = Brief { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
+    from_fmu(&name, &running.open(fmu)?, &brief, *sample_time, &Bar::new()).with_context(|| fmu.display().to_string())
+}
+
+/// Fits the plant, and writes its file.
+pub fn run(arguments: &Arguments) -> Result<String> {
+    let Arguments { sources, sample_time, output, report, .. } = arguments;
+    ensure!((1e-12..=1e12).contains(sample_time), "--sample-time must be a number of seconds from 1e-12 to 1e12");
+    let mut files: Vec<_> = sources.iter().map(PathBuf::as_path).collect();
+    let plant_file = Draft::new(output, &files)?;
+    files.push(output);
+    let report = report.as_ref().map(|report| Draft::new(report, &files)).transpose()?;
+
+    let fit = fit(arguments)?;
+    let plant = fit.plant()?;
+    report.map(|report| report.finish(fit_page(&fit)?.as_bytes())).transpose()?;
+    plant_file.finish(plant.source().as_bytes())?;
+    let (source, output) = (sources[0].display(), output.display());
+    let next = if is_fmu(&sources[0]) {
+        format!("simulate {output} --plant {source}")
+    } else {
+        format!("replay {output} LOG")
+    };
+    Ok(format!("{}\nWrote {output}. Next: zonodiag {next}", fit.findings().join("\n")))
+}
