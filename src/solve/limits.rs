@@ -9,7 +9,7 @@ const COORDINATE_SWEEPS: usize = 20;
 pub struct Limits {
     /// The middle of the set.
     pub center: Vector,
-    /// How far the set reaches along each axis. For a ball every entry is its radius.
+    /// How far the set reaches along each axis. For a ball every entry is its radius, or else 0.
     pub reach: Vector,
     /// Whether the set is a ball.
     pub is_ball: bool,
@@ -36,18 +36,22 @@ impl Limits {
         &self.center + unit.component_mul(&self.reach)
     }
 
+    /// The point of the unit ball or box whose image is `point`, with 0 along axes that have no reach.
+    pub fn unit(&self, point: &Vector) -> Vector {
+        (point - &self.center).zip_map(&self.reach, |offset, reach| if reach > 0.0 { offset / reach } else { 0.0 })
+    }
+
     /// The nearest point of the set; the centre if `point` is not finite.
     pub fn nearest(&self, point: &Vector) -> Vector {
-        let offset = point - &self.center;
-        let distance = offset.norm();
+        let offset =
+            (point - &self.center).zip_map(&self.reach, |offset, reach| if reach > 0.0 { offset } else { 0.0 });
+        let (distance, radius) = (offset.norm(), self.reach.max());
         if !distance.is_finite() {
             self.center.clone()
         } else if !self.is_ball {
             &self.center + offset.zip_map(&self.reach, |value, reach| value.clamp(-reach, reach))
-        } else if distance > self.reach[0] {
-            &self.center + offset * (self.reach[0] / distance)
         } else {
-            point.clone()
+            &self.center + offset * (radius / distance).min(1.0)
         }
     }
 
@@ -55,9 +59,14 @@ impl Limits {
     /// otherwise until no single coordinate helps.
     pub fn descend(&self, hessian: Matrix, gradient: &Vector, u: &mut Vector) {
         if self.is_ball {
-            let pull = gradient - &hessian * &self.center;
-            if let Some(offset) = trust_region::solve(hessian, &pull, self.reach[0]) {
-                *u = &self.center + offset;
+            let free: Vec<_> = (0..u.len()).filter(|&i| self.reach[i] > 0.0).collect();
+            let pull = (gradient - &hessian * &self.center).select_rows(&free);
+            let hessian = hessian.select_rows(&free).select_columns(&free);
+            if free.is_empty() {
+                u.copy_from(&self.center);
+            } else if let Some(offset) = trust_region::solve(hessian, &pull, self.reach.max()) {
+                u.copy_from(&self.center);
+                free.iter().zip(&offset).for_each(|(&i, offset)| u[i] += offset);
             }
             return;
         }
