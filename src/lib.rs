@@ -61,6 +61,7 @@ pub use set::Interval;
 pub mod internal {
     pub use crate::conditioning::{Conditioned, Conditioner};
     pub use crate::design::constraint::GainSet;
+    pub use crate::design::guard::Guard;
     pub use crate::design::{joint, passive};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};

@@ -1,5 +1,5 @@
-//! The look-ahead input design: plan the input over a horizon to minimise the [`Separation`] cost, apply its first
-//! sample, and plan again.
+//! The look-ahead input design: plan the input over a horizon to minimise the [`Separation`] cost, follow that plan for
+//! a few samples, and plan again. Once the plant has been found healthy, the [`Patrol`] mostly takes its place.
 //!
 //! The search starts from the last plan. It tries square waves on one actuator at a time, which finds the signs and
 //! the rhythm, and then takes conditional-gradient steps, which share out a ball and place the switches. The work is
@@ -7,175 +7,319 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
+use super::guard::{Guard, Trail};
+pub use super::pairs::Standing;
+use super::pairs::pairs;
+use super::patrol::Patrol;
 use super::pushback::{ClosedLoop, Pushback};
-use super::responses::MEMORY;
-pub use super::responses::Responses;
-pub use super::separation::Pair;
+use super::responses::{MEMORY, Responses};
 use super::separation::Separation;
+use super::shaping::{Lookouts, Shaper};
+use super::visibility::{USUAL_HOLD, Visibility};
 use crate::observer::model::Model;
 use crate::plant::settings::AppliedInput;
-use crate::solve::{Matrix, Vector};
+use crate::solve::Vector;
 
 /// The half-periods of the square waves that are tried, after the constant.
 const HALF_PERIODS: [usize; 4] = [1, 2, 4, 8];
-/// A plan that is under way revisits this many actuators per sample.
-const ACTUATORS_PER_SAMPLE: usize = 3;
-const GRADIENT_STEPS: usize = 4;
+/// A plan that is under way revisits this many actuators.
+const ACTUATORS_PER_PLAN: usize = 3;
+/// A plan is followed for this many samples while the diagnosis is open, and for half its horizon while monitoring.
+const PLAN_LIFE: usize = 2;
+const GRADIENT_STEPS: usize = 2;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.3, 0.08];
 /// A plan must be better by this share to replace another, so that rounding decides nothing.
 const WORTHWHILE: f64 = 1e-4;
+/// A plan is given up if the guard changes an input by more than this share of its reach.
+const OFF_COURSE: f64 = 0.2;
+
+/// A round that wants a verdict is planned for this many horizons, then left to the patrol for as long, and so on.
+const STINT: usize = 4;
+/// If an output has a limit, the patrol does better at detection. It then comes first, for this many stints.
+const PATROLLED_STINTS: usize = 3;
+
+/// What the design works out once.
+#[derive(Debug)]
+pub struct Lookahead {
+    responses: Responses,
+    lookouts: Lookouts,
+    patrol: Patrol,
+    /// Whether the plant needs long holds, which average out only as whole waves.
+    is_slow: bool,
+}
 
 /// What the design remembers between samples.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Planner {
-    /// The last plan, unless a new round has begun.
-    plan: Option<Matrix>,
+    /// The last wish and the plan that it gave; both empty if there is none.
+    pub(super) wish: Vec<f64>,
+    pub(super) plan: Vec<f64>,
+    /// How many samples of that plan have been used.
+    pub(super) age: usize,
+    /// The [`Task::modes`] that it was made for, or 0 if a round has begun since.
+    pub(super) purpose: u128,
     /// The latest inputs applied in this round, oldest first.
-    applied: VecDeque<Vector>,
-    /// The sum of the inputs planned so far. New rounds push against it, so that integrating plants do not drift.
-    drift: Vector,
-    pushback: Option<Pushback>,
-    turn: usize,
+    pub(super) applied: VecDeque<Vector>,
+    pub(super) pushback: Option<Pushback>,
+    /// How far each wave of the patrol has got; empty if it is not under way.
+    pub(super) phases: Vec<usize>,
+    /// The samples that this round has been probed for.
+    pub(super) probed: u32,
+    /// How many plans have been made.
+    pub(super) turn: u16,
+}
+
+/// What a plan is wanted for. The closures are called only when a new one is made.
+pub struct Task<'a> {
+    /// One bit for each mode that is in question.
+    pub modes: u128,
+    /// Whether the plant may be healthy while any fault may have just begun.
+    pub is_monitoring: bool,
+    /// Whether it then matters how soon this round ends: the first verdict or a rest depends on it.
+    pub wants_verdict: bool,
+    pub standings: &'a dyn Fn() -> Vec<Standing<'a>>,
+    /// The estimate of the state at this sample, if there is one.
+    pub state: &'a dyn Fn() -> Option<Vector>,
 }
 
 /// A plan being improved.
 struct Search<'a> {
-    model: &'a Model,
+    shaper: Shaper<'a>,
     separation: Separation<'a>,
-    /// The first row, if the input delay has fixed it.
-    committed: Option<Vector>,
-    plan: Matrix,
+    horizon: usize,
+    wish: Vec<f64>,
+    plan: Vec<f64>,
     cost: f64,
+    /// The wish and the plan on trial.
+    trial: [Vec<f64>; 2],
+}
+
+impl Lookahead {
+    pub fn new(model: &Model, guard: &Guard, visibility: Visibility) -> Self {
+        let hold = visibility.hold();
+        let responses = Responses::new(model, visibility);
+        let lookouts = Lookouts::new(guard, Patrol::length(hold, responses.horizon));
+        Self {
+            patrol: Patrol::new(model, &responses, guard, &lookouts, hold),
+            lookouts,
+            responses,
+            is_slow: hold > USUAL_HOLD,
+        }
+    }
+
+    /// The samples that a plan covers.
+    pub fn horizon(&self) -> usize {
+        self.responses.horizon
+    }
 }
 
 impl Planner {
     /// A planner that has seen nothing.
     pub fn new(model: &Model) -> Self {
-        let inputs = model.system.b.ncols();
         let pushback = (model.settings.applied_input != AppliedInput::Own).then(|| Pushback::new(model));
-        Self { plan: None, applied: VecDeque::new(), drift: Vector::zeros(inputs), pushback, turn: 0 }
+        Self {
+            wish: Vec::new(),
+            plan: Vec::new(),
+            age: 0,
+            purpose: 0,
+            applied: VecDeque::new(),
+            pushback,
+            phases: Vec::new(),
+            probed: 0,
+            turn: 0,
+        }
     }
 
-    /// Forgets the plan and the evidence that it has built up.
+    /// Forgets the evidence that the last round has built up.
     pub fn begin_round(&mut self) {
-        self.plan = None;
+        (self.purpose, self.probed) = (0, 0);
         self.applied.clear();
     }
 
-    /// Takes in the last interval's applied and designed inputs, if there was one, and the state estimate at its end.
-    pub fn observe(&mut self, model: &Model, inputs: Option<(&Vector, &Vector)>, state: &Vector) {
+    /// Forgets the plan, because the input is not following it.
+    pub fn pause(&mut self) {
+        self.wish.clear();
+        self.plan.clear();
+        self.phases.clear();
+    }
+
+    /// Takes in the last interval's applied and designed inputs, if they are known, and the state at its end.
+    pub fn observe(&mut self, model: &Model, inputs: Option<(&Vector, &Vector)>, state: &dyn Fn() -> Option<Vector>) {
         if let Some((applied, _)) = inputs {
-            self.applied.drain(..self.applied.len().saturating_sub(MEMORY - 1));
-            self.applied.push_back(applied.clone());
+            let mut slot = if self.applied.len() < MEMORY { None } else { self.applied.pop_front() };
+            slot.iter_mut().for_each(|slot| slot.copy_from(applied));
+            self.applied.push_back(slot.unwrap_or_else(|| applied.clone()));
         }
         if let Some(pushback) = &mut self.pushback {
-            pushback.learn(model, inputs.map(|(applied, designed)| applied - designed).as_ref(), state);
+            pushback.learn(model, inputs.map(|(applied, designed)| applied - designed).as_ref(), state());
         }
     }
 
-    /// The next input. With an input delay, `acting` is the designed input that the plant has until then.
-    pub fn next_input(&mut self, model: &Model, responses: &Responses, pairs: &[Pair], acting: &Vector) -> Vector {
-        let (limits, horizon, delay) = (&model.limits, responses.horizon, model.settings.input_delay);
-        let closed_loop = self.pushback.as_ref().and_then(|pushback| pushback.close(model, horizon));
-        let closed_loop = closed_loop.unwrap_or_else(|| ClosedLoop {
-            free: Vector::from_fn(horizon * acting.len(), |i, _| limits.center[i / horizon]),
-            map: None,
+    /// The next input, as an offset from the centre in units of reach.
+    pub fn next_input(
+        &mut self,
+        model: &Model,
+        setup: &Lookahead,
+        guard: &Guard,
+        trail: &Trail,
+        task: &Task,
+    ) -> Vector {
+        self.probed = self.probed.wrapping_add(1);
+        if self.phases.is_empty() && self.plan.is_empty() {
+            self.phases = setup.patrol.start(trail);
+        }
+        if self.patrols(model, setup, task) {
+            if !self.plan.is_empty() {
+                self.pause();
+                self.phases = setup.patrol.start(trail);
+            }
+            return setup.patrol.advance(guard, trail, &mut self.phases);
+        }
+        let horizon = setup.horizon();
+        let is_off_course =
+            |(a, last): (usize, &f64)| (self.plan[a * horizon + self.age - 1] - last).abs() > OFF_COURSE;
+        let patience = match (task.is_monitoring, self.purpose == task.modes) {
+            (false, false) => 0,
+            (false, true) => PLAN_LIFE,
+            (true, _) => horizon / 2,
+        };
+        if self.plan.is_empty() || self.age >= patience.min(horizon) || trail.last.iter().enumerate().any(is_off_course)
+        {
+            self.make_plan(model, setup, guard, trail, task);
+        }
+        self.age += 1;
+        Vector::from_fn(trail.last.len(), |a, _| self.plan[a * horizon + self.age - 1])
+    }
+
+    /// Whether this sample is left to the patrol. That knows nothing of a controller that pushes back.
+    fn patrols(&self, model: &Model, setup: &Lookahead, task: &Task) -> bool {
+        let stint = self.probed as usize / (STINT * setup.horizon());
+        let is_planned = if setup.lookouts.count() > 0 {
+            task.wants_verdict && stint % (PATROLLED_STINTS + 1) == PATROLLED_STINTS
+        } else {
+            (task.wants_verdict && stint.is_multiple_of(2))
+                || self.pushback.as_ref().is_some_and(|pushback| pushback.is_felt(model))
+        };
+        task.is_monitoring && (setup.is_slow || !is_planned)
+    }
+
+    /// The cost of plans that begin once the input delay has passed.
+    fn separation<'a>(&self, model: &'a Model, responses: &'a Responses, trail: &Trail, task: &Task) -> Separation<'a> {
+        let (system, mut state) =
+            (&model.system, (task.state)().unwrap_or_else(|| model.system.initial.center.clone()));
+        let committed = (model.settings.input_delay > 0).then(|| {
+            let mut input = model.limits.point(&trail.last);
+            self.pushback.iter().for_each(|pushback| input += pushback.added(model, &state));
+            state = &system.a * &state + &system.b * &input + &system.disturbance.center;
+            input
         });
-        let unit = |offset: f64, reach: f64| if reach > 0.0 { offset / reach } else { 0.0 };
+        let closed_loop = match &self.pushback {
+            Some(pushback) => pushback.close(model, responses.horizon, &state),
+            None => ClosedLoop::open(&model.limits, responses.horizon),
+        };
+        let pairs = pairs(model, responses, &(task.standings)(), self.turn.into(), task.is_monitoring);
+        let earlier: Vec<_> = self.applied.iter().chain(&committed).collect();
+        Separation::new(system, responses, &pairs, closed_loop, &earlier, &state)
+    }
+
+    fn make_plan(&mut self, model: &Model, setup: &Lookahead, guard: &Guard, trail: &Trail, task: &Task) {
+        let (horizon, inputs) = (setup.horizon(), trail.last.len());
+        let zeros = vec![0.0; horizon * inputs];
         let mut search = Search {
-            model,
-            separation: Separation::new(responses, pairs, &limits.reach, closed_loop, &self.applied),
-            committed: (delay > 0).then(|| (acting - &limits.center).zip_map(&limits.reach, unit)),
-            plan: Matrix::zeros(horizon, acting.len()),
+            shaper: Shaper::new(guard, &setup.lookouts, trail, horizon),
+            separation: self.separation(model, &setup.responses, trail, task),
+            horizon,
+            trial: [zeros.clone(), zeros.clone()],
+            wish: zeros.clone(),
+            plan: zeros,
             cost: f64::INFINITY,
         };
-        let useful = |a: &usize| limits.reach[*a] > 0.0 && pairs.iter().any(|pair| pair.involves(*a));
-        let actuators: Vec<_> = (0..acting.len()).filter(useful).collect();
-        let is_new = self.plan.is_none();
-        search.offer(Matrix::from_fn(horizon, acting.len(), |t, a| match &self.plan {
-            _ if !actuators.contains(&a) => 0.0,
-            Some(plan) => plan[((t + 1).min(horizon - 1), a)],
-            None => -self.drift[a].signum(),
-        }));
-        let visits = if is_new { actuators.len() } else { actuators.len().min(ACTUATORS_PER_SAMPLE) };
-        for _ in 0..visits {
-            self.turn = (self.turn + 1) % actuators.len();
-            search.try_square_waves(actuators[self.turn], actuators.len());
+        let actuators: Vec<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
+        let patrolled = |a: usize, t: usize| Some(setup.patrol.wish(a, self.phases.get(a)? + t));
+        let afresh = |a: usize, t: usize| patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(1.0);
+        search.offer(|wish| {
+            for &a in &actuators {
+                let kept = self.wish.get(a * horizon..(a + 1) * horizon).filter(|kept| kept[horizon - 1] != 0.0);
+                let value = |t: usize| kept.map_or_else(|| afresh(a, t), |kept| kept[(t + self.age).min(horizon - 1)]);
+                (0..horizon).for_each(|t| wish[a * horizon + t] = value(t));
+            }
+        });
+        let visits = if self.wish.is_empty() { actuators.len() } else { actuators.len().min(ACTUATORS_PER_PLAN) };
+        let amplitude = if model.limits.is_ball { (actuators.len() as f64).sqrt().recip() } else { 1.0 };
+        for visit in 0..visits {
+            search.try_square_waves(
+                actuators[(usize::from(self.turn) * visits + visit + 1) % actuators.len()],
+                amplitude,
+            );
         }
-        search.follow_gradient();
-        if is_new && self.drift.dot(&search.plan.row_sum_tr()) > 0.0 {
-            search.cost *= 1.0 + 10.0 * WORTHWHILE;
-            search.offer(-&search.plan);
-        }
-        let next = search.plan.row(delay).transpose();
-        self.drift += &next;
-        self.plan = Some(search.plan);
-        limits.point(&next)
-    }
-
-    /// Whether a restored planner suits `model`.
-    pub fn fits(&self, model: &Model, responses: &Responses) -> bool {
-        let (states, inputs) = model.system.b.shape();
-        self.plan.as_ref().is_none_or(|plan| plan.shape() == (responses.horizon, inputs))
-            && self.applied.len() <= MEMORY
-            && self.applied.iter().all(|applied| applied.len() == inputs)
-            && self.drift.len() == inputs
-            && self.turn < inputs
-            && self.pushback.as_ref().is_none_or(|pushback| pushback.fits(states, inputs))
+        search.follow_gradient(&actuators, model.limits.is_ball);
+        (self.wish, self.plan, self.age, self.purpose) = (search.wish, search.plan, 0, task.modes);
+        self.turn = self.turn.wrapping_add(1);
+        self.phases.clear();
     }
 }
 
 impl Search<'_> {
-    /// Moves each row of `plan` out to the limits, along itself.
-    fn saturate(&self, plan: &mut Matrix) {
-        let mut rows = plan.transpose();
-        rows.as_mut_slice().chunks_exact_mut(plan.ncols()).for_each(|row| self.model.limits.to_boundary(row));
-        plan.tr_copy_from(&rows);
-    }
-
-    /// Keeps `plan` if it is better. On a ball, every plan uses the full radius.
-    fn offer(&mut self, mut plan: Matrix) -> bool {
-        if self.model.limits.is_ball {
-            self.saturate(&mut plan);
+    /// Tries a change to the best wish, and keeps it if its plan is better.
+    fn offer(&mut self, change: impl FnOnce(&mut [f64])) -> bool {
+        let [wish, plan] = &mut self.trial;
+        wish.copy_from_slice(&self.wish);
+        change(wish);
+        if self.cost.is_finite() && *wish == self.wish {
+            return false;
         }
-        if let Some(committed) = &self.committed {
-            plan.row_mut(0).tr_copy_from(committed);
-        }
-        let cost = self.separation.cost(&plan);
-        let is_better = cost < self.cost * (1.0 - WORTHWHILE);
+        self.shaper.shape(wish, plan, true);
+        let cost = self.separation.cost(plan);
+        // Where the cost has overflowed, the first wish stands.
+        let is_better = cost < self.cost * (1.0 - WORTHWHILE) || self.cost.is_infinite();
         if is_better {
-            (self.plan, self.cost) = (plan, cost);
+            std::mem::swap(&mut self.wish, wish);
+            std::mem::swap(&mut self.plan, plan);
+            self.cost = cost.min(f64::MAX);
         }
         is_better
     }
 
-    fn try_square_waves(&mut self, actuator: usize, sharing: usize) {
-        let (horizon, delay) = (self.plan.nrows(), self.model.settings.input_delay);
-        let amplitude = if self.model.limits.is_ball { (sharing as f64).sqrt().recip() } else { 1.0 };
-        let mut flipped = self.plan.clone();
-        flipped.column_mut(actuator).neg_mut();
-        self.offer(flipped);
+    fn try_square_waves(&mut self, actuator: usize, amplitude: f64) {
+        let (horizon, span) = (self.horizon, actuator * self.horizon..(actuator + 1) * self.horizon);
+        let largest = self.wish[span.clone()].iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let amplitude = if self.shaper.is_limited() { largest } else { amplitude };
+        self.offer(|wish| wish[span.clone()].iter_mut().for_each(|value| *value = -*value));
         for half_period in [horizon].into_iter().chain(HALF_PERIODS.into_iter().filter(|half| *half < horizon)) {
             for sign in [amplitude, -amplitude] {
-                let mut plan = self.plan.clone();
-                let wave =
-                    |t: usize| if (t.saturating_sub(delay) / half_period).is_multiple_of(2) { sign } else { -sign };
-                (0..horizon).for_each(|t| plan[(t, actuator)] = wave(t));
-                self.offer(plan);
+                self.offer(|wish| {
+                    wish[span.clone()]
+                        .chunks_mut(half_period)
+                        .zip([sign, -sign].iter().cycle())
+                        .for_each(|(half, value)| half.fill(*value))
+                });
             }
+        }
+        for factor in [0.5, 2.0].into_iter().take(if self.shaper.is_limited() { 2 } else { 0 }) {
+            self.offer(|wish| {
+                wish[span.clone()].iter_mut().for_each(|value| *value = (*value * factor).clamp(-1.0, 1.0))
+            });
         }
     }
 
-    fn follow_gradient(&mut self) {
+    fn follow_gradient(&mut self, actuators: &[usize], is_ball: bool) {
+        let (horizon, mut corner) = (self.horizon, self.plan.clone());
         for _ in 0..GRADIENT_STEPS {
-            let mut corner = self.separation.descent(&self.plan);
-            self.saturate(&mut corner);
-            // Inputs too late to show within the horizon have no gradient, and keep their value.
-            corner.zip_apply(&self.plan, |corner, planned| *corner = if *corner == 0.0 { planned } else { *corner });
-            let way = corner - &self.plan;
-            if !STEP_LENGTHS.iter().any(|length| self.offer(&self.plan + &way * *length)) {
+            self.separation.descent(&self.plan, &mut corner);
+            for t in 0..horizon {
+                let norm = actuators.iter().map(|a| corner[a * horizon + t].powi(2)).sum::<f64>().sqrt();
+                for index in actuators.iter().map(|a| a * horizon + t) {
+                    let size = if is_ball { norm } else { corner[index].abs() };
+                    // Inputs too late to show within the horizon have no gradient, and keep their value.
+                    corner[index] =
+                        if size > 0.0 && size.is_finite() { corner[index] / size } else { self.wish[index] };
+                }
+            }
+            let towards = |wish: &mut [f64], length: f64| {
+                let indices = actuators.iter().flat_map(|a| a * horizon..(a + 1) * horizon);
+                indices.for_each(|index| wish[index] += length * (corner[index] - wish[index]));
+            };
+            if !STEP_LENGTHS.iter().any(|length| self.offer(|wish| towards(wish, *length))) {
                 break;
             }
         }

@@ -1,12 +1,22 @@
 //! Choosing the observer gains and the test input. No choice made here can affect soundness.
 
 pub mod constraint;
+mod filter;
+pub mod guard;
 pub mod joint;
+pub mod listening;
 pub mod lookahead;
+mod pairs;
 pub mod passive;
+mod patrol;
+pub mod prober;
 mod pushback;
 mod responses;
+pub mod saved;
 mod separation;
+mod shaping;
+mod turning;
+mod visibility;
 
 use crate::plant::settings::{Settings, Solver};
 use crate::solve::ratio::{Problem, Solution};

@@ -1,108 +1,219 @@
-//! How the actuators show in a Kalman filter's whitened residuals, from the start of a round on.
+//! How each way in which two modes can differ shows in a rival's [`Filter`]: its *signature*.
 //!
-//! The filter starts from the initial set, so early in a round it discounts whatever an unknown state could explain.
+//! A signature is linear in the inputs and the state, whatever the kind of fault, so the planner knows no kinds.
 
-use crate::observer::estimate::Correction;
-use crate::observer::model::Model;
+use std::sync::OnceLock;
+
+use super::filter::{Departure, Filter};
+use super::visibility::Visibility;
+use crate::observer::model::{Case, Model};
+use crate::observer::ranges::Ranges;
+use crate::plant::Mode;
+use crate::plant::system::System;
 use crate::set::Interval;
-use crate::solve::{Matrix, Vector, stack};
+use crate::solve::Matrix;
+use crate::solve::kernel::column_of;
 
-/// Inputs further back than this are forgotten, and the filter is taken to have settled.
+/// Inputs further back than this are forgotten.
 pub const MEMORY: usize = 24;
-/// An automatic horizon lies in this range, counted from the sample at which the slowest actuator first shows.
-const HORIZON: (usize, usize) = (8, 20);
-/// An automatic horizon lets a loss of this share of each actuator build up this much residual energy.
-const HORIZON_GOAL: (f64, f64) = (0.2, 4.0);
+/// Signatures are worked out beforehand if modes squared times states cubed is below this, and else when needed.
+const PREPARED: usize = 20_000_000;
 
-/// A bounded disturbance can push one way for many samples, so it hides more than white noise of its size.
-const DISTURBANCE_WEIGHT: f64 = 2.0;
+/// A way in which a mode can differ from another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    Gain(usize),
+    InputOffset(usize),
+    SensorGain(usize),
+    SensorOffset(usize),
+    /// The plant follows the equations of this mode.
+    Equations(usize),
+}
 
-/// The responses of one plant.
+/// The residuals, sample after sample, for one unit of a [`Cause`].
 #[derive(Clone, Debug)]
+pub struct Signature {
+    /// For a step on each input that matters.
+    pub steps: Vec<(usize, Vec<f64>)>,
+    /// With no input and no state.
+    pub constant: Vec<f64>,
+    /// For each state, if the state matters. Such a signature starts afresh with each plan.
+    pub states: Option<Matrix>,
+}
+
+/// A filter that some modes share, with a place for each signature.
+#[derive(Debug)]
+struct View {
+    mode: usize,
+    seen: Vec<usize>,
+    filter: Filter,
+    signatures: Vec<OnceLock<Signature>>,
+}
+
+/// The signatures of one plant.
+#[derive(Debug)]
 pub struct Responses {
-    /// The samples that a plan covers, including one that the input delay has fixed.
+    /// The samples that a plan covers.
     pub horizon: usize,
     /// The residuals per sample.
     pub outputs: usize,
-    /// For each actuator: column `t` holds the stacked residuals of samples 1, 2, ... for a unit input number `t`.
-    impulses: Vec<Matrix>,
+    /// For each mode, the causes in which it differs from the healthy one.
+    pub(super) causes: Vec<Vec<Cause>>,
+    /// For each mode, the first mode with the same equations.
+    pub(super) equations: Vec<usize>,
+    view_of: Vec<usize>,
+    views: Vec<View>,
+    /// For each input, the silent samples that are left out of its responses.
+    skipped: Vec<usize>,
+}
+
+impl Cause {
+    /// Its value in a healthy plant.
+    pub fn healthy(self) -> f64 {
+        f64::from(matches!(self, Self::Gain(_) | Self::SensorGain(_)))
+    }
+
+    /// Its values among `ranges`.
+    pub fn range(self, ranges: &Ranges) -> Interval {
+        match self {
+            Self::Gain(a) => ranges.actuator(a)[0],
+            Self::InputOffset(a) => ranges.actuator(a)[1],
+            Self::SensorGain(i) => ranges.sensor(i)[0],
+            Self::SensorOffset(i) => ranges.sensor(i)[1],
+            Self::Equations(_) => Interval::ZERO,
+        }
+    }
+
+    fn departure(self, model: &Model, system: &System) -> Departure {
+        let whole = Departure::of(system);
+        let (mut to_state, mut to_outputs) = (&whole.to_state * 0.0, &whole.to_outputs * 0.0);
+        let (states, one) = (to_state.nrows(), to_state.ncols() - 1);
+        match self {
+            Self::Gain(a) | Self::InputOffset(a) => {
+                let entry = if self == Self::Gain(a) { states + a } else { one };
+                to_state.set_column(entry, &system.b.column(a));
+                to_outputs.set_column(entry, &system.d.column(a));
+            }
+            Self::SensorGain(i) => to_outputs.set_row(i, &whole.to_outputs.row(i)),
+            Self::SensorOffset(i) => to_outputs[(i, one)] = 1.0,
+            Self::Equations(mode) => {
+                let truth = Departure::of(&model.modes[mode].system);
+                (to_state, to_outputs) = (truth.to_state - whole.to_state, truth.to_outputs - whole.to_outputs);
+            }
+        }
+        Departure { to_state, to_outputs }
+    }
+}
+
+/// Whether sensor `output` may read anything in `mode`.
+pub(super) fn is_blind(mode: &Mode, output: usize) -> bool {
+    mode.sensor_offsets[output] == Interval::ALL
 }
 
 impl Responses {
-    /// Works the responses out.
-    pub fn new(model: &Model) -> Self {
-        let faulty = |a: &usize| model.modes.iter().any(|mode| mode.gains[*a] != Interval::ONE);
-        let actuators: Vec<_> =
-            (0..model.system.b.ncols()).filter(faulty).map(|a| (a, silent_samples(model, a))).collect();
-        let (asked, delay) = (model.settings.horizon, model.settings.input_delay);
-        let longest = if asked > 0 { asked } else { actuators.iter().map(|a| a.1).max().unwrap_or(0) + HORIZON.1 };
-        let mut this = Self {
-            horizon: longest + delay,
-            outputs: model.system.c.nrows(),
-            impulses: impulses(model, MEMORY + longest + delay),
+    pub fn new(model: &Model, visibility: Visibility) -> Self {
+        let (modes, (outputs, states), inputs) = (&model.modes, model.system.c.shape(), model.system.b.ncols());
+        let (horizon, skipped) = visibility.horizon(model.settings.horizon);
+        let is_same = |a: &System, b: &System| (&a.a, &a.b, &a.c, &a.d) == (&b.a, &b.b, &b.c, &b.d);
+        let first_like = |mode: &Mode| modes.iter().position(|other| is_same(&other.system, &mode.system)).unwrap_or(0);
+        let equations: Vec<_> = modes.iter().map(first_like).collect();
+        let causes = |case: &Case| {
+            let actuators = (0..inputs).flat_map(|a| [Cause::Gain(a), Cause::InputOffset(a)]);
+            let sensors = (0..outputs).flat_map(|i| [Cause::SensorGain(i), Cause::SensorOffset(i)]);
+            actuators
+                .chain(sensors)
+                .filter(|cause| cause.range(&case.ranges) != cause.range(&model.cases[0].ranges))
+                .collect()
         };
-        if asked == 0 {
-            let needed =
-                |&(a, silent): &(usize, usize)| this.samples_to_show(model, a).clamp(silent + HORIZON.0, longest);
-            this.horizon = actuators.iter().map(needed).max().unwrap_or(HORIZON.0) + delay;
+        let (mut views, mut healthy) = (Vec::<View>::new(), Some(visibility.filter));
+        let view_of = |(mode, &like): (&Mode, &usize)| {
+            let seen: Vec<_> = (0..outputs).filter(|&output| !is_blind(mode, output)).collect();
+            views.iter().position(|view| view.mode == like && view.seen == seen).unwrap_or_else(|| {
+                let filter = healthy.take().unwrap_or_else(|| Filter::new(&mode.system, &seen));
+                let signatures = vec![OnceLock::new(); 2 * (inputs + outputs) + modes.len()];
+                views.push(View { mode: like, seen, filter, signatures });
+                views.len() - 1
+            })
+        };
+        let view_of = modes.iter().zip(&equations).map(view_of).collect();
+        let this = Self {
+            horizon,
+            outputs,
+            causes: model.cases.iter().map(causes).collect(),
+            equations,
+            view_of,
+            views,
+            skipped,
+        };
+        if modes.len().pow(2) * states.pow(3) < PREPARED {
+            for (truth, rival) in (0..modes.len()).flat_map(|truth| (0..modes.len()).map(move |rival| (truth, rival))) {
+                this.differences(model, truth, rival).for_each(|cause| _ = this.signature(model, rival, cause));
+            }
         }
         this
     }
 
-    fn samples_to_show(&self, model: &Model, actuator: usize) -> usize {
-        let step = self.impulses[actuator].column_sum() * (HORIZON_GOAL.0 * model.limits.reach[actuator]);
-        let mut energy = 0.0;
-        let shown = step.as_slice().chunks(self.outputs).position(|residual| {
-            energy += residual.iter().map(|z| z * z).sum::<f64>();
-            energy > HORIZON_GOAL.1
+    /// The causes in which `rival` may see that `truth` differs from it. A true sensor that may read anything is taken
+    /// to be cut off.
+    pub(super) fn differences(&self, model: &Model, truth: usize, rival: usize) -> impl Iterator<Item = Cause> {
+        let as_cut_off = move |cause: &Cause| match *cause {
+            Cause::SensorOffset(i) if is_blind(&model.modes[truth], i) => Cause::SensorGain(i),
+            cause => cause,
+        };
+        let is_seen = move |cause: &Cause| match *cause {
+            Cause::SensorGain(i) | Cause::SensorOffset(i) => !is_blind(&model.modes[rival], i),
+            _ => true,
+        };
+        let own = self.causes[truth].iter().map(as_cut_off);
+        let others = self.causes[rival].iter().copied().filter({
+            let own = own.clone();
+            move |cause| !own.clone().any(|own| own == *cause)
         });
-        shown.map_or(usize::MAX, |t| t + 1)
+        let equations =
+            (self.equations[truth] != self.equations[rival]).then_some(Cause::Equations(self.equations[truth]));
+        own.chain(others).chain(equations).filter(is_seen)
     }
 
-    /// What input number `t` of `actuator` adds to the residuals of the horizon that starts at input number `now`,
-    /// leaving out the residuals that come before that input.
-    pub fn impulse(&self, actuator: usize, t: usize, now: usize) -> &[f64] {
-        let matrix = &self.impulses[actuator];
-        &matrix.as_slice()[t * matrix.nrows()..][t.max(now) * self.outputs..(now + self.horizon) * self.outputs]
+    /// How `cause` shows to the filter of `rival`.
+    pub(super) fn signature(&self, model: &Model, rival: usize, cause: Cause) -> &Signature {
+        let (view, inputs) = (&self.views[self.view_of[rival]], self.skipped.len());
+        let place = match cause {
+            Cause::Gain(a) => a,
+            Cause::InputOffset(a) => inputs + a,
+            Cause::SensorGain(i) => 2 * inputs + i,
+            Cause::SensorOffset(i) => 2 * inputs + self.outputs + i,
+            Cause::Equations(mode) => 2 * (inputs + self.outputs) + mode,
+        };
+        view.signatures[place].get_or_init(|| self.work_out(model, view, cause))
     }
-}
 
-/// For how many samples an input on `actuator` stays all but invisible.
-fn silent_samples(model: &Model, actuator: usize) -> usize {
-    let system = &model.system;
-    let mut state: Vector = system.b.column(actuator) * model.limits.reach[actuator];
-    let mut sizes = Vec::new();
-    for _ in 0..state.len() {
-        sizes.push(
-            (&system.c * &state).component_div(&model.output_reach).norm()
-                / (state.component_div(&model.state_reach).norm() + f64::MIN_POSITIVE),
-        );
-        state = &system.a * state;
-    }
-    let largest = sizes.iter().copied().fold(0.0, f64::max);
-    sizes.iter().position(|size| *size > 1e-3 * largest).unwrap_or(0)
-}
-
-fn impulses(model: &Model, samples: usize) -> Vec<Matrix> {
-    let system = &model.system;
-    let (outputs, inputs, noise) = (system.c.nrows(), system.b.ncols(), &system.noise.generators);
-    let mut impulses = vec![Matrix::zeros(samples * outputs, samples); inputs];
-    let mut correction = Correction::new(&system.initial.generators, &model.c_transposed, noise);
-    // The filter's error for each earlier input and actuator.
-    let mut errors = Matrix::zeros(system.a.nrows(), 0);
-    for t in 0..samples {
-        errors = (&system.a * errors).resize_horizontally((t + 1) * inputs, 0.0);
-        errors.columns_mut(t * inputs, inputs).copy_from(&system.b);
-        let generators = stack(&[
-            &(correction.generators * system.a.transpose()),
-            &(&system.disturbance.generators * DISTURBANCE_WEIGHT),
-        ]);
-        correction = Correction::new(&generators.qr().unpack_r(), &model.c_transposed, noise);
-        let residuals = &system.c * &errors;
-        errors -= &correction.gain * &residuals;
-        for (column, whitened) in correction.whitening.tr_mul(&residuals).column_iter().enumerate() {
-            impulses[column % inputs].view_mut((t * outputs, column / inputs), (outputs, 1)).copy_from(&whitened);
+    fn work_out(&self, model: &Model, view: &View, cause: Cause) -> Signature {
+        let (system, (states, inputs)) = (&model.modes[view.mode].system, model.system.b.shape());
+        let (departure, one) = (cause.departure(model, system), states + inputs);
+        let plant = match cause {
+            Cause::Equations(mode) => Some(Departure::of(&model.modes[mode].system).to_state),
+            Cause::SensorGain(_) => Some(Departure::of(system).to_state),
+            _ => None,
+        };
+        let first = self.skipped.iter().copied().min().unwrap_or(0);
+        let (entries, samples, skipped): (Vec<_>, _, _) = match cause {
+            _ if plant.is_some() => ((0..=one).collect(), self.horizon, first),
+            Cause::Gain(a) => (vec![states + a, one], self.horizon + MEMORY + 1, first),
+            Cause::InputOffset(a) => (vec![one], self.horizon + MEMORY + 1, self.skipped[a]),
+            _ => (vec![one], self.horizon + MEMORY + 1, 0),
+        };
+        let longest = samples + self.skipped.iter().copied().max().unwrap_or(0);
+        let residuals = view.filter.residuals(&departure, plant.as_ref(), &entries, longest);
+        let cut = |index: usize, skipped: usize| {
+            column_of(&residuals, index)[skipped * self.outputs..][..samples * self.outputs].to_vec()
+        };
+        let steps = entries.iter().enumerate().filter(|(_, entry)| (states..one).contains(entry));
+        let steps = steps.map(|(index, entry)| (entry - states, cut(index, self.skipped[entry - states])));
+        Signature {
+            steps: steps.filter(|(_, step)| step.iter().any(|value| *value != 0.0)).collect(),
+            constant: cut(entries.len() - 1, skipped),
+            states: plant
+                .map(|_| residuals.view((first * self.outputs, 0), (samples * self.outputs, states)).into_owned()),
         }
     }
-    impulses
 }

@@ -1,191 +1,316 @@
 //! How well a planned input separates the modes: the cost that the look-ahead design minimises.
 //!
-//! If mode `i` is true, the Kalman filter of mode `j` sees whitened residuals `z = sum_a (g_i[a] - g_j[a]) rho_a`,
-//! where `rho_a` is that filter's response to actuator `a`'s past and planned input. The rival `j` takes the gains
-//! within its intervals that hide it best. Its chance to survive until sample `t` is modelled as `1 / (1 + hazard)`,
-//! where the hazard adds up `|z|^2` over the samples so far. The cost adds these chances over samples and
-//! pairs of modes: a stand-in for the time to isolation.
+//! If one mode is true, a rival's filter sees whitened residuals `z = sum_c gap_c rho_c`. Each `rho_c` is a
+//! [`Signature`] under the past and planned input, and `gap_c` is by how much the two modes differ in it. The rival
+//! takes the values that hide it best. Its chance to survive until sample `t` is modelled as `1 / (1 + hazard)`, where
+//! the hazard adds up `|z|^2` over the samples so far. The cost adds these chances over samples and pairs of modes: a
+//! stand-in for the time to isolation.
 
-use std::collections::VecDeque;
-
+use super::pairs::Pair;
 use super::pushback::ClosedLoop;
-use super::responses::Responses;
-use crate::plant::MAX_INPUTS;
+use super::responses::{Responses, Signature};
+use crate::plant::system::System;
 use crate::set::Interval;
-use crate::solve::kernel::{add_scaled, dot};
+use crate::solve::kernel::{add_product, add_scaled, column_of, dot};
 use crate::solve::{Matrix, Vector};
 
 /// The residual energy `|z|^2` at which a rival has an even chance. Bounded noise hides more than its variance says.
 const EVEN_ENERGY: f64 = 4.0;
 
-/// A true mode and a rival, by the actuators on which they may differ.
-pub struct Pair {
+/// A signature under one input.
+struct Channel<'a> {
+    signature: &'a Signature,
+    /// See [`Pair::onset`].
+    onset: Option<usize>,
+    /// Its residuals over the past and the horizon, with no input over the horizon.
+    unplanned: Vec<f64>,
+    /// Its residuals over the horizon, under the plan that was costed last.
+    rho: Vec<f64>,
+    has_changed: bool,
+}
+
+struct Term {
+    channel: usize,
+    range: Interval,
+    /// The rival's choice within `range`.
+    gap: f64,
+}
+
+struct Contest {
     weight: f64,
-    /// The actuator, its true gain and the rival's interval.
-    differences: Vec<(usize, f64, Interval)>,
+    terms: Vec<Term>,
+    /// The products of the terms' past residuals with each other, if they bind the rival.
+    past: Vec<f64>,
+    cost: f64,
 }
 
-impl Pair {
-    /// The true gains are taken at the middle of their intervals.
-    pub fn new(truth: &[Interval], rival: &[Interval], weight: f64) -> Self {
-        let differ = |&a: &usize| truth[a] != Interval::ONE || rival[a] != Interval::ONE;
-        Self {
-            weight,
-            differences: (0..truth.len()).filter(differ).map(|a| (a, truth[a].middle(), rival[a])).collect(),
-        }
-    }
-
-    pub(super) fn involves(&self, actuator: usize) -> bool {
-        self.differences.iter().any(|(a, ..)| *a == actuator)
-    }
-}
-
-/// The cost as a function of a plan: one row per sample and one column per actuator, within the unit ball or box.
+/// The cost as a function of a plan: each actuator's values over the horizon in turn, within the unit ball or box.
 pub struct Separation<'a> {
-    responses: &'a Responses,
-    pairs: &'a [Pair],
-    reach: &'a Vector,
+    horizon: usize,
+    outputs: usize,
     closed_loop: ClosedLoop,
-    /// How many inputs of this round are remembered.
-    now: usize,
-    /// Each actuator's `rho` from those inputs alone.
-    past: Matrix,
-    // The rest is workspace.
-    /// The applied inputs that `rho` belongs to.
-    applied: Matrix,
-    rho: Matrix,
-    pull: Matrix,
+    channels: Vec<Channel<'a>>,
+    contests: Vec<Contest>,
+    /// The applied inputs that the channels belong to, and room for the next.
+    applied: [Vec<f64>; 2],
     z: Vec<f64>,
-    slopes: Vec<f64>,
+    hazards: Vec<f64>,
+    /// The healthy plant and its first state, if a signature needs the state at a later onset.
+    plant: Option<(&'a System, Vector)>,
 }
 
-fn column(matrix: &Matrix, index: usize) -> &[f64] {
-    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+/// How far the state has moved from `first` at each sample, under these inputs.
+fn movement(system: &System, first: &Vector, applied: &[f64], samples: usize) -> Matrix {
+    let mut states = Matrix::zeros(first.len(), samples);
+    let drift = &system.a * first - first + &system.disturbance.center;
+    for t in 1..samples {
+        let (before, state) = states.as_mut_slice()[(t - 1) * first.len()..].split_at_mut(first.len());
+        state[..first.len()].copy_from_slice(drift.as_slice());
+        add_product(state, 1.0, &system.a, before);
+        (0..system.b.ncols()).for_each(|a| add_scaled(state, applied[a * samples + t - 1], column_of(&system.b, a)));
+    }
+    states
 }
 
-fn column_mut(matrix: &mut Matrix, index: usize) -> &mut [f64] {
-    let rows = matrix.nrows();
-    &mut matrix.as_mut_slice()[index * rows..][..rows]
+/// Adds the response to `inputs`, which then hold their last value, as a sum of shifted step responses.
+fn add_response(residuals: &mut [f64], outputs: usize, step: &[f64], inputs: impl Iterator<Item = f64>) {
+    let mut held = 0.0;
+    for (t, input) in inputs.enumerate() {
+        if input != held {
+            add_scaled(&mut residuals[t * outputs..], input - held, step);
+        }
+        held = input;
+    }
+}
+
+impl<'a> Channel<'a> {
+    fn new(
+        signature: &'a Signature,
+        onset: Option<usize>,
+        responses: &Responses,
+        earlier: &[&Vector],
+        state: &Vector,
+    ) -> Self {
+        let earlier = if onset.is_some() || signature.states.is_some() { &[] } else { earlier };
+        let outputs = responses.outputs;
+        let mut unplanned = signature.constant[..(earlier.len() + responses.horizon) * outputs].to_vec();
+        if let Some(states) = &signature.states {
+            add_product(&mut unplanned, 1.0, states, state.as_slice());
+        }
+        for (a, step) in &signature.steps {
+            add_response(&mut unplanned, outputs, step, earlier.iter().map(|input| input[*a]).chain([0.0]));
+        }
+        Self { signature, onset, rho: unplanned[earlier.len() * outputs..].to_vec(), unplanned, has_changed: true }
+    }
+
+    /// Its response to the state, if it begins so late that the plan has a part in that state.
+    fn late_states(&self) -> Option<&'a Matrix> {
+        self.signature.states.as_ref().filter(|_| self.onset > Some(0))
+    }
+
+    fn past(&self) -> &[f64] {
+        &self.unplanned[..self.unplanned.len() - self.rho.len()]
+    }
 }
 
 impl<'a> Separation<'a> {
-    /// `earlier` holds the inputs applied in this round, oldest first.
+    /// `earlier` holds this round's inputs before the plan, oldest first, and `state` is the state after them.
     pub fn new(
-        responses: &'a Responses,
-        pairs: &'a [Pair],
-        reach: &'a Vector,
+        system: &'a System,
+        responses: &Responses,
+        pairs: &[Pair<'a>],
         closed_loop: ClosedLoop,
-        earlier: &VecDeque<Vector>,
+        earlier: &[&Vector],
+        state: &Vector,
     ) -> Self {
-        let (now, horizon) = (earlier.len(), responses.horizon);
-        let mut past = Matrix::zeros(horizon * responses.outputs, reach.len());
-        for (t, input) in earlier.iter().enumerate() {
-            (0..reach.len()).for_each(|a| add_scaled(column_mut(&mut past, a), input[a], responses.impulse(a, t, now)));
+        let (mut channels, mut contests) = (Vec::<Channel>::new(), Vec::with_capacity(pairs.len()));
+        for pair in pairs {
+            let mut channel = |signature: &'a Signature| {
+                channels
+                    .iter()
+                    .position(|channel| std::ptr::eq(channel.signature, signature) && channel.onset == pair.onset)
+                    .unwrap_or_else(|| {
+                        channels.push(Channel::new(signature, pair.onset, responses, earlier, state));
+                        channels.len() - 1
+                    })
+            };
+            let terms: Vec<_> = pair
+                .terms
+                .iter()
+                .map(|term| Term { channel: channel(term.signature), range: term.gap, gap: 0.0 })
+                .collect();
+            let past_of = |term: &Term| channels[term.channel].past();
+            let products = terms.iter().flat_map(|a| {
+                terms.iter().map(move |b| past_of(a).iter().zip(past_of(b)).map(|(a, b)| a * b).sum::<f64>())
+            });
+            let past = if pair.is_constant && terms.len() > 1 { products.collect() } else { Vec::new() };
+            contests.push(Contest { weight: pair.weight, terms, past, cost: f64::NAN });
         }
-        let (z, slopes, applied) = (vec![0.0; past.nrows()], vec![0.0; horizon], Matrix::zeros(horizon, reach.len()));
-        Self {
-            responses,
-            pairs,
-            reach,
-            closed_loop,
-            now,
-            applied,
-            rho: past.clone(),
-            pull: past.clone(),
-            past,
-            z,
-            slopes,
-        }
+        let (horizon, outputs, length) = (responses.horizon, responses.outputs, closed_loop.free.len());
+        let (applied, z, hazards) =
+            ([vec![0.0; length], vec![0.0; length]], vec![0.0; horizon * outputs], vec![0.0; horizon]);
+        let plant = channels.iter().any(|channel| channel.late_states().is_some()).then(|| (system, state.clone()));
+        Self { horizon, outputs, closed_loop, channels, contests, applied, z, hazards, plant }
     }
 
-    pub fn cost(&mut self, plan: &Matrix) -> f64 {
+    /// Whether any pair feels `actuator`, directly or through the controller.
+    pub fn involves(&self, actuator: usize) -> bool {
+        self.channels
+            .iter()
+            .any(|channel| channel.signature.steps.iter().any(|(a, _)| self.closed_loop.leads(actuator, *a)))
+    }
+
+    pub fn cost(&mut self, plan: &[f64]) -> f64 {
         self.respond(plan);
-        self.pairs.iter().map(|pair| self.survival(pair, false)).sum()
-    }
-
-    /// The direction in which the cost falls fastest.
-    pub fn descent(&mut self, plan: &Matrix) -> Matrix {
-        self.respond(plan);
-        self.pull.fill(0.0);
-        for pair in self.pairs {
-            self.survival(pair, true);
-        }
-        let (horizon, outputs) = (self.responses.horizon, self.responses.outputs);
-        let mut pulls = Vector::from_fn(plan.len(), |index, _| {
-            let (a, t) = (index / horizon, index % horizon);
-            dot(&column(&self.pull, a)[t * outputs..], self.responses.impulse(a, self.now + t, self.now))
-        });
-        if let Some(map) = &self.closed_loop.map {
-            pulls = map.tr_mul(&pulls);
-        }
-        Matrix::from_fn(horizon, plan.ncols(), |t, a| pulls[a * horizon + t] * self.reach[a])
-    }
-
-    /// Brings `rho` up to date for `plan`. Most plans differ from the last in one actuator only.
-    fn respond(&mut self, plan: &Matrix) {
-        let (horizon, outputs) = (self.responses.horizon, self.responses.outputs);
-        let mut applied = self.closed_loop.free.clone();
-        for (a, planned) in plan.as_slice().chunks_exact(horizon).enumerate() {
-            match &self.closed_loop.map {
-                None => add_scaled(&mut applied.as_mut_slice()[a * horizon..][..horizon], self.reach[a], planned),
-                Some(map) => (0..horizon).for_each(|t| {
-                    add_scaled(applied.as_mut_slice(), self.reach[a] * planned[t], column(map, a * horizon + t))
-                }),
+        for contest in &mut self.contests {
+            if contest.cost.is_nan() || contest.terms.iter().any(|term| self.channels[term.channel].has_changed) {
+                let (z, hazards) = (&mut self.z, &mut self.hazards);
+                contest.hide(&self.channels, z);
+                accumulate(z, self.outputs, hazards);
+                contest.cost = contest.weight * hazards.iter().map(|hazard| 1.0 / (1.0 + hazard)).sum::<f64>();
             }
         }
-        for (a, inputs) in applied.as_slice().chunks_exact(horizon).enumerate() {
-            if inputs != column(&self.applied, a) {
-                column_mut(&mut self.applied, a).copy_from_slice(inputs);
-                let rho = column_mut(&mut self.rho, a);
-                rho.copy_from_slice(column(&self.past, a));
-                for (t, &input) in inputs.iter().enumerate() {
-                    add_scaled(&mut rho[t * outputs..], input, self.responses.impulse(a, self.now + t, self.now));
+        self.channels.iter_mut().for_each(|channel| channel.has_changed = false);
+        self.contests.iter().map(|contest| contest.cost).sum()
+    }
+
+    /// Writes the direction in which the cost falls fastest, if no pair has a late onset.
+    pub fn descent(&mut self, plan: &[f64], direction: &mut [f64]) {
+        self.respond(plan);
+        let (horizon, outputs, length) = (self.horizon, self.outputs, self.z.len());
+        let mut pulls = vec![0.0; self.channels.len() * length];
+        for contest in &mut self.contests {
+            let (z, hazards) = (&mut self.z, &mut self.hazards);
+            contest.hide(&self.channels, z);
+            accumulate(z, outputs, hazards);
+            let mut later = 0.0;
+            for (residual, hazard) in z.chunks_exact_mut(outputs).zip(&*hazards).rev() {
+                later += (1.0 + hazard).powi(-2);
+                residual.iter_mut().for_each(|z| *z *= later);
+            }
+            for term in &contest.terms {
+                add_scaled(&mut pulls[term.channel * length..], contest.weight * term.gap, z);
+            }
+        }
+        let samples = self.closed_loop.horizon();
+        let on_applied = &mut self.applied[1];
+        on_applied.fill(0.0);
+        for (channel, pull) in self.channels.iter().zip(pulls.chunks_exact(length)) {
+            for (a, step) in &channel.signature.steps {
+                let mut after = 0.0;
+                for t in (0..horizon).rev() {
+                    let from_here = dot(&pull[t * outputs..], step);
+                    on_applied[a * samples + channel.onset.unwrap_or(0) + t] += from_here - after;
+                    after = from_here;
+                }
+            }
+        }
+        self.closed_loop.pull_back(on_applied, direction);
+    }
+
+    /// Brings the channels up to date for `plan`. Most plans differ from the last in one actuator only.
+    fn respond(&mut self, plan: &[f64]) {
+        let (horizon, [old, new]) = (self.horizon, &mut self.applied);
+        let samples = self.closed_loop.horizon();
+        self.closed_loop.apply(plan, new);
+        let moved = self.plant.as_ref().map(|(system, first)| movement(system, first, new, samples));
+        for channel in &mut self.channels {
+            let late = channel.late_states().zip(moved.as_ref());
+            let start = channel.onset.unwrap_or(0);
+            let (steps, span) =
+                (&channel.signature.steps, |a: usize| a * samples + start..a * samples + start + horizon);
+            if late.is_some() || steps.iter().any(|(a, _)| old[span(*a)] != new[span(*a)]) {
+                let past = channel.past().len();
+                channel.rho.copy_from_slice(&channel.unplanned[past..]);
+                for (a, step) in steps {
+                    add_response(&mut channel.rho, self.outputs, step, new[span(*a)].iter().copied());
+                }
+                if let Some((states, moved)) = late {
+                    add_product(&mut channel.rho, 1.0, states, column_of(moved, start));
+                }
+                channel.has_changed = true;
+            }
+        }
+        std::mem::swap(old, new);
+    }
+}
+
+/// Writes the hazard up to each sample.
+fn accumulate(z: &[f64], outputs: usize, hazards: &mut [f64]) {
+    let mut energy = 0.0;
+    for (residual, hazard) in z.chunks_exact(outputs).zip(hazards) {
+        energy += residual.iter().map(|z| z * z).sum::<f64>();
+        *hazard = energy * EVEN_ENERGY.recip();
+    }
+}
+
+impl Contest {
+    /// Moves the rival to its best hiding place, one term at a time, and writes its residuals there.
+    fn hide(&mut self, channels: &[Channel], z: &mut [f64]) {
+        z.fill(0.0);
+        for term in &mut self.terms {
+            term.gap = term.range.min.max(0.0).min(term.range.max);
+            if term.gap != 0.0 {
+                add_scaled(z, term.gap, &channels[term.channel].rho);
+            }
+        }
+        let count = self.terms.len();
+        for index in (0..count).filter(|_| count > 1) {
+            let Term { channel, range, gap } = self.terms[index];
+            if range.min < range.max {
+                let rho = &channels[channel].rho;
+                let (mut slope, mut curvature) = (dot(rho, z), dot(rho, rho));
+                if let Some(products) = self.past.get(index * count..(index + 1) * count) {
+                    slope += products.iter().zip(&self.terms).map(|(product, term)| product * term.gap).sum::<f64>();
+                    curvature += products[index];
+                }
+                let best = (gap - slope / (curvature + f64::MIN_POSITIVE)).max(range.min).min(range.max);
+                if best != gap {
+                    add_scaled(z, best - gap, rho);
+                    self.terms[index].gap = best;
                 }
             }
         }
     }
+}
 
-    /// Sets `z` for the rival's best hiding place, and returns the gaps between the two modes' gains there.
-    fn hide(&mut self, pair: &Pair) -> [f64; MAX_INPUTS] {
-        let mut gaps = [0.0; MAX_INPUTS];
-        self.z.fill(0.0);
-        for (gap, &(a, truth, rival)) in gaps.iter_mut().zip(&pair.differences) {
-            *gap = truth - truth.clamp(rival.min, rival.max);
-            add_scaled(&mut self.z, *gap, column(&self.rho, a));
-        }
-        for (gap, &(a, truth, rival)) in gaps.iter_mut().zip(&pair.differences) {
-            if rival.radius() > 0.0 && pair.differences.len() > 1 {
-                let rho = column(&self.rho, a);
-                let best = *gap - dot(rho, &self.z) / (dot(rho, rho) + f64::MIN_POSITIVE);
-                let best = best.clamp(truth - rival.max, truth - rival.min);
-                add_scaled(&mut self.z, best - *gap, rho);
-                *gap = best;
-            }
-        }
-        gaps
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Plant;
+    use crate::design::pairs::{Standing, pairs};
+    use crate::design::pushback::Pushback;
+    use crate::design::visibility::Visibility;
+    use crate::observer::model::Model;
+    use crate::testing::{PAPER_EXAMPLE, Random};
 
-    /// One pair's share of the cost. `with_pull` adds its share of the descent direction, in terms of `rho`.
-    fn survival(&mut self, pair: &Pair, with_pull: bool) -> f64 {
-        let gaps = self.hide(pair);
-        let outputs = self.responses.outputs;
-
-        let (mut hazard, mut cost) = (0.0, 0.0);
-        for (residual, slope) in self.z.chunks_exact(outputs).zip(&mut self.slopes) {
-            hazard += residual.iter().map(|z| z * z).sum::<f64>() / EVEN_ENERGY;
-            let chance = 1.0 / (1.0 + hazard);
-            (cost, *slope) = (cost + chance, chance * chance);
-        }
-        if with_pull {
-            let mut later = 0.0;
-            for (residual, slope) in self.z.chunks_exact_mut(outputs).zip(&self.slopes).rev() {
-                later += slope;
-                residual.iter_mut().for_each(|z| *z *= later);
-            }
-            for (gap, &(a, ..)) in gaps.iter().zip(&pair.differences) {
-                add_scaled(column_mut(&mut self.pull, a), pair.weight * gap, &self.z);
-            }
-        }
-        pair.weight * cost
+    #[test]
+    fn the_descent_is_the_gradient_for_every_kind_of_fault_under_a_controller() {
+        let faults = "[[fault]]\nname = 'stuck'\ngains = [[0, 0], [1, 1]]\ninput_offsets = [[1, 1], [0, 0]]\n\
+            [[fault]]\nname = 'sensor'\nsensor_gains = [[1, 1], [1.2, 1.2]]\nsensor_offsets = [[0.1, 0.1], [0, 0]]\n\
+            [[fault]]\nname = 'model'\nmodel = { A = [[0.4, 0.3], [0.2, 0.5]] }";
+        let plant = Plant::parse(&format!("{}{faults}", PAPER_EXAMPLE.split("[[fault]]").next().unwrap())).unwrap();
+        let (model, mut random) = (Model::new(&plant, plant.settings()).unwrap(), Random::new(3));
+        let responses = Responses::new(&model, Visibility::new(&model));
+        let modes: Vec<_> =
+            (0..4).map(|mode| Standing { mode, in_question: true, ranges: &model.cases[mode].ranges }).collect();
+        let pushback = Pushback { coefficients: random.matrix(2, 3), ..Pushback::new(&model) };
+        let (state, earlier) = (random.vector(2), [random.vector(2), random.vector(2)]);
+        let closed_loop = pushback.close(&model, responses.horizon, &state);
+        let pairs = pairs(&model, &responses, &modes, 0, false);
+        let mut separation =
+            Separation::new(&model.system, &responses, &pairs, closed_loop, &earlier.each_ref(), &state);
+        let plan = random.vector(2 * responses.horizon);
+        let mut descent = plan.clone();
+        separation.descent(plan.as_slice(), descent.as_mut_slice());
+        let slope = Vector::from_fn(plan.len(), |index, _| {
+            let [low, high] = [-1e-6, 1e-6].map(|step| {
+                let mut moved = plan.clone();
+                moved[index] += step;
+                separation.cost(moved.as_slice())
+            });
+            low - high
+        });
+        assert!((slope.normalize() - descent.normalize()).norm() < 1e-5);
     }
 }

@@ -127,7 +127,7 @@ impl Bank {
     }
 
     /// Whether only the healthy mode and faults that contain it are suspects.
-    fn is_cleared(&self, model: &Model) -> bool {
+    pub fn is_cleared(&self, model: &Model) -> bool {
         !self.fault_detected()
             && self.suspects.iter().all(|suspect| model.modes[suspect.observer.mode].contains_healthy())
     }

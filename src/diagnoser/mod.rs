@@ -9,11 +9,11 @@ mod verdict;
 use std::sync::Arc;
 
 use crate::design::constraint::GainSet;
-use crate::design::lookahead::{Planner, Responses};
 use crate::design::passive::PassiveDesign;
+use crate::design::prober::{Probe, Prober};
 use crate::observer::history::{Command, History, Record};
 use crate::observer::model::Model;
-use crate::plant::settings::{AppliedInput, Settings, Strategy};
+use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::{Mode, Plant, PlantError};
 use crate::solve::Vector;
 use bank::{Bank, Suspect, hull};
@@ -36,8 +36,7 @@ struct Setup {
     modes: Vec<Mode>,
     gain_set: GainSet,
     passive: PassiveDesign,
-    /// For the look-ahead strategy only.
-    responses: Option<Responses>,
+    probe: Probe,
 }
 
 /// Everything that changes from sample to sample.
@@ -45,7 +44,7 @@ struct Setup {
 struct State {
     history: History,
     bank: Bank,
-    planner: Option<Planner>,
+    prober: Prober,
     /// The designed input that the plant has over the current interval.
     acting: Vector,
     joint_degree: Option<f64>,
@@ -67,11 +66,11 @@ impl Diagnoser {
     /// If a setting is out of range or does not suit the plant.
     pub fn with_settings(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
         let model = Model::new(plant, settings)?;
-        let responses = (settings.strategy == Strategy::Lookahead).then(|| Responses::new(&model));
+        let probe = Probe::new(plant, &model)?;
         let state = State {
             history: History::default(),
             bank: Bank::initial(&model),
-            planner: responses.as_ref().map(|_| Planner::new(&model)),
+            prober: Prober::new(&model, &probe),
             acting: model.limits.center.clone(),
             joint_degree: None,
             restart_due: false,
@@ -79,7 +78,7 @@ impl Diagnoser {
             verdict: Verdict::initial(plant),
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
-        let setup = Setup { model, modes: plant.parts.modes.clone(), gain_set, passive, responses };
+        let setup = Setup { model, modes: plant.parts.modes.clone(), gain_set, passive, probe };
         Ok(Self { setup: Arc::new(setup), state })
     }
 

@@ -3,55 +3,67 @@
 use super::bank::{Bank, Suspect};
 use super::{Setup, State, note_own_command};
 use crate::design::joint::{self, Candidate};
-use crate::design::lookahead::Pair;
+use crate::design::lookahead::{Standing, Task};
+use crate::design::prober::{Source, suits_joint_design};
+use crate::observer::history::History;
 use crate::observer::model::Model;
-use crate::plant::settings::Strategy;
+use crate::plant::settings::{AppliedInput, Strategy};
 use crate::solve::Vector;
-
-/// How much a fault that this round has cleared still counts in the input design: it may begin at any sample.
-const CLEARED_WEIGHT: f64 = 0.2;
 
 impl State {
     /// Designs the next input and offers it. `acting` is still the designed input over the interval that has ended.
     pub(super) fn probe(&mut self, setup: &Setup, is_new_round: bool, excite: bool) {
         let model = &setup.model;
-        self.inform_planner(model, is_new_round);
-        let designed = self.design_input(setup, excite);
-        let offered = std::mem::replace(&mut self.verdict.input, designed.as_slice().to_vec());
-        self.acting = if model.settings.input_delay == 0 { designed } else { offered.into() };
+        if model.settings.strategy != Strategy::Passive {
+            self.inform_prober(model, is_new_round);
+            let designed = self.design_input(setup, excite);
+            self.acting.copy_from_slice(if model.settings.input_delay == 0 {
+                designed.as_slice()
+            } else {
+                &self.verdict.input
+            });
+            self.verdict.input.copy_from_slice(designed.as_slice());
+        }
         note_own_command(model, &mut self.history, self.acting.as_slice());
     }
 
-    fn inform_planner(&mut self, model: &Model, is_new_round: bool) {
-        let (Some(planner), Some(first)) = (&mut self.planner, self.bank.suspects.first()) else { return };
-        let (estimate, sample) = (&first.observer.estimate, self.history.latest());
-        if let Some(view) = first.observer.view().filter(|view| !view.is_free()) {
-            let state = model.with_hidden_states(estimate.corrected_center(view), &self.history);
-            let applied = sample.checked_sub(1).map(|before| &self.history.at(before).command.mean);
-            let applied = applied.filter(|applied| !applied.sum().is_nan());
-            planner.observe(model, applied.map(|applied| (applied, &self.acting)), &state);
+    fn inform_prober(&mut self, model: &Model, is_new_round: bool) {
+        let (prober, history) = (&mut self.prober, &self.history);
+        let applied = history.latest().checked_sub(1).map(|before| &history.at(before).command.mean);
+        let inputs = applied.filter(|applied| !applied.sum().is_nan()).map(|applied| (applied, &self.acting));
+        if let Some((applied, designed)) = inputs.filter(|_| model.settings.applied_input != AppliedInput::Own) {
+            prober.listening.observe(&model.limits, applied, designed);
+        }
+        if let Some(planner) = &mut prober.planner {
+            planner.observe(model, inputs, &|| likely_state(model, &self.bank, history));
         }
         if is_new_round {
-            planner.begin_round();
+            prober.listening.begin_round();
+            prober.planner.iter_mut().for_each(|planner| planner.begin_round());
         }
     }
 
     fn design_input(&mut self, setup: &Setup, excite: bool) -> Vector {
-        let model = &setup.model;
-        if !excite
-            || !self.bank.is_probing(model, self.history.latest())
-            || model.settings.strategy == Strategy::Passive
-        {
-            return model.limits.center.clone();
+        let (model, bank) = (&setup.model, &self.bank);
+        let waits = bank.is_monitoring() && self.prober.listening.waits(bank.is_cleared(model));
+        if waits || !excite || !bank.is_probing(model, self.history.latest()) {
+            return self.prober.next_input(model, &setup.probe, Source::Rest);
         }
-        let offered = Vector::from_column_slice(&self.verdict.input);
-        let designed = match (&mut self.planner, &setup.responses) {
-            (Some(planner), Some(responses)) => {
-                planner.next_input(model, responses, &pairs(model, &self.bank), &offered)
+        if model.settings.strategy == Strategy::Joint {
+            let wanted = self.design_jointly(setup).unwrap_or_else(|| Vector::from_column_slice(&self.verdict.input));
+            if self.bank.suspects.iter().all(|suspect| suits_joint_design(&model.modes[suspect.observer.mode])) {
+                return self.prober.next_input(model, &setup.probe, Source::Given(wanted));
             }
-            _ => self.design_jointly(setup).unwrap_or(offered),
+        }
+        let bank = &self.bank;
+        let task = Task {
+            modes: bank.suspects.iter().map(|suspect| 1 << suspect.observer.mode).sum(),
+            is_monitoring: bank.is_monitoring(),
+            wants_verdict: (!bank.found_healthy || model.settings.rest > 0.0) && !bank.is_cleared(model),
+            standings: &|| standings(model, bank),
+            state: &|| likely_state(model, bank, &self.history),
         };
-        model.limits.nearest(&designed)
+        self.prober.next_input(model, &setup.probe, Source::Planner(task))
     }
 
     /// The joint design, which needs a measurement at this sample.
@@ -75,15 +87,50 @@ impl State {
     }
 }
 
-/// Every ordered pair of modes that the input should tell apart.
-fn pairs(model: &Model, bank: &Bank) -> Vec<Pair> {
+/// The suspects, and while monitoring the faults that this round has cleared as well.
+fn standings<'a>(model: &'a Model, bank: &'a Bank) -> Vec<Standing<'a>> {
     let standing = |mode: usize| match bank.suspect(mode) {
-        Some(suspect) => Some((mode, suspect.observer.ranges.lists()[0], 1.0)),
-        None => bank.is_monitoring().then_some((mode, &model.modes[mode].gains[..], CLEARED_WEIGHT)),
+        Some(suspect) => Some(Standing { mode, in_question: true, ranges: &suspect.observer.ranges }),
+        None => {
+            bank.is_monitoring().then_some(Standing { mode, in_question: false, ranges: &model.cases[mode].ranges })
+        }
     };
-    let modes: Vec<_> = (0..model.modes.len()).filter_map(standing).collect();
-    let both = modes.iter().flat_map(|truth| modes.iter().map(move |rival| (truth, rival)));
-    both.filter(|(truth, rival)| truth.0 != rival.0)
-        .map(|(truth, rival)| Pair::new(truth.1, rival.1, truth.2 * rival.2))
-        .collect()
+    (0..model.modes.len()).filter_map(standing).collect()
+}
+
+/// The state at the latest sample, as the first suspect that has found it sees it.
+fn likely_state(model: &Model, bank: &Bank, history: &History) -> Option<Vector> {
+    let own = bank.suspects.iter().find_map(|Suspect { observer, .. }| {
+        Some(observer.estimate.corrected_center(observer.view().filter(|view| !view.is_free())?))
+    });
+    own.map(|own| model.with_hidden_states(own, history))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::PAPER_EXAMPLE;
+    use crate::{Diagnoser, Plant, Sample};
+
+    #[test]
+    fn a_restored_test_input_goes_on_as_it_would_have() {
+        for lines in
+            ["", "[design]\nstrategy = 'joint'", "[design]\nonset = 'before_start'\n[wiring]\napplied_input = 'past'"]
+        {
+            let text = PAPER_EXAMPLE.replace("[input]", "[input]\noutput_change = [0.2, 0.3]\nrate = [1, 1.5]");
+            let fresh = Diagnoser::new(&Plant::parse(&format!("{text}\n{lines}")).unwrap());
+            let (mut kept, mut restored, mut x, mut moved) = (fresh.clone(), fresh.clone(), [0.5; 2], 0.0);
+            let mut applied = vec![0.0; 2];
+            for k in 0..60 {
+                let bytes = postcard::to_stdvec(&restored.saved()).unwrap();
+                restored = fresh.resumed(postcard::from_bytes(&bytes).unwrap()).unwrap();
+                let acting = kept.verdict().input.clone();
+                let [a, b] = [&mut kept, &mut restored].map(|d| d.step(Sample::new(&x).applied(&applied)).unwrap());
+                assert_eq!(a.input, b.input, "{lines} at {k}");
+                let [u, v] = [acting[0], acting[1] * if k < 30 { 1.0 } else { 0.5 }];
+                x = [0.5 * x[0] + 0.3 * x[1] + 0.05 * u + 0.08 * v, 0.2 * x[0] + 0.6 * x[1] + 0.07 * u + 0.05 * v];
+                (applied, moved) = (acting, moved + u.abs() + v.abs());
+            }
+            assert!(moved > 5.0, "{lines}");
+        }
+    }
 }

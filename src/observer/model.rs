@@ -43,8 +43,6 @@ pub struct Model {
     /// Each state's typical size, in scaled units.
     pub(crate) state_reach: Vector,
     pub(crate) output_reach: Vector,
-    /// `C'` of `system`, since generators are rows.
-    pub(crate) c_transposed: Matrix,
     /// The input and the lag that each hidden state of `system` holds.
     hidden: Vec<(usize, usize)>,
 }
@@ -156,7 +154,6 @@ impl Model {
             laws,
             initial: parts.initial.map(&dividing(&own_scale)),
             open_loop_initial: parts.open_loop_initial.map(&dividing(&own_scale)),
-            c_transposed: modes[0].system.c.transpose(),
             hidden: lines.lengths.iter().enumerate().flat_map(line).collect(),
             modes,
             state_scale,

@@ -4,6 +4,7 @@ mod between;
 mod checks;
 pub mod dynamics;
 mod file;
+pub mod footprint;
 pub mod log_form;
 mod matrix_text;
 mod mode;

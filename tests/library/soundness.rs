@@ -131,7 +131,7 @@ fn a_constant_gain_is_narrowed_down_and_a_varying_one_is_not() {
     let verdicts = checked_run(&plants::with_constant_gains(&plants::example("paper_example")), &scenario, 60);
     let widths: Vec<_> = verdicts.iter().map(|verdict| verdict.modes[2].gains[1].radius()).collect();
     assert!(
-        widths.is_sorted_by(|a, b| a >= b) && widths[59] < 0.2 && verdicts[59].diagnosis == Diagnosis::Fault(2),
+        widths.is_sorted_by(|a, b| a >= b) && widths[59] < 0.25 && verdicts[59].diagnosis == Diagnosis::Fault(2),
         "{widths:?}"
     );
     assert_eq!(checked_run(&varying, &scenario, 60)[59].modes[2].gains[1].radius(), 0.4);

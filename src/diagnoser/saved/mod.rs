@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::bank::{Bank, Suspect};
 use super::{Breach, Diagnoser, Setup, State, Verdict};
 use crate::design::joint::OpenLoop;
-use crate::design::lookahead::Planner;
+use crate::design::saved::SavedProber;
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
@@ -25,7 +25,7 @@ pub struct Saved {
     rests_until: u64,
     alert_until: u64,
     found_healthy: bool,
-    planner: Option<Planner>,
+    prober: SavedProber,
     acting: Vec<f64>,
     joint_degree: Option<f64>,
     restart_due: bool,
@@ -57,7 +57,7 @@ struct SavedVerdict {
 
 impl Diagnoser {
     pub(crate) fn saved(&self) -> Saved {
-        let State { history, bank, planner, acting, joint_degree, restart_due, is_after_gap, verdict } = &self.state;
+        let State { history, bank, prober, acting, joint_degree, restart_due, is_after_gap, verdict } = &self.state;
         Saved {
             history: SavedHistory::new(history),
             suspects: bank.suspects.iter().map(SavedSuspect::new).collect(),
@@ -66,7 +66,7 @@ impl Diagnoser {
             rests_until: bank.rests_until,
             alert_until: bank.alert_until,
             found_healthy: bank.found_healthy,
-            planner: planner.clone(),
+            prober: SavedProber::new(prober),
             acting: acting.as_slice().into(),
             joint_degree: *joint_degree,
             restart_due: *restart_due,
@@ -77,7 +77,7 @@ impl Diagnoser {
 
     /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them.
     pub(crate) fn resumed(&self, saved: Saved) -> Option<Self> {
-        let Setup { model, responses, .. } = &*self.setup;
+        let Setup { model, probe, .. } = &*self.setup;
         let history = saved.history.restored(model)?;
         let bank = Bank {
             suspects: saved.suspects.into_iter().map(|s| s.restored(model, &history)).collect::<Option<_>>()?,
@@ -87,16 +87,12 @@ impl Diagnoser {
             alert_until: saved.alert_until,
             found_healthy: saved.found_healthy,
         };
-        let planner_fits = match (&saved.planner, responses) {
-            (Some(planner), Some(responses)) => planner.fits(model, responses),
-            (planner, responses) => planner.is_none() && responses.is_none(),
-        };
         let is_ordered = bank.suspects.is_sorted_by(|a, b| a.observer.mode < b.observer.mode)
             && (bank.watchers.is_empty() || bank.watchers.iter().map(|watcher| watcher.mode).eq(1..model.modes.len()));
         let mut state = State {
             history,
-            bank: (planner_fits && is_ordered).then_some(bank)?,
-            planner: saved.planner,
+            bank: is_ordered.then_some(bank)?,
+            prober: saved.prober.restored(model, probe)?,
             acting: vector(saved.acting, self.state.acting.len())?,
             joint_degree: saved.joint_degree,
             restart_due: saved.restart_due,

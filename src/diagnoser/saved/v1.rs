@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::{Saved, SavedSuspect, SavedVerdict};
-use crate::design::lookahead::Planner;
+use crate::design::saved::SavedProber;
 use crate::observer::saved::{Ends, SavedEstimate, SavedHistory, SavedObserver};
 
 /// The entries, and how many there are.
@@ -30,6 +30,24 @@ pub struct State {
     joint_degree: Option<f64>,
     restart_due: bool,
     verdict: Verdict,
+}
+
+#[derive(Deserialize)]
+struct Planner {
+    _plan: Option<Matrix>,
+    applied: Vec<Vector>,
+    _drift: Vector,
+    /// The coefficients, their covariance and the regressor.
+    pushback: Option<(Matrix, Matrix, Vector)>,
+    _turn: usize,
+}
+
+impl Planner {
+    fn upgraded(self) -> SavedProber {
+        let pushback =
+            self.pushback.map(|(coefficients, covariance, regressor)| [coefficients.0, covariance.0, regressor.0]);
+        SavedProber::of_released_planner(self.applied.into_iter().map(|input| input.0).collect(), pushback)
+    }
 }
 
 #[derive(Deserialize)]
@@ -133,7 +151,7 @@ impl State {
             rests_until: self.next_round.unwrap_or(0),
             alert_until: 0,
             found_healthy: self.found_healthy,
-            planner: self.planner,
+            prober: self.planner.map(Planner::upgraded).unwrap_or_default(),
             acting: self.acting.0,
             joint_degree: self.joint_degree,
             restart_due: self.restart_due,

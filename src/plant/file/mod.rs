@@ -49,7 +49,7 @@ pub fn read(text: &str) -> Result<Plant, PlantError> {
     let find = |name: &str| tables.iter().flatten().find_map(|table| table.get(name));
     let settings = settings(find)?;
     let parts = parts(&root, sample_time, &settings)?;
-    parts.admits(&settings).map_err(|error| {
+    parts.admits(&settings).and_then(|()| parts.footprint(sample_time)).map_err(|error| {
         let elsewhere = || ["input", "model"].iter().find_map(|title| root.get(title)?.entry(&error.key));
         find(&error.key).or_else(elsewhere).map_or(error.clone(), |node| node.error(error.problem.clone()))
     })?;

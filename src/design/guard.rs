@@ -1,0 +1,168 @@
+//! The last step of every strategy: whatever it asks for, the test input keeps its limits.
+//!
+//! An input is let through only if all limits would hold for ever should probing stop right after it, with each input
+//! returning to its centre as fast as `rate` allows. That return is then always a safe next input, so by induction the
+//! limits hold whenever and for whatever reason probing stops. Inputs are offsets from the centre, in units of reach.
+
+use crate::observer::model::Model;
+use crate::plant::footprint::{Footprint, Outlook};
+use crate::plant::{Plant, PlantError};
+use crate::solve::Vector;
+use crate::solve::limits::Limits;
+
+/// The share of `output_change` that is used. The rest is room for rounding.
+const USABLE: f64 = 1.0 - 1e-6;
+const BISECTIONS: usize = 6;
+const SHARE_BISECTIONS: usize = 24;
+/// A swing that no input ever uses up.
+const UNBOUNDED: f64 = 1e15;
+
+/// The limits of one plant.
+#[derive(Clone, Debug)]
+pub struct Guard {
+    pub(super) limits: Limits,
+    /// How far each input may move in one sample.
+    pub(super) steps: Vec<f64>,
+    /// The most that each input may add up to, over any stretch of samples.
+    pub(super) swing: f64,
+    pub(super) footprint: Option<Footprint>,
+}
+
+/// What the test input has done so far, as far as its limits care.
+#[derive(Clone, Debug)]
+pub struct Trail {
+    /// The latest input.
+    pub(super) last: Vector,
+    /// How far each input's running sum lies above its lowest value so far, and below its highest.
+    pub(super) above: Vector,
+    pub(super) below: Vector,
+    /// The state of the [`Footprint`].
+    pub(super) state: Vector,
+}
+
+impl Guard {
+    /// The limits that `plant`'s file states.
+    pub fn new(plant: &Plant) -> Result<Self, PlantError> {
+        let (parts, sample_time) = (&plant.parts, plant.sample_time());
+        Ok(Self {
+            steps: parts.steps(sample_time),
+            footprint: parts.footprint(sample_time)?,
+            ..Self::idle(&parts.limits)
+        })
+    }
+
+    /// The ball or box alone.
+    pub(super) fn idle(limits: &Limits) -> Self {
+        Self { limits: limits.clone(), steps: vec![2.0; limits.reach.len()], swing: UNBOUNDED, footprint: None }
+    }
+
+    /// The stated limits under the settings in force, for an input that may stay at one side for `hold` samples.
+    pub(super) fn for_model(plant: &Plant, model: &Model, hold: usize) -> Result<Self, PlantError> {
+        let (parts, limits) = (&plant.parts, &model.limits);
+        let sharing = if limits.is_ball { limits.reach.iter().filter(|reach| **reach > 0.0).count().max(1) } else { 1 };
+        Ok(Self {
+            limits: limits.clone(),
+            steps: parts.steps(model.sample_time),
+            swing: hold as f64 / (sharing as f64).sqrt(),
+            footprint: Footprint::new(parts, &model.system, &model.output_scale, model.sample_time)?,
+        })
+    }
+
+    /// Whether these designed inputs keep every limit, from rest on and for ever after.
+    pub fn allows(&self, inputs: &[Vec<f64>]) -> bool {
+        self.allows_share(inputs, 1.0)
+    }
+
+    /// About the largest share of their offsets from the centre that [`Self::allows`].
+    pub fn largest_share(&self, inputs: &[Vec<f64>]) -> f64 {
+        let halve = |(low, high): (f64, f64), _| match (low + high) / 2.0 {
+            middle if self.allows_share(inputs, middle) => (middle, high),
+            middle => (low, middle),
+        };
+        if self.allows(inputs) { 1.0 } else { (0..SHARE_BISECTIONS).fold((0.0, 1.0), halve).0 }
+    }
+
+    fn allows_share(&self, inputs: &[Vec<f64>], share: f64) -> bool {
+        let mut trail = self.at_rest();
+        inputs.iter().all(|input| {
+            let wanted = self.limits.unit(&Vector::from_column_slice(input)) * share;
+            let admitted = self.admit(&trail, wanted.clone());
+            let is_unchanged = admitted.iter().zip(&wanted).all(|(admitted, wanted)| (admitted - wanted).abs() <= 1e-9);
+            self.record(&mut trail, admitted);
+            is_unchanged
+        })
+    }
+
+    /// The trail of an input that has never left its centre.
+    pub(super) fn at_rest(&self) -> Trail {
+        let (zeros, states) = (Vector::zeros(self.steps.len()), self.footprint.as_ref().map_or(0, Footprint::states));
+        Trail { last: zeros.clone(), above: zeros.clone(), below: zeros, state: Vector::zeros(states) }
+    }
+
+    /// The next value of `input` on its way from `last` to rest.
+    pub(super) fn returning(&self, input: usize, last: f64) -> f64 {
+        last - last.clamp(-self.steps[input], self.steps[input])
+    }
+
+    /// The largest size of `input` that adds up to at most `room`, with its way back to rest.
+    pub(super) fn affordable(&self, input: usize, room: f64) -> f64 {
+        let (step, room) = (self.steps[input], room.max(0.0));
+        let further = (((1.0 + 8.0 * room / step).sqrt() - 1.0) / 2.0).floor();
+        room / (further + 1.0) + step * further / 2.0
+    }
+
+    /// The largest size that reach and swing leave to `input`, on the side of `wanted`.
+    pub(super) fn most(&self, trail: &Trail, input: usize, wanted: f64) -> f64 {
+        let used = if wanted > 0.0 { trail.above[input] } else { trail.below[input] };
+        if self.limits.reach[input] > 0.0 { self.affordable(input, self.swing - used).min(1.0) } else { 0.0 }
+    }
+
+    /// What the outputs will do by themselves, if any has a limit.
+    pub(super) fn outlook(&self, trail: &Trail) -> Option<Outlook> {
+        self.footprint.as_ref().map(|footprint| footprint.outlook(&trail.state))
+    }
+
+    /// The next input on the way to rest.
+    pub(super) fn rest(&self, trail: &Trail) -> Vector {
+        trail.last.map_with_location(|input, _, last| self.returning(input, last))
+    }
+
+    /// As much of `wanted` as may come next.
+    pub(super) fn admit(&self, trail: &Trail, mut wanted: Vector) -> Vector {
+        for (input, wanted) in wanted.iter_mut().enumerate() {
+            let most = self.most(trail, input, *wanted);
+            let (last, step) = (trail.last[input], self.steps[input]);
+            *wanted = if wanted.is_nan() { 0.0 } else { wanted.clamp(-most, most) }.clamp(last - step, last + step);
+        }
+        let outlook = self.outlook(trail);
+        if self.is_safe(outlook.as_ref(), &wanted) {
+            return wanted;
+        }
+        let (mut safe, mut unsafe_input) = (self.rest(trail), wanted);
+        for _ in 0..BISECTIONS {
+            let middle = (&safe + &unsafe_input) / 2.0;
+            let end = if self.is_safe(outlook.as_ref(), &middle) { &mut safe } else { &mut unsafe_input };
+            *end = middle;
+        }
+        safe
+    }
+
+    fn is_safe(&self, outlook: Option<&Outlook>, input: &Vector) -> bool {
+        (!self.limits.is_ball || input.norm_squared() <= 1.0 + 1e-12)
+            && self
+                .footprint
+                .as_ref()
+                .zip(outlook)
+                .is_none_or(|(footprint, outlook)| footprint.stays_within(USABLE, outlook, input.as_slice()))
+    }
+
+    /// Adds `input` to the trail.
+    pub(super) fn record(&self, trail: &mut Trail, input: Vector) {
+        trail.above.zip_apply(&input, |above, input| *above = (*above + input).max(0.0));
+        trail.below.zip_apply(&input, |below, input| *below = (*below - input).max(0.0));
+        if let Some(footprint) = &self.footprint {
+            trail.state = footprint.advance(&trail.state, &input);
+        }
+        trail.last = input;
+    }
+}
