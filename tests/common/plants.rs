@@ -16,6 +16,12 @@ pub fn examples() -> Vec<Plant> {
     plants
 }
 
+/// Whether the words after `--` on a study's command line choose `plant`. No words choose all.
+pub fn is_chosen(plant: &Plant) -> bool {
+    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    words.is_empty() || words.iter().any(|word| plant.name().contains(word))
+}
+
 pub fn example(name: &str) -> Plant {
     examples().into_iter().find(|plant| plant.name() == name).unwrap()
 }

@@ -3,12 +3,15 @@
 mod design;
 #[path = "../common/first_step.rs"]
 mod first_step;
+#[path = "../common/footprint.rs"]
+mod footprint;
 mod general;
 mod isolation;
 mod monitoring;
 mod plant_file;
 #[path = "../common/plants.rs"]
 mod plants;
+mod probing;
 mod soundness;
 #[path = "../common/trials.rs"]
 mod trials;
