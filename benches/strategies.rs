@@ -39,9 +39,7 @@ fn main() {
         DESIGNS.map(|design| design.0).join(" | "),
         "|---".repeat(7)
     );
-    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
-    let is_chosen = |plant: &&Plant| chosen.is_empty() || chosen.iter().any(|word| plant.name().contains(word));
-    for plant in plants::examples().iter().chain(&further).filter(is_chosen) {
+    for plant in plants::examples().iter().chain(&further).filter(|plant| plants::is_chosen(plant)) {
         let cells = DESIGNS.map(|(_, design, delay)| cell(plant, design, delay)).join(" | ");
         println!("| {} | {cells} | {} |", plant.name(), cell(&plants::rescaled(plant, 0), "", 0));
     }
