@@ -8,6 +8,11 @@ use super::pairs::Pair;
 use super::search::Question;
 use crate::progress::Progress;
 
+/// The share of the effort for each amount that is tried.
+const EFFORT_SHARE: f64 = 0.1;
+/// Advice is sought for no more pairs than these.
+const MOST_PAIRS: usize = 30;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Remedy {
     /// Multiply `output_change`, or `rate`, or both.
@@ -29,7 +34,7 @@ pub struct Advice {
 }
 
 /// The remedies that help with sequences of this many samples.
-pub fn advise(pairs: &[Pair], allowed: &Allowed, samples: usize, progress: &dyn Progress) -> Vec<Advice> {
+pub fn advise(pairs: &[Pair], allowed: &Allowed, samples: usize, effort: f64, progress: &dyn Progress) -> Vec<Advice> {
     let (has_footprint, has_rate) = (allowed.footprint.is_some(), allowed.has_rate());
     let has_loss =
         pairs.iter().flat_map(|pair| pair.modes).flat_map(|mode| &mode.gains).any(|gain| gain.min < gain.max.min(1.0));
@@ -43,7 +48,7 @@ pub fn advise(pairs: &[Pair], allowed: &Allowed, samples: usize, progress: &dyn 
     let remedies: Vec<_> = remedies.into_iter().filter(|(_, applies)| *applies).map(|(remedy, _)| remedy).collect();
     progress.stage("Looking for what would help", remedies.len() as u64);
     let advice = |remedy: &Remedy| {
-        let advice = remedy.least(pairs, allowed, samples);
+        let advice = remedy.least(pairs, allowed, samples, EFFORT_SHARE * effort);
         progress.advance(1);
         advice
     };
@@ -63,7 +68,7 @@ impl Remedy {
     }
 
     /// The question for these pairs after the change, unless one of them overlaps even then.
-    fn applied<'a>(self, pairs: &[&Pair<'a>], allowed: &Allowed, amount: f64) -> Option<Question<'a>> {
+    fn applied<'a>(self, pairs: &[&Pair<'a>], allowed: &Allowed, amount: f64, work: f64) -> Option<Question<'a>> {
         let mut allowed = allowed.clone();
         let factor = |own: Self| if [own, Self::Gentleness, Self::Amplitude].contains(&self) { amount } else { 1.0 };
         allowed.room *= factor(Self::OutputChange);
@@ -72,28 +77,31 @@ impl Remedy {
         let loss = if self == Self::Loss { amount } else { 0.0 };
         let contests: Vec<_> = pairs.iter().flat_map(|pair| Contest::between(pair.modes, loss).0).collect();
         let is_hopeless = |contest: &Contest| contest.overlaps() || contest.outputs().is_empty();
-        (!contests.iter().any(is_hopeless)).then_some(Question { contests, allowed })
+        (!contests.iter().any(is_hopeless)).then_some(Question { contests, allowed, work })
     }
 
     /// Finds the pairs that the largest amount helps, and then bisects, each time from the last sequence that won.
-    fn least(self, pairs: &[Pair], allowed: &Allowed, samples: usize) -> Option<Advice> {
+    fn least(self, pairs: &[Pair], allowed: &Allowed, samples: usize, work: f64) -> Option<Advice> {
         let amounts = self.amounts();
-        let at_most = |pairs: &[&Pair], hints: &[&_]| {
-            self.applied(pairs, allowed, amounts[amounts.len() - 1])?.posed(samples).find(hints)
+        let at_most = |pairs: &[&Pair], hints: &[&_], work| {
+            self.applied(pairs, allowed, amounts[amounts.len() - 1], work)?.posed(samples).find(hints)
         };
         let stubborn: Vec<_> = (0..pairs.len()).filter(|&i| pairs[i].sequence().is_none()).collect();
-        let (helped, hints): (Vec<_>, Vec<_>) =
-            stubborn.par_iter().filter_map(|&i| Some((i, at_most(&[&pairs[i]], &[])?.x))).unzip();
+        let (helped, hints): (Vec<_>, Vec<_>) = stubborn
+            .par_iter()
+            .take(MOST_PAIRS)
+            .filter_map(|&i| Some((i, at_most(&[&pairs[i]], &[], work / stubborn.len().min(MOST_PAIRS) as f64)?.x)))
+            .unzip();
         let is_complete = helped.len() == stubborn.len();
         let asked: Vec<_> = (0..pairs.len()).filter(|i| is_complete || helped.contains(i)).map(|i| &pairs[i]).collect();
         if asked.is_empty() {
             return None;
         }
-        let mut best = at_most(&asked, &hints.iter().collect::<Vec<_>>())?;
+        let mut best = at_most(&asked, &hints.iter().collect::<Vec<_>>(), work)?;
         let (mut low, mut high) = (0, amounts.len() - 1);
         while low < high {
             let middle = (low + high) / 2;
-            let found = self.applied(&asked, allowed, amounts[middle]).and_then(|question| {
+            let found = self.applied(&asked, allowed, amounts[middle], work).and_then(|question| {
                 let posed = question.posed(samples);
                 posed.certified(&posed.raised(question.allowed.fitted(best.x.clone())))
             });

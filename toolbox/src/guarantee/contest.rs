@@ -3,6 +3,9 @@
 use zonodiag::Interval;
 use zonodiag::internal::{Mode, System};
 
+/// Where an interval is cut, as shares of the way from its nearer end.
+const CUTS: [f64; 5] = [0.0, 0.002, 0.03, 0.25, 1.0];
+
 /// What a plant may do: a mode, or more or less than one.
 #[derive(Clone)]
 pub struct Behaviour<'a> {
@@ -75,7 +78,28 @@ impl<'a> Contest<'a> {
         if contests.is_empty() {
             contests.push(Self(modes.map(|mode| Behaviour::arrived(mode, loss))));
         }
-        (contests, lingering)
+        let pieces = |contest: Self| contest.pieces(0).into_iter().flat_map(|piece| piece.pieces(1));
+        (contests.into_iter().flat_map(pieces).collect(), lingering)
+    }
+
+    /// The contest with one side's first uncertain sensor gain cut into pieces, if that is constant. A record's set is
+    /// tighter for a narrower gain, so the pieces are narrowest where the sides come closest.
+    fn pieces(self, side: usize) -> Vec<Self> {
+        let (own, rival) = (&self.0[side], &self.0[1 - side]);
+        let sensor = own.sensor_gains.iter().position(|gain| gain.radius() > 0.0).filter(|_| own.constant);
+        let Some((sensor, gain)) = sensor.map(|sensor| (sensor, own.sensor_gains[sensor])) else { return vec![self] };
+        let (near, far) = match rival.sensor_gains[sensor] {
+            other if gain.max < other.min => (gain.max, gain.min),
+            other if gain.min > other.max => (gain.min, gain.max),
+            _ => return vec![self],
+        };
+        let piece = |shares: &[f64]| {
+            let [from, to] = [0, 1].map(|end| near * (1.0 - shares[end]) + far * shares[end]);
+            let mut piece = self.clone();
+            piece.0[side].sensor_gains[sensor] = Interval { min: from.min(to), max: from.max(to) };
+            piece
+        };
+        CUTS.windows(2).map(piece).collect()
     }
 
     pub fn has_one_model(&self) -> bool {

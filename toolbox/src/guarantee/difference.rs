@@ -119,6 +119,11 @@ impl Difference {
         ((steps + 1) * (generators * (rows * rows + 60 * rows + 1000) + 30_000)) as f64
     }
 
+    /// The same for one [`Along::tangent`].
+    pub fn tangent_work(&self) -> f64 {
+        (500 + 10 * self.slope.ncols() + 60 * self.values.len()) as f64
+    }
+
     pub fn along(&self, direction: &Vector) -> Along<'_> {
         let direction = direction / (self.noise.tr_mul(direction).lp_norm(1) + f64::MIN_POSITIVE);
         Along {

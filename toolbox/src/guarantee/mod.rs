@@ -20,6 +20,7 @@ mod pairs;
 mod record;
 mod search;
 mod solve;
+mod starts;
 #[cfg(test)]
 mod tests;
 mod words;
@@ -34,6 +35,9 @@ use effort::Effort;
 use optimum::Optimum;
 use pairs::{Answer, Pair};
 use search::Question;
+
+/// The search for one sequence for all pairs may take this share of the effort at each length.
+const JOINT_SHARE: f64 = 0.25;
 
 /// What to look for.
 #[derive(Clone, Copy)]
@@ -72,7 +76,7 @@ pub fn check<'a>(plant: &'a Plant, request: Request, progress: &dyn Progress) ->
         findings.settle(request, progress);
     }
     if !findings.is_complete() {
-        findings.advice = advice::advise(&findings.pairs, &findings.allowed, longest, progress);
+        findings.advice = advice::advise(&findings.pairs, &findings.allowed, longest, request.effort, progress);
     }
     findings
 }
@@ -89,18 +93,20 @@ impl<'a> Findings<'a> {
     }
 
     /// The question for the pairs that `is_asked` picks, and the samples in which each contest has been won alone.
-    fn question(&self, is_asked: impl Fn(&Pair) -> bool) -> (Question<'a>, Vec<usize>) {
+    fn question(&self, effort: f64, is_asked: impl Fn(&Pair) -> bool) -> (Question<'a>, Vec<usize>) {
         let asked = self.pairs.iter().filter(|pair| is_asked(pair));
         let length = |pair: &Pair| pair.sequence().map_or(usize::MAX, |sequence| sequence.samples);
         let (contests, lengths) =
             asked.flat_map(|pair| pair.contests.iter().map(move |contest| (contest.clone(), length(pair)))).unzip();
-        (Question { contests, allowed: self.allowed.clone() }, lengths)
+        (Question { contests, allowed: self.allowed.clone(), work: JOINT_SHARE * effort }, lengths)
     }
 
     /// One sequence for all the pairs that have one of their own. It is polished only if it may be saved.
     fn common_sequence(&self, request: Request, progress: &dyn Progress) -> Optimum {
-        let (question, lengths) = self.question(|pair| pair.sequence().is_some());
-        let hints: Vec<_> = self.pairs.iter().filter_map(Pair::sequence).map(|sequence| &sequence.x).collect();
+        let (question, lengths) = self.question(request.effort, |pair| pair.sequence().is_some());
+        let mut own: Vec<_> = self.pairs.iter().filter_map(Pair::sequence).collect();
+        own.sort_by_key(|sequence| std::cmp::Reverse(sequence.samples));
+        let hints: Vec<_> = own.iter().map(|sequence| &sequence.x).collect();
         progress.stage("Searching for one sequence", 2);
         let best = lengths.iter().max().and_then(|&guess| question.shortest(guess, self.longest, &hints));
         progress.advance(1);
@@ -115,7 +121,7 @@ impl<'a> Findings<'a> {
 
     /// Where the search has failed and nothing is ruled out for ever: bounds the length, or finds a sequence by branching.
     fn settle(&mut self, request: Request, progress: &dyn Progress) {
-        let (question, lengths) = self.question(|_| true);
+        let (question, lengths) = self.question(request.effort, |_| true);
         let optimum = Optimum::of(&question, &lengths, None, self.longest, Effort::new(request.effort, progress));
         self.too_short = optimum.too_short;
         if let Some(best) = &optimum.best {

@@ -140,7 +140,7 @@ impl Joint {
         let is_silent = |(state, output): &Push| {
             let later = std::iter::successors(Some(state.clone()), |state| Some(&self.a * state));
             let is_nothing = |state: Vector| (&self.c * &state).abs() <= self.c.abs() * state.abs() * ROUNDING;
-            output.amax() == 0.0 && later.take(self.a.nrows()).all(is_nothing)
+            output.amax() == 0.0 && (state.amax() == 0.0 || later.take(self.a.nrows()).all(is_nothing))
         };
         self.signals.iter().all(is_silent)
     }

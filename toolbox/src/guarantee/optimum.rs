@@ -39,7 +39,7 @@ impl Optimum {
         let mut ranked: Vec<_> = question.contests.iter().zip(lengths.iter().copied()).collect();
         ranked.sort_by_key(|(_, length)| std::cmp::Reverse(*length));
         let contests = question.contests.iter().map(Contest::with_fixed_sensors).collect();
-        let part = Question { contests, allowed: question.allowed.clone() };
+        let part = Question { contests, allowed: question.allowed.clone(), work: question.work };
         let shorter = best.as_ref().map_or(longest, |best| best.samples - 1);
         let mut prover = Prover { question, part, ranked, effort, optimum: Self { best, ..Self::default() } };
         prover.bound_length(shorter);

@@ -62,26 +62,34 @@ pub fn compare<'a>(
     let longest = (1..=samples.min(sought)).take_while(is_affordable).last().unwrap_or(1);
     let lags = (1..=proven.min(100)).take_while(is_affordable).last().unwrap_or(1);
 
+    let mut ladder = vec![1, FEW_LAGS.min(lags), lags];
+    ladder.dedup();
+
     progress.stage("Comparing the modes two by two", pairs.len() as u64);
     pairs.par_iter_mut().for_each(|pair| {
         let never = |lags: &[usize]| {
             let proof = |contest| never::prove(contest, allowed, lags, NEVER_SHARE * effort / contests);
             pair.contests.iter().find_map(proof).map(Answer::Never)
         };
-        let question = Question { contests: pair.contests.clone(), allowed: allowed.clone() };
+        let question = Question { contests: pair.contests.clone(), allowed: allowed.clone(), work: effort / contests };
         let found = || question.shortest(1, longest, &[]).map(Answer::Apart);
-        pair.answer = never(&[1]).or_else(found).or_else(|| never(&[FEW_LAGS.min(lags), lags])).unwrap_or(Answer::Open);
+        // The quickest proof comes first, if it can save a long search.
+        pair.answer = never(if longest > FEW_LAGS { &[1] } else { &[] })
+            .or_else(found)
+            .or_else(|| never(&ladder))
+            .unwrap_or(Answer::Open);
         progress.advance(1);
     });
     (pairs, longest)
 }
 
-/// The operations of one step of the search for one contest: the stacked outputs squared, times their generators.
+/// The operations of one step of the search for one contest: the stacked outputs squared times their generators, and
+/// the nearest sequence.
 fn step_work(parts: &Parts, samples: usize) -> f64 {
     let system = &parts.system;
     let [initial, disturbance, noise] =
         [&system.initial, &system.disturbance, &system.noise].map(|set| set.generators.nrows());
     let (rows, entries) = ((samples + 1) * system.c.nrows(), samples * system.b.ncols());
     (rows * rows) as f64 * (initial + samples * disturbance + (samples + 1) * noise.max(system.c.nrows())) as f64
-        + (entries as f64).powi(3)
+        + (entries as f64).powi(3) / 10.0
 }

@@ -4,8 +4,8 @@
 //! win form a convex set, and the nearest one is the cheapest. The search alternates between the two from several
 //! starts. It is a heuristic: only a certificate accepts a sequence, and only a proof rules one out.
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use std::cell::Cell;
+
 use rayon::prelude::*;
 
 use super::allowed::Allowed;
@@ -16,18 +16,17 @@ use super::solve::Vector;
 use super::solve::nearest::{Cut, nearest};
 
 /// The ratio that the cheapest sequence is given, so that it wins by more than rounding.
-pub const AIM: f64 = 1.0001;
+const AIM: f64 = 1.0001;
 /// A ratio above this is worth a certificate, and one above the other needs no better direction.
 const WON: f64 = 1.0 + 1e-7;
 const AMPLE: f64 = 2.0;
 /// Falling short of the aim by 1 costs as much as a sequence of this many times the largest norm.
 const PENALTY: f64 = 1e3;
 const FINEST: f64 = 1e-7;
-const STARTS: usize = 24;
-/// About this many operations go into following starts up, but at least two are.
+/// About this many operations go into following starts up.
 const FOLLOWING: f64 = 2e8;
-const ROUGH_ROUNDS: usize = 4;
-const ROUGH_STEPS: usize = 30;
+/// Lowering the energy may take this many times the question's work.
+const POLISHING: f64 = 3.0;
 const ROUNDS: usize = 25;
 
 /// Which contests one sequence has to win, and within which limits.
@@ -35,6 +34,8 @@ const ROUNDS: usize = 25;
 pub struct Question<'a> {
     pub contests: Vec<Contest<'a>>,
     pub allowed: Allowed,
+    /// The operations after which the search at one length begins no further round.
+    pub work: f64,
 }
 
 /// A question for one number of samples.
@@ -42,6 +43,8 @@ pub struct Posed<'a> {
     pub question: &'a Question<'a>,
     pub samples: usize,
     pub differences: Vec<Difference>,
+    /// What is left of the question's work.
+    pub left: Cell<f64>,
 }
 
 /// A sequence, a direction for each contest, and the smallest ratio along them.
@@ -62,7 +65,7 @@ pub struct Sequence {
 impl Question<'_> {
     pub fn posed(&self, samples: usize) -> Posed<'_> {
         let differences = self.contests.par_iter().map(|contest| Difference::new(contest, &self.allowed, samples));
-        Posed { question: self, samples, differences: differences.collect() }
+        Posed { question: self, samples, differences: differences.collect(), left: Cell::new(self.work) }
     }
 
     /// The shortest sequence found of at most `longest` samples. Lengths are tried in growing strides from `guess`, up
@@ -93,25 +96,38 @@ impl Posed<'_> {
         self.samples * self.question.allowed.width()
     }
 
+    pub fn spend(&self, operations: f64) {
+        self.left.set(self.left.get() - operations);
+    }
+
+    /// The first of `items`, and the others for as long as there is work left.
+    fn affordable<T>(&self, items: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
+        items
+            .into_iter()
+            .enumerate()
+            .take_while(|(position, _)| *position == 0 || self.left.get() > 0.0)
+            .map(|(_, item)| item)
+    }
+
     /// A sequence that wins every contest, if one is found.
     pub fn find(&self, hints: &[&Vector]) -> Option<Sequence> {
-        self.starts(hints, FOLLOWING).into_iter().find_map(|start| self.certified(&self.raised(start)))
+        self.affordable(self.starts(hints, FOLLOWING)).find_map(|start| self.certified(&self.raised(start)))
     }
 
     /// The sequence of least energy that is found, `known` among them.
     pub fn cheapest(&self, known: Sequence) -> Sequence {
-        let others = self.starts(&[], 10.0 * FOLLOWING).into_iter().map(|start| self.raised(start));
-        let starts =
-            [known.x.clone()].into_iter().chain(others.filter(|attempt| attempt.ratio > 0.9).map(|attempt| attempt.x));
-        starts
-            .filter_map(|start| self.cheapened(start))
+        self.left.set(POLISHING * self.question.work);
+        let others = self.starts(&[], 10.0 * FOLLOWING);
+        self.affordable([known.x.clone()].into_iter().chain(others))
+            .filter_map(|start| Some(self.raised(start)).filter(|attempt| attempt.ratio > 0.9))
+            .filter_map(|attempt| self.cheapened(attempt.x))
             .fold(known, |best, other| if other.x.norm() < best.x.norm() { other } else { best })
     }
 
     /// Follows the energy down from `x`. Rough directions come first, since they step over the small facets.
     pub fn cheapened(&self, mut x: Vector) -> Option<Sequence> {
         let (mut best, mut accuracy, mut earlier) = (None::<Attempt>, 0.03, f64::INFINITY);
-        for _ in 0..ROUNDS {
+        for _ in self.affordable(0..ROUNDS) {
             let attempt = self.moved(self.directed(x, accuracy).directions, AIM, (accuracy / 100.0).max(FINEST));
             // Among sequences that do not win, the higher ratio is the better.
             let cost = attempt.x.norm()
@@ -133,7 +149,7 @@ impl Posed<'_> {
 
     /// The attempt's sequence, if it is allowed and a certificate holds for every contest.
     pub fn certified(&self, attempt: &Attempt) -> Option<Sequence> {
-        let (Question { contests, allowed }, x) = (self.question, &attempt.x);
+        let (Question { contests, allowed, .. }, x) = (self.question, &attempt.x);
         let commands = allowed.commands(&allowed.rest, x, self.samples);
         let is_won = |i: usize| {
             let (contest, difference) = (&contests[i], &self.differences[i]);
@@ -149,7 +165,7 @@ impl Posed<'_> {
     /// Raises the smallest ratio from `x`, until it is above 1 or stops coming closer.
     pub fn raised(&self, x: Vector) -> Attempt {
         let mut best = self.directed(x, 0.03);
-        for round in 0..ROUNDS {
+        for round in self.affordable(0..ROUNDS) {
             if best.ratio > WON {
                 break;
             }
@@ -167,15 +183,20 @@ impl Posed<'_> {
 
     /// The best directions for `x`. Where the faults' own ranges bridge the gap, that between the middles serves.
     fn directed(&self, x: Vector, accuracy: f64) -> Attempt {
-        let direction = |difference: &Difference| match difference.ratio(&x, accuracy, AMPLE) {
-            gauge if gauge.lower > 0.0 => gauge.direction,
-            _ => difference.middle(&x),
+        let direction = |difference: &Difference| {
+            let middle = difference.middle(&x);
+            if difference.along(&middle).tangent(&x).0 > AMPLE {
+                return (middle, 0.0);
+            }
+            let gauge = difference.ratio(&x, accuracy, AMPLE);
+            (if gauge.lower > 0.0 { gauge.direction } else { middle }, difference.work(gauge.steps))
         };
-        let directions = self.differences.par_iter().map(direction).collect();
+        let (directions, works): (_, Vec<_>) = self.differences.par_iter().map(direction).unzip();
+        self.spend(works.iter().sum());
         self.attempt(x, directions)
     }
 
-    fn attempt(&self, x: Vector, directions: Vec<Vector>) -> Attempt {
+    pub fn attempt(&self, x: Vector, directions: Vec<Vector>) -> Attempt {
         let ratios = self
             .differences
             .iter()
@@ -197,70 +218,32 @@ impl Posed<'_> {
             .map(|(difference, direction)| difference.along(direction))
             .collect();
         let (relief, mut fence) = ((PENALTY * allowed.largest_norm(self.samples)).max(1e-100).recip(), allowed.fence());
-        let found = nearest(length + 1, f64::INFINITY, 200 + 30 * length, |point| {
+        let (cut_work, mut binding) = ((10 * length * length + 1000) as f64, Vec::new());
+        let most_cuts = (200 + 30 * length).min((self.question.work / 4.0 / cut_work) as usize + 3 * length + 50);
+        let found = nearest(length + 1, f64::INFINITY, most_cuts, |point| {
             let x = point.rows(0, length).into_owned();
-            let (ratio, gradient) = alongs.iter().map(|along| along.tangent(&x)).min_by(|a, b| a.0.total_cmp(&b.0))?;
-            if ratio + relief * point[length] < aim - tolerance {
-                return Some(Cut { bound: aim - ratio + gradient.dot(&x), normal: gradient.push(relief) });
-            }
-            fence.violated(&x, tolerance).map(|Cut { normal, bound }| Cut { normal: normal.push(0.0), bound })
+            let worst = |contests: &mut dyn Iterator<Item = usize>| {
+                let tangents = contests
+                    .inspect(|&i| self.spend(self.differences[i].tangent_work()))
+                    .map(|i| (i, alongs[i].tangent(&x)));
+                let (contest, (ratio, gradient)) = tangents.min_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
+                let cut = Cut { bound: aim - ratio + gradient.dot(&x), normal: gradient.push(relief) };
+                (ratio + relief * point[length] < aim - tolerance).then_some((contest, cut))
+            };
+            self.spend(cut_work);
+            // Most contests never bind, so all are looked at only when those that have bound are met.
+            let known = worst(&mut binding.iter().copied());
+            let limit =
+                || fence.violated(&x, tolerance).map(|Cut { normal, bound }| Cut { normal: normal.push(0.0), bound });
+            known.map(|(_, cut)| cut).or_else(limit).or_else(|| {
+                let (contest, cut) = worst(&mut (0..alongs.len()))?;
+                binding.push(contest);
+                Some(cut)
+            })
         });
         self.attempt(
             allowed.fitted(found.map_or_else(|| Vector::zeros(length), |point| point.remove_row(length))),
             directions,
         )
-    }
-
-    /// The hints, then the most promising of some square waves and seeded random sequences.
-    fn starts(&self, hints: &[&Vector], work: f64) -> Vec<Vector> {
-        let (allowed, length, mut random) = (&self.question.allowed, self.length(), ChaCha8Rng::seed_from_u64(0));
-        let (width, is_tight) = (allowed.width(), allowed.has_rate() || allowed.footprint.is_some());
-        let wave = |start: usize| {
-            let half_period = [usize::MAX, 1, usize::MAX, 2, 4, 8, 0, 0][start % 8];
-            let weights: Vec<f64> =
-                (0..length).map(|_| if start == 0 { 1.0 } else { random.random_range(-1.0..1.0) }).collect();
-            allowed.furthest(&Vector::from_fn(length, |entry, _| match (entry / width).checked_div(half_period) {
-                Some(half) => weights[entry % width] * if half.is_multiple_of(2) { 1.0 } else { -1.0 },
-                None => weights[entry],
-            }))
-        };
-        let waves: Vec<_> = (0..STARTS).map(wave).collect();
-        // Within tight limits the best sequence looks little like the best one without them.
-        let improved = waves.iter().map(|wave| self.roughly_improved(wave.clone()));
-        let rough = |x: Vector| self.roughly_directed(allowed.fitted(x));
-        let mut ranked: Vec<_> = improved.chain(waves.iter().filter(|_| is_tight).cloned()).map(rough).collect();
-        ranked.sort_by(|a, b| b.ratio.total_cmp(&a.ratio));
-        ranked.dedup_by(|a, b| (&a.x - &b.x).norm() <= 1e-3 * b.x.norm());
-        let mut hinted: Vec<_> =
-            hints.iter().map(|hint| rough((*hint).clone().resize_vertically(length, 0.0))).collect();
-        hinted.sort_by(|a, b| b.ratio.total_cmp(&a.ratio));
-        let cost: f64 = self.differences.iter().map(|difference| 5.0 * difference.work(10)).sum();
-        ranked.truncate(((work / cost) as usize).clamp(2, STARTS));
-        hinted.into_iter().take(1).chain(ranked).map(|attempt| attempt.x).collect()
-    }
-
-    fn roughly_directed(&self, x: Vector) -> Attempt {
-        let directions = self.differences.iter().map(|difference| difference.middle(&x)).collect();
-        self.attempt(x, directions)
-    }
-
-    /// Conditional gradients on a soft minimum of the ratios, along the middles and within the amplitude limits only.
-    fn roughly_improved(&self, mut x: Vector) -> Vector {
-        for _ in 0..ROUGH_ROUNDS {
-            let alongs: Vec<_> =
-                self.differences.iter().map(|difference| difference.along(&difference.middle(&x))).collect();
-            let (mut point, mut best) = (x.clone(), f64::NEG_INFINITY);
-            for step in 0..if alongs.len() == 1 { 3 } else { ROUGH_STEPS } {
-                let tangents: Vec<_> = alongs.iter().map(|along| along.tangent(&point)).collect();
-                let least = tangents.iter().map(|tangent| tangent.0).fold(f64::INFINITY, f64::min);
-                if least > best {
-                    (best, x) = (least, point.clone());
-                }
-                let urgency = |ratio: f64| (-8.0 * (ratio - least) / (least.abs() + 1e-9)).exp();
-                let pull: Vector = tangents.into_iter().map(|(ratio, gradient)| gradient * urgency(ratio)).sum();
-                point = point.lerp(&self.question.allowed.furthest(&pull), 2.0 / (step + 2) as f64);
-            }
-        }
-        x
     }
 }

@@ -205,23 +205,22 @@ fn explained(reason: &Reason, modes: [&Mode; 2]) -> String {
 
 /// The sequence's size, and how far it is known to be the best.
 fn quality(best: &Sequence, optimum: &Optimum) -> String {
-    let size = match best.x.norm() {
+    let (norm, mut bounds) = (best.x.norm(), Vec::new());
+    let size = match norm {
         0.0 => "It needs no test input".to_owned(),
-        norm => format!("Its norm is {} (energy {})", rounded(norm, 5), rounded(norm * norm, 5)),
+        _ => format!("Its norm is {} (energy {})", rounded(norm, 5), rounded(norm * norm, 5)),
     };
-    let length = match optimum.is_shortest() {
+    bounds.push(match optimum.is_shortest() {
         true => "no sequence is shorter".to_owned(),
         false => format!("any sequence needs at least {}", counted(optimum.too_short as u64 + 1, "sample")),
-    };
-    let norm = match optimum.is_cheapest() {
+    });
+    bounds.extend((norm > 0.0).then(|| match optimum.is_cheapest() {
         true => format!("none as short has a norm more than {}% smaller", 100.0 * GAP),
         false => format!("none as short has a norm below {}", rounded(optimum.least_norm * (1.0 - 5e-4), 4)),
+    }));
+    let standing = match optimum.is_shortest() && optimum.is_cheapest() {
+        true => "It is proven optimal",
+        false => "It is the best found, and not proven optimal. Lower bounds",
     };
-    if optimum.is_shortest() && optimum.is_cheapest() {
-        format!("{size}, and its certificate was verified. It is proven optimal: {length}, and {norm}.")
-    } else {
-        format!(
-            "{size}, and its certificate was verified. It is the best found, and not proven optimal. Lower bounds: {length}, and {norm}."
-        )
-    }
+    format!("{size}, and its certificate was verified. {standing}: {}.", bounds.join(", and "))
 }

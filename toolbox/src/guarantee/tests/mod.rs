@@ -39,7 +39,7 @@ fn question(plant: &Plant) -> Question<'_> {
     let modes = &parts(plant).modes;
     let contests =
         [[0, 1], [0, 2], [1, 2]].into_iter().flat_map(|pair| Contest::between(pair.map(|i| &modes[i]), 0.0).0);
-    Question { contests: contests.collect(), allowed: Allowed::new(plant) }
+    Question { contests: contests.collect(), allowed: Allowed::new(plant), work: 1e9 }
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn no_long_sequence_wins_where_never_is_proven() {
         let plant = |bound: f64| random_plant(&mut ChaCha8Rng::seed_from_u64(case as u64), case, 1 + case % 2, bound);
         let is_mimicked = |bound: f64| {
             let plant = plant(bound);
-            let Question { contests, allowed } = question(&plant);
+            let Question { contests, allowed, .. } = question(&plant);
             matches!(never::prove(&contests[0], &allowed, &[1, 10], 1e8), Some(Reason::Mimicked(_)))
         };
         let narrowed = std::iter::successors(Some(8.0), |bound| Some(bound * 0.9)).take(60);

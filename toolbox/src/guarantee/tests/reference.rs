@@ -9,12 +9,15 @@ use zonodiag::{Interval, Plant};
 use crate::guarantee::solve::{Matrix, Vector};
 
 /// Whether some record belongs to both modes under `commands`, by a linear program. An uncertain sensor gain is tried
-/// at its ends only.
+/// at some constant values only.
 pub fn can_be_confused(modes: [&Mode; 2], commands: &Matrix) -> bool {
-    let is_uncertain = modes.iter().flat_map(|mode| &mode.sensor_gains).any(|gain| gain.radius() > 0.0);
-    (0..if is_uncertain { 4 } else { 1 }).any(|ends| {
+    let shares = modes.map(|mode| {
+        let steps = if mode.sensor_gains.iter().any(|gain| gain.radius() > 0.0) { 12 } else { 0 };
+        (0..=steps).rev().map(|step| f64::from(step) / 12.0)
+    });
+    shares[0].clone().flat_map(|one| shares[1].clone().map(move |other| [one, other])).any(|shares| {
         let mut unknowns = ProblemVariables::new();
-        let [one, other] = [0, 1].map(|side| record(modes[side], commands, ends >> side & 1 == 1, &mut unknowns));
+        let [one, other] = [0, 1].map(|side| record(modes[side], commands, shares[side], &mut unknowns));
         let miss = unknowns.add(variable().min(0));
         let sides = one
             .into_iter()
@@ -24,7 +27,7 @@ pub fn can_be_confused(modes: [&Mode; 2], commands: &Matrix) -> bool {
     })
 }
 
-fn record(mode: &Mode, commands: &Matrix, is_high: bool, unknowns: &mut ProblemVariables) -> Vec<Expression> {
+fn record(mode: &Mode, commands: &Matrix, share: f64, unknowns: &mut ProblemVariables) -> Vec<Expression> {
     let mut within = |Interval { min, max }| {
         if min == max { min.into() } else { Expression::from(unknowns.add(variable().min(min).max(max))) }
     };
@@ -49,7 +52,7 @@ fn record(mode: &Mode, commands: &Matrix, is_high: bool, unknowns: &mut ProblemV
         let truths = plus(times(&system.c, &x), times(&system.d, &delivered)).into_iter().zip(&system.level);
         let read = truths
             .zip(&mode.sensor_gains)
-            .map(|((truth, level), gain)| (truth + *level) * if is_high { gain.max } else { gain.min });
+            .map(|((truth, level), gain)| (truth + *level) * (gain.min + share * (gain.max - gain.min)));
         all.extend(plus(plus(read.collect(), offsets), member(&system.noise, &mut within)));
         x = plus(plus(times(&system.a, &x), times(&system.b, &delivered)), member(&system.disturbance, &mut within));
     }
@@ -137,7 +140,7 @@ pub fn random_plant(random: &mut ChaCha8Rng, case: usize, inputs: usize, bound: 
             4 => format!("gains = {stuck}\ninput_offsets = {}\nconstant = true", one_of(number, "[-1, 0.5]", "[0, 0]")),
             5 => format!("input_offsets = {}", one_of(number, "[0.5, 0.8]", "[0, 0]")),
             6 => "sensor_gains = [[0.3, 0.3], [1, 1]]".into(),
-            7 => "sensor_gains = [[1, 1], [0.1, 0.4]]".into(),
+            7 => format!("sensor_gains = [[1, 1], [0.1, 0.4]]\nconstant = {}", case % 2 == 1),
             8 => format!("gains = {loss}\nsensor_offsets = [[0, 0], [-inf, inf]]\nconstant = {}", case % 2 == 0),
             9 => "sensor_offsets = [[0.3, inf], [0, 0]]".into(),
             _ => format!("model.A = {}", matrix(2, 0.48)),
