@@ -1,0 +1,84 @@
+//! The fuzz targets. `ZONODIAG_READER` chooses one, and `fuzz/run` starts them.
+//!
+//! A reader may refuse its input. A panic, a hang or a want of memory is a finding, also in the first use of what it took.
+#![no_main]
+
+use std::io::{Cursor, Write};
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use toolbox::host::PlantFmu;
+use toolbox::log::{self, Columns, Recording};
+use zonodiag::internal::resume_payload;
+use zonodiag::{Diagnoser, Plant, Sample};
+
+/// Plants with more states than this are read but not run, since a step of theirs would slow the hunt.
+const SMALL: usize = 8;
+
+static READER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("ZONODIAG_READER").as_deref() {
+    Ok("plant") => plant_file,
+    Ok("log") => log_file,
+    Ok("mat") => mat_file,
+    Ok("state") => saved_state,
+    Ok("description") => model_description,
+    other => panic!("ZONODIAG_READER is {other:?}, expected plant, log, mat, state or description"),
+});
+
+static PLANTS: LazyLock<[Plant; 2]> = LazyLock::new(|| {
+    [include_str!("../../tests/fmu/saved/plant.toml"), include_str!("../general.toml")]
+        .map(|text| Plant::parse(text).unwrap())
+});
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| READER(bytes));
+
+fn plant_file(bytes: &[u8]) {
+    let Ok(plant) = Plant::parse(&String::from_utf8_lossy(bytes)) else { return };
+    fmu_build::model_description(&plant).unwrap();
+    if plant.states() <= SMALL {
+        let mut settings = plant.settings().clone();
+        settings.max_iterations = settings.max_iterations.min(20);
+        let mut diagnoser = Diagnoser::with_settings(&plant, &settings).unwrap();
+        for y in [0.0, 0.3, 1e3] {
+            diagnoser.step(Sample::new(&vec![y; plant.outputs()]).applied(&vec![0.5; plant.inputs()])).unwrap();
+        }
+    }
+}
+
+/// Reads a text log or a MAT file as `replay` does, and as `fit` does. Its length chooses the plant and the flags.
+fn log_file(bytes: &[u8]) {
+    static PATH: LazyLock<PathBuf> = LazyLock::new(|| std::env::temp_dir().join(format!("log-{}", std::process::id())));
+    let numbers = |numbers: [&str; 2]| numbers.map(String::from).to_vec();
+    let columns = match bytes.len() / 2 % 3 {
+        0 => Columns::default(),
+        1 => Columns { time: Some("1".into()), u: numbers(["2", "3"]), y: numbers(["4", "5"]), ..Columns::default() },
+        _ => Columns { row_time: Some(0.5), interpolate: true, late_u: Some(true), ..Columns::default() },
+    };
+    drop(log::read(bytes, &PLANTS[bytes.len() % 2], &columns, |_: &log::Sample| Ok(())));
+    std::fs::write(&*PATH, bytes).unwrap();
+    drop(Recording::read(&PATH, &columns, 1.0, None).map(|recording| recording.sampled(1.0, PLANTS[1].settings())));
+}
+
+/// Passes over what has lost the look of version 4 and of version 5, since reading it as text takes far longer.
+fn mat_file(bytes: &[u8]) {
+    let is_small = |word: &[u8]| word[..2] == [0; 2] || word[2..] == [0; 2];
+    if bytes.get(..20).is_some_and(|header| header.chunks(4).all(is_small)) || bytes.starts_with(b"MATLAB 5.0") {
+        log_file(bytes);
+    }
+}
+
+/// The first byte chooses the plant and the format, and the rest is the payload.
+fn saved_state(bytes: &[u8]) {
+    if let Some((which, payload)) = bytes.split_first() {
+        resume_payload(&PLANTS[usize::from(which % 2)], 1 + u32::from(which / 2 % 2), payload);
+    }
+}
+
+fn model_description(bytes: &[u8]) {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    archive.start_file("modelDescription.xml", stored).unwrap();
+    archive.write_all(bytes).unwrap();
+    let Ok(mut fmu) = PlantFmu::read(archive.finish().unwrap().into_inner()) else { return };
+    drop((fmu.has_binary(), fmu.sub_steps(1.0), fmu.outputs()));
+    fmu.inputs().iter().for_each(|port| drop(fmu.set(&format!("{}=1", port.name))));
+}
