@@ -16,9 +16,15 @@ use crate::observer::estimate::Estimate;
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::{Observer, Refutation};
+use crate::plant::Mode;
 use crate::plant::settings::{Onset, Strategy};
 use crate::set::{Interval, Zonotope};
 use crate::solve::{Matrix, Vector};
+
+/// Without a `rest`, the end of a round changes neither the verdict nor whether the plant is probed, and further rounds
+/// only measure how long a window has to be. So each is followed by a pause of this many times its length. The joint
+/// design works on the suspects, and gets none.
+const PAUSE: u64 = 3;
 
 /// A hypothesis under test.
 #[derive(Clone, Debug)]
@@ -38,7 +44,7 @@ pub struct Bank {
     pub watchers: Vec<Observer>,
     /// The sample since which the present suspects have been undecided.
     pub since: u64,
-    /// The test input rests before this sample.
+    /// The test input rests before this sample. Without a `rest`, it is where the last round ended.
     pub rests_until: u64,
     /// The watchers are tested before this sample, so that they take strikes while the healthy mode does.
     pub alert_until: u64,
@@ -110,13 +116,21 @@ impl Bank {
 
     /// Whether the test input has anything to do at `sample`.
     pub fn is_probing(&self, model: &Model, sample: u64) -> bool {
+        if self.is_monitoring() {
+            return sample >= self.rests_until && model.modes.iter().any(Mode::is_worth_probing);
+        }
         let is_aim = |suspect: &Suspect| self.fault_detected() || model.modes[suspect.observer.mode].is_worth_probing();
-        self.suspects.iter().skip(1).any(is_aim) && sample >= self.rests_until
+        self.suspects.iter().skip(1).any(is_aim)
     }
 
-    /// The sample from which windows should keep everything, as far as they can.
-    pub fn held(&self) -> u64 {
-        if self.suspects.len() > 1 { self.since } else { u64::MAX }
+    /// The sample from which windows should keep everything at `sample`, as far as they can. Between two rounds they
+    /// stay as long as the last one needed.
+    pub fn held(&self, sample: u64) -> u64 {
+        match self.suspects.len() {
+            0 | 1 if self.is_monitoring() => sample.saturating_sub(self.rests_until.saturating_sub(self.since)),
+            0 | 1 => u64::MAX,
+            _ => self.since,
+        }
     }
 
     /// The observers that between them hold the state.
@@ -218,7 +232,18 @@ impl Bank {
             return false;
         }
         let rest = (model.settings.rest / model.sample_time - 1e-9).ceil() as u64;
-        self.rests_until = sample.saturating_add(rest);
+        if rest == 0 && model.settings.strategy != Strategy::Joint {
+            if self.rests_until <= self.since {
+                self.rests_until = sample;
+                self.suspects.truncate(1);
+            }
+            let length = self.rests_until.saturating_sub(self.since);
+            if sample < self.rests_until.saturating_add(PAUSE.saturating_mul(length)) {
+                return false;
+            }
+        } else {
+            self.rests_until = sample.saturating_add(rest);
+        }
         self.begin_round(model, history);
         true
     }

@@ -174,7 +174,7 @@ impl State {
     /// Brings every set from the last sample to this one. A suspect's gain is the one designed jointly a sample ago,
     /// or else the passive design's. The watchers take the Kalman gain.
     fn advance_observers(&mut self, Setup { model, gain_set, passive, .. }: &Setup) {
-        let (history, held, verdict) = (&self.history, self.bank.held(), &mut self.verdict);
+        let (history, held, verdict) = (&self.history, self.bank.held(self.history.latest()), &mut self.verdict);
         if history.latest() == 0 {
             return self.bank.observers().for_each(|observer| observer.look(model, history));
         }
