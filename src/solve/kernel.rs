@@ -59,6 +59,26 @@ pub fn put_rows(out: &mut Matrix, first: usize, block: &Matrix) {
     }
 }
 
+/// Adds the first `count` columns of `matrix`, each times its `factor`. Taking several at a time spares traffic to `out`.
+#[inline(always)]
+fn add_columns(out: &mut [f64], matrix: &Matrix, factor: impl Fn(usize) -> f64, count: usize) {
+    let (rows, mut l) = (matrix.nrows(), 0);
+    let (out, column) = (&mut out[..rows], |l: usize| &matrix.as_slice()[l * rows..][..rows]);
+    while l + 4 <= count {
+        let (f, [a, b, c, d]) = ([0, 1, 2, 3].map(|i| factor(l + i)), [0, 1, 2, 3].map(|i| column(l + i)));
+        (0..rows).for_each(|i| out[i] += (f[0] * a[i] + f[1] * b[i]) + (f[2] * c[i] + f[3] * d[i]));
+        l += 4;
+    }
+    if l + 2 <= count {
+        let (f, a, b) = ([factor(l), factor(l + 1)], column(l), column(l + 1));
+        (0..rows).for_each(|i| out[i] += f[0] * a[i] + f[1] * b[i]);
+        l += 2;
+    }
+    if l < count {
+        add_scaled(out, factor(l), column(l));
+    }
+}
+
 /// Adds `scale * tall * map'` to the leading rows and columns of `out`.
 pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
     if map.nrows().min(map.ncols()) > LARGE {
@@ -68,15 +88,7 @@ pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
     for i in 0..map.nrows() {
         let target = &mut out.as_mut_slice()[i * rows..][..tall.nrows()];
         let factor = |l: usize| scale * entries[i + l * map.nrows()];
-        // Two columns at a time halve the traffic to `target`.
-        for l in (1..map.ncols()).step_by(2) {
-            let (one, other) = (factor(l - 1), factor(l));
-            let pairs = column_of(tall, l - 1).iter().zip(column_of(tall, l));
-            target.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out += one * a + other * b);
-        }
-        if map.ncols() % 2 == 1 {
-            add_scaled(target, factor(map.ncols() - 1), column_of(tall, map.ncols() - 1));
-        }
+        add_columns(target, tall, factor, map.ncols());
     }
 }
 
@@ -160,6 +172,9 @@ macro_rules! unrolled {
 #[inline(always)]
 pub fn add_product(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
     let rows = matrix.nrows();
+    if rows > LARGE {
+        return add_columns(out, matrix, |l| scale * x[l], matrix.ncols().min(x.len()));
+    }
     unrolled!(rows, {
         let out = &mut out[..rows];
         for (column, x) in matrix.as_slice().chunks_exact(rows).zip(x) {
