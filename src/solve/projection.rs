@@ -15,6 +15,8 @@ use super::{Vector, lp};
 const DEPENDENT: f64 = 1e-11;
 /// Once rounding has moved the point this far off an active bound, the factor is no longer to be trusted.
 const DRIFT: f64 = 1e-4;
+/// One in this many of the violated bounds is made active before the point is worked out again.
+const BATCH_SHARE: usize = 4;
 /// The linear program costs far more per unit of the cap, so as a fallback it gets only one in this many.
 const FALLBACK_SHARE: usize = 25;
 
@@ -24,7 +26,7 @@ enum Stop {
     Refuted(Vector),
     /// The set seems empty, but no direction passed the check.
     Stalled,
-    /// The iterations ran out.
+    /// The iterations ran out. The next call goes on from here.
     Capped,
 }
 
@@ -51,6 +53,10 @@ pub struct Projection {
     /// That normal's overlap with the active ones, after one solve with the factor and after both.
     solved: Vec<f64>,
     relief: Vec<f64>,
+    /// The sizes and the places of the entries that lie outside the box.
+    violated: Vec<(f64, usize)>,
+    /// `Q't`, once it is needed.
+    unpushed: Vec<f64>,
 }
 
 impl Projection {
@@ -60,6 +66,7 @@ impl Projection {
         let (mut budget, rows) = (cap, equations.target().len());
         self.z.resize(equations.unknowns(), 0.0);
         self.direction.resize(rows, 0.0);
+        self.unpushed.clear();
         // A bound costs four products to activate afresh, and a row costs one to add.
         let mut ending = Err(Stop::Stalled);
         if self.rows > 0 && 4 * self.active.len() > rows - self.rows {
@@ -70,7 +77,7 @@ impl Projection {
             self.factor.clear();
             ending = self.settle(equations, &mut budget);
         }
-        self.rows = if ending.is_ok() { rows } else { 0 };
+        self.rows = if matches!(ending, Ok(()) | Err(Stop::Capped)) { rows } else { 0 };
         match ending {
             Ok(()) => Feasibility::Solvable,
             Err(Stop::Refuted(direction)) => Feasibility::Refuted(direction),
@@ -88,8 +95,7 @@ impl Projection {
             equations.apply_transposed_into(&self.direction, &mut self.z);
             let length = dot(&self.z, &self.z);
             if length > 0.0 {
-                let push = |bound: &Bound| bound.sign * bound.multiplier * self.z[bound.index];
-                let excess = -self.active.iter().map(push).sum::<f64>() - target;
+                let excess = -self.pushes_along_z() - target;
                 let (_, rate) = self.approach(equations, (None, excess.signum()), length, excess.abs(), budget)?;
                 self.factor.downdate(&self.solved, rate, &mut self.relief);
             }
@@ -112,7 +118,7 @@ impl Projection {
         self.active.iter().for_each(|bound| self.z[bound.index] -= bound.sign * bound.multiplier);
     }
 
-    /// Makes the worst violated bound active until none is left.
+    /// Makes the worst violated bounds active until none is left.
     fn settle(&mut self, equations: &impl Equations, budget: &mut usize) -> Result<(), Stop> {
         // The box is a little wider than 1, so that its emptiness leaves a certificate room for rounding.
         let width = 1.0 + 10.0 * MARGIN + 2.0 * equations.rounding() * (self.direction.len() as f64).sqrt();
@@ -138,18 +144,54 @@ impl Projection {
             if drift >= DRIFT {
                 return Err(Stop::Stalled);
             }
-            let index = self.z.iter().position(|value| value.abs() == size).unwrap_or(0);
-            let sign = self.z[index].signum();
-            self.z.fill(0.0);
-            self.z[index] = -1.0;
-            equations.apply_into(&self.z, &mut self.direction);
-            equations.apply_transposed_into(&self.direction, &mut self.z);
-            self.z[index] += 1.0;
+            if *budget == 0 {
+                return Err(Stop::Capped);
+            }
+            self.violated.clear();
+            let sizes = self.z.iter().enumerate().map(|(index, value)| (value.abs(), index));
+            self.violated.extend(sizes.filter(|(size, _)| *size > width + MARGIN));
+            let batch = self.violated.len().div_ceil(BATCH_SHARE);
+            self.violated.select_nth_unstable_by(batch - 1, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+            if batch > 1 && self.unpushed.is_empty() {
+                self.unpushed.resize(self.z.len(), 0.0);
+                equations.apply_transposed_into(equations.target().as_slice(), &mut self.unpushed);
+            }
+            for place in 0..batch {
+                let index = self.violated[place].1;
+                let known = (place == 0).then(|| self.z[index]);
+                self.activate(equations, index, known, width, budget)?;
+            }
+        }
+    }
+
+    /// Makes a bound of `z[index]` active, if it is violated. That entry is worked out unless it is `known`.
+    fn activate(
+        &mut self,
+        equations: &impl Equations,
+        index: usize,
+        known: Option<f64>,
+        width: f64,
+        budget: &mut usize,
+    ) -> Result<(), Stop> {
+        self.z.fill(0.0);
+        self.z[index] = -1.0;
+        equations.apply_into(&self.z, &mut self.direction);
+        equations.apply_transposed_into(&self.direction, &mut self.z);
+        self.z[index] += 1.0;
+        let value = known.unwrap_or_else(|| self.unpushed[index] - self.pushes_along_z());
+        if value.abs() > width + MARGIN {
+            let sign = value.signum();
             let (multiplier, rate) =
-                self.approach(equations, (Some(index), sign), self.z[index], size - width, budget)?;
+                self.approach(equations, (Some(index), sign), self.z[index], value.abs() - width, budget)?;
             self.factor.push(&self.solved, rate.sqrt());
             self.active.push(Bound { index, sign, multiplier });
         }
+        Ok(())
+    }
+
+    /// The inner product of the bounds' pushes with the workspace `z`.
+    fn pushes_along_z(&self) -> f64 {
+        self.active.iter().map(|bound| bound.sign * bound.multiplier * self.z[bound.index]).sum()
     }
 
     /// Moves the point onto a constraint that it misses by `excess`, and drops the active bounds that are in the way.
@@ -167,7 +209,7 @@ impl Projection {
     ) -> Result<(f64, f64), Stop> {
         let mut multiplier = 0.0;
         loop {
-            *budget = budget.checked_sub(1).ok_or(Stop::Capped)?;
+            *budget = budget.saturating_sub(1);
             self.solved.clear();
             self.solved.extend(self.active.iter().map(|bound| sign * bound.sign * self.z[bound.index]));
             self.factor.solve_lower(&mut self.solved);

@@ -102,10 +102,15 @@ impl Packed {
         let ((start, mut columns), (own, mut z)) =
             (self.entries.as_chunks::<N>().0.split_at(self.start), z.split_at(self.start));
         let mut error = combined([0.0; N], start, own);
+        // Up to the first unknown that is not zero, the error and the rows are zero too.
+        let mut is_zero = error == [0.0; N];
         for (&count, rows) in self.counts.iter().zip(rows.chunks_exact_mut(self.outputs)) {
             let (stage, own);
             ((stage, columns), (own, z)) = (columns.split_at(count + self.states), z.split_at(count));
-            error = combined(combined([0.0; N], stage, own), &stage[count..], &error);
+            is_zero = is_zero && own.iter().all(|value| *value == 0.0);
+            if !is_zero {
+                error = combined(combined([0.0; N], stage, own), &stage[count..], &error);
+            }
             rows.iter_mut().zip(&error[self.states..]).for_each(|(row, value)| *row = *value);
         }
     }
