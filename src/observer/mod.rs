@@ -54,9 +54,9 @@ pub struct Observer {
     /// `ranges` as they were when the window's start last moved.
     window_ranges: Ranges,
     narrowing: Narrowing,
-    // The rest follows from the fields above.
     /// `estimate` against the latest measurement. There is none before the first sample.
     view: Option<View>,
+    /// The window as it was last tested, and its solver. It is built anew when its start has moved.
     window: Option<(Window, Projection)>,
 }
 

@@ -14,6 +14,7 @@ use super::narrowing::{Block, Narrowing};
 use super::ranges::Ranges;
 use super::strikes::Strikes;
 use crate::set::{Interval, Zonotope};
+use crate::solve::projection::Projection;
 use crate::solve::{Matrix, Vector};
 
 /// No run gets this far, and sums of such sample numbers do not overflow.
@@ -21,6 +22,8 @@ const LAST_SAMPLE: u64 = u64::MAX / 4;
 
 /// The two ends of each interval.
 pub type Ends = Vec<[f64; 2]>;
+
+pub type SavedSolver = (usize, Vec<(usize, f64, f64)>, Vec<f64>);
 
 /// Matrices are stored column after column, and their shapes follow from the model.
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,6 +56,9 @@ pub struct SavedObserver {
     pub hints: Vec<[Ends; 2]>,
     pub window_ranges: Ends,
     pub narrowing: SavedNarrowing,
+    /// Where the window's solver stands: its rows, its active bounds and its factor. Starting afresh could decide a
+    /// borderline test the other way.
+    pub solver: Option<SavedSolver>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -147,6 +153,7 @@ impl SavedObserver {
             hints: observer.hints.iter().map(|hint| [ends(&hint.state), ends(&hint.seen)]).collect(),
             window_ranges: ends(&observer.window_ranges.entries),
             narrowing: SavedNarrowing::new(&observer.narrowing),
+            solver: observer.window.as_ref().map(|(_, solver)| solver.progress()),
         }
     }
 
@@ -186,6 +193,9 @@ impl SavedObserver {
             view: None,
             window: None,
         };
+        if let Some(solver) = self.solver.filter(|_| observer.origin < history.samples()) {
+            observer.window = Some((observer.empty_window(model), Projection::resumed(solver)?));
+        }
         if history.samples() > 0 {
             observer.look(model, history);
         }

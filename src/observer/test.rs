@@ -88,15 +88,17 @@ impl Observer {
         Hypothesis { ranges: &self.window_ranges, ..self.hypothesis(model) }
     }
 
+    pub(super) fn empty_window(&self, model: &Model) -> Window {
+        let is_constant = model.cases[self.mode].is_constant && self.onset != Self::NEVER;
+        Window::new(model, &self.anchors[0].1, if is_constant { self.window_ranges.uncertain() } else { Vec::new() })
+    }
+
     fn updated_window(&mut self, model: &Model, history: &History) -> (Window, Projection) {
-        let (start, anchor) = &self.anchors[0];
-        let (mut window, projection) = self.window.take().unwrap_or_else(|| {
-            let is_constant = model.cases[self.mode].is_constant && self.onset != Self::NEVER;
-            let parameters = if is_constant { self.window_ranges.uncertain() } else { Vec::new() };
-            (Window::new(model, anchor, parameters), Projection::default())
-        });
+        let (mut window, projection) =
+            self.window.take().unwrap_or_else(|| (self.empty_window(model), Projection::default()));
+        let start = self.anchors[0].0;
         window
-            .extend(self.window_hypothesis(model), history, *start, |sample| self.hints.get((sample - start) as usize));
+            .extend(self.window_hypothesis(model), history, start, |sample| self.hints.get((sample - start) as usize));
         (window, projection)
     }
 

@@ -15,6 +15,15 @@ fn start(row: usize) -> usize {
 }
 
 impl Factor {
+    /// The factor with these `entries`, if they make `size` rows.
+    pub fn from_entries(entries: Vec<f64>, size: usize) -> Option<Self> {
+        (entries.len() == start(size)).then_some(Self { entries, size })
+    }
+
+    pub fn entries(&self) -> &[f64] {
+        &self.entries
+    }
+
     /// Replaces `b` by `L^-1 b`.
     pub fn solve_lower(&self, b: &mut [f64]) {
         for i in 0..self.size {

@@ -59,7 +59,23 @@ pub struct Projection {
     unpushed: Vec<f64>,
 }
 
+/// Where the method stands: its rows, each active bound's unknown, sign and multiplier, and the factor's entries.
+pub type Progress = (usize, Vec<(usize, f64, f64)>, Vec<f64>);
+
 impl Projection {
+    /// All that the next call depends on.
+    pub fn progress(&self) -> Progress {
+        let active = self.active.iter().map(|bound| (bound.index, bound.sign, bound.multiplier));
+        (self.rows, active.collect(), self.factor.entries().into())
+    }
+
+    /// The method where it stood, if that is whole.
+    pub fn resumed((rows, active, entries): Progress) -> Option<Self> {
+        let active: Vec<_> =
+            active.into_iter().map(|(index, sign, multiplier)| Bound { index, sign, multiplier }).collect();
+        Some(Self { rows, factor: Factor::from_entries(entries, active.len())?, active, ..Self::default() })
+    }
+
     /// Decides whether there is a solution, by linear programming if the method stalls. `cap` limits both.
     /// Since the last call, `equations` may only have gained rows and unknowns at their ends.
     pub fn decide(&mut self, equations: &impl Equations, cap: usize) -> Feasibility {
@@ -69,7 +85,8 @@ impl Projection {
         self.unpushed.clear();
         // A bound costs four products to activate afresh, and a row costs one to add.
         let mut ending = Err(Stop::Stalled);
-        if self.rows > 0 && 4 * self.active.len() > rows - self.rows {
+        let is_earlier = (1..=rows).contains(&self.rows) && self.active.iter().all(|bound| bound.index < self.z.len());
+        if is_earlier && 4 * self.active.len() > rows - self.rows {
             ending = self.add_rows(equations, &mut budget).and_then(|()| self.settle(equations, &mut budget));
         }
         if matches!(ending, Err(Stop::Stalled)) {

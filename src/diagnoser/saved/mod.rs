@@ -193,13 +193,7 @@ mod tests {
                     }
                     let saved = postcard::from_bytes(&postcard::to_stdvec(&twin.saved()).unwrap()).unwrap();
                     twin = fresh.resumed(saved).unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
-                    // A solver that starts afresh may end on another certificate.
-                    let plain = |verdict: &Verdict| Verdict { breach: None, cut_short: false, ..verdict.clone() };
-                    assert_eq!(
-                        plain(twin.step(signals).unwrap()),
-                        plain(diagnoser.step(signals).unwrap()),
-                        "seed {seed}, sample {sample}"
-                    );
+                    assert_eq!(twin.step(signals), diagnoser.step(signals), "seed {seed}, sample {sample}");
                 });
             }
         }

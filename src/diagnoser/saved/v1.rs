@@ -114,6 +114,7 @@ impl Observer {
             hints: Vec::new(),
             window_ranges: ranges(self.window_gains),
             narrowing: Default::default(),
+            solver: None,
         }
     }
 }
