@@ -13,7 +13,7 @@ use zonodiag::Diagnoser;
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
 
-const SAMPLES: u32 = 600;
+const SAMPLES: u32 = 300;
 const CASES: [([usize; 3], &str); 10] = [
     ([3, 2, 2], ""),
     ([30, 2, 5], ""),

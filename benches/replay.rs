@@ -1,5 +1,4 @@
-//! Long runs: a healthy plant watched for a million samples, and logs of growing length. Memory is the heap's peak.
-//! `-- replay` runs the second part alone.
+//! How the time and the heap's peak of a replay with a report grow with the log.
 
 #[path = "../tests/common/plants.rs"]
 mod plants;
@@ -26,25 +25,6 @@ fn measured(work: impl FnOnce()) -> [f64; 2] {
 }
 
 fn main() {
-    if std::env::args().all(|word| word != "replay") {
-        healthy_runs();
-    }
-    replays();
-}
-
-fn healthy_runs() {
-    println!("| Healthy for 1,000,000 samples | Alarms | Last tenth / first tenth: time | memory |\n|---|---|---|---|");
-    for plant in ["paper_example", "quadruple_tank", "batch_reactor"].map(plants::example) {
-        let rig = Rig::new(&plant, plant.settings());
-        let scenario = Scenario::new(rig.parts, 0, 0.0, 0);
-        let (mut diagnoser, mut run) = (Diagnoser::with_settings(&plant, &rig.settings).unwrap(), rig.start(&scenario));
-        let tenths = [(); 10].map(|()| measured(|| (0..100_000).for_each(|_| run.step(&mut diagnoser).unwrap())));
-        let [time, memory] = [0, 1].map(|i| tenths[9][i] / tenths[0][i]);
-        println!("| {} | {} | {time:.2} | {memory:.2} |", plant.name(), u8::from(diagnoser.verdict().fault_detected));
-    }
-}
-
-fn replays() {
     let (plant, folder) = (plants::example("paper_example"), tempfile::tempdir().unwrap());
     let [log, report] = ["log.csv", "report.html"].map(|name| folder.path().join(name));
     let [short, long] = [50_000, 500_000].map(|rows| {
@@ -69,7 +49,7 @@ fn replays() {
         })
     });
     println!(
-        "\nReplay with a report, 500,000 rows / 50,000 rows: time {:.1}, memory {:.2}",
+        "Replay with a report, 500,000 rows / 50,000 rows: time {:.1}, memory {:.2}",
         long[0] / short[0],
         long[1] / short[1]
     );
