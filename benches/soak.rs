@@ -1,7 +1,7 @@
 //! The promise over many samples: random plants, every kind of fault, any onset, upsets as often as the promise allows,
 //! and noise mostly on its bounds. `-- MILLIONS FIRST_SEED` sets how many samples there are, and which.
 
-#[path = "../tests/common/world.rs"]
+#[path = "../tests/common/world/mod.rs"]
 mod world;
 
 use peak_alloc::PeakAlloc;

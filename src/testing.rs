@@ -1,6 +1,6 @@
 //! Seeded random data for the unit tests.
 
-#[path = "../tests/common/world.rs"]
+#[path = "../tests/common/world/mod.rs"]
 pub mod world;
 
 use rand::{RngExt, SeedableRng};

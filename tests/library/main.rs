@@ -17,5 +17,5 @@ mod soundness;
 mod trials;
 mod upsets;
 mod window;
-#[path = "../common/world.rs"]
+#[path = "../common/world/mod.rs"]
 mod world;
