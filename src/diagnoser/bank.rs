@@ -15,7 +15,7 @@ use crate::design::joint::OpenLoop;
 use crate::observer::estimate::Estimate;
 use crate::observer::history::History;
 use crate::observer::model::Model;
-use crate::observer::{Observer, Refutation};
+use crate::observer::{Observer, Refutation, Test};
 use crate::plant::Mode;
 use crate::plant::settings::{Onset, Strategy};
 use crate::set::{Interval, Zonotope};
@@ -52,7 +52,6 @@ pub struct Bank {
 }
 
 /// What the tests of one sample found.
-#[derive(Default)]
 pub struct Findings {
     pub cut_short: bool,
     /// Whether the healthy mode, or else the only fault left, took a strike and stays.
@@ -174,50 +173,52 @@ impl Bank {
 
     /// Drops the suspects that the latest sample excludes.
     pub fn test(&mut self, model: &Model, history: &History) -> Findings {
-        let (sample, was_monitoring, mut findings) = (history.latest(), self.is_monitoring(), Findings::default());
-        let (was_detected, mut last) = (self.fault_detected(), None);
-        let mut survives = |observer: &mut Observer, narrow: bool| {
+        let (sample, was_monitoring, was_detected) = (history.latest(), self.is_monitoring(), self.fault_detected());
+        let mut cut_short = false;
+        let mut test = |observer: &mut Observer, narrow: bool| {
             let test = observer.test(model, history, narrow);
-            findings.cut_short |= test.cut_short;
-            (!test.excluded, test.refutation)
+            cut_short |= test.cut_short;
+            test
         };
-        // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
-        let (mut healthy, mut struck) = (None, None);
+        // The failed tests of the healthy mode, of a suspect that stays, and of one that goes.
+        let (mut healthy, mut staying, mut going, mut is_round_over) = (None, None, None, false);
         self.suspects.retain_mut(|Suspect { observer, .. }| {
-            if was_monitoring && healthy.is_some_and(|(stays, _): (bool, _)| !stays) {
+            if is_round_over {
                 return false;
             }
-            let (stays, refutation) = survives(observer, !was_monitoring);
-            healthy = healthy.or((observer.mode == 0).then_some((stays, refutation)));
-            *(if stays { &mut struck } else { &mut last }) = refutation.or(if stays { struck } else { last });
-            stays
+            // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
+            let Test { refutation, excluded, .. } = test(observer, !was_monitoring);
+            match (observer.mode, excluded) {
+                (0, _) => (healthy, is_round_over) = (refutation, excluded && was_monitoring),
+                (_, false) => staying = refutation.or(staying),
+                (_, true) => going = refutation.or(going),
+            }
+            !excluded
         });
-        let healthy = healthy.and_then(|(_, refutation)| refutation);
-        if was_monitoring && self.fault_detected() {
+        if is_round_over {
             // The fault has begun by now, but perhaps part of the way through the last interval.
             let suspect = |watcher: &Observer| Suspect::new(model, watcher.with_fault(model, history));
             self.suspects = self.watchers.iter().map(suspect).collect();
-            self.suspects.retain_mut(|suspect| survives(&mut suspect.observer, true).0);
+            self.suspects.retain_mut(|suspect| !test(&mut suspect.observer, true).excluded);
             (self.since, self.rests_until) = (self.since.min(sample.saturating_sub(model.window().0)), 0);
         } else if was_monitoring {
             self.alert_until = if healthy.is_some() { sample + 2 * model.window().0 } else { self.alert_until };
             for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
                 watcher.share_strike(model, history, &self.suspects[0].observer);
-                survives(watcher, false);
+                test(watcher, false);
             }
         }
         if self.suspects.is_empty() || (self.fault_detected() && model.settings.upsets > 0) {
             self.watchers.clear();
         }
-        findings.refutation = match self.suspects.len() {
-            _ if healthy.is_some() || !was_detected => healthy,
-            0 => last,
-            1 => struck,
+        let refutation = match self.suspects.len() {
+            _ if !was_detected => healthy,
+            0 => going,
+            1 => staying,
             _ => None,
         };
-        findings.upset =
-            findings.refutation.is_some() && !self.suspects.is_empty() && was_detected == self.fault_detected();
-        findings
+        let upset = refutation.is_some() && !self.suspects.is_empty() && was_detected == self.fault_detected();
+        Findings { cut_short, upset, refutation }
     }
 
     /// Ends a round that has cleared every fault, and begins the next. Returns whether it did. The next round's tests

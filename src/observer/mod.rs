@@ -29,7 +29,7 @@ use narrowing::Narrowing;
 use ranges::Ranges;
 use reading::Reading;
 use strikes::Strikes;
-pub use test::Refutation;
+pub use test::{Refutation, Test};
 use window::Window;
 
 /// Follows the state under one [`Hypothesis`].
