@@ -22,7 +22,7 @@ const REFUSED: u8 = 2;
 /// What shells report for a command that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
 
-/// Finds out which actuator of a plant has lost effectiveness.
+/// Finds out which part of a plant has failed.
 #[derive(Parser)]
 #[command(name = "zonodiag", version)]
 enum Command {
