@@ -22,10 +22,10 @@ use crate::solve::Vector;
 
 /// The half-periods of the square waves that are tried, after the constant.
 const HALF_PERIODS: [usize; 4] = [1, 2, 4, 8];
-/// A plan that is under way revisits this many actuators.
+/// A plan that is under way revisits this many actuators, or one if it only watches the plant.
 const ACTUATORS_PER_PLAN: usize = 3;
-/// A plan is followed for this many samples while the diagnosis is open, and for half its horizon while monitoring.
-const PLAN_LIFE: usize = 2;
+/// A plan is followed for this many samples while the diagnosis is open, and while monitoring.
+const PLAN_LIFE: (usize, usize) = (2, 4);
 const GRADIENT_STEPS: usize = 2;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.3, 0.08];
 /// A plan must be better by this share to replace another, so that rounding decides nothing.
@@ -180,8 +180,8 @@ impl Planner {
             |(a, last): (usize, &f64)| (self.plan[a * horizon + self.age - 1] - last).abs() > OFF_COURSE;
         let patience = match (task.is_monitoring, self.purpose == task.modes) {
             (false, false) => 0,
-            (false, true) => PLAN_LIFE,
-            (true, _) => horizon / 2,
+            (false, true) => PLAN_LIFE.0,
+            (true, _) => PLAN_LIFE.1,
         };
         if self.plan.is_empty() || self.age >= patience.min(horizon) || trail.last.iter().enumerate().any(is_off_course)
         {
@@ -244,7 +244,8 @@ impl Planner {
                 (0..horizon).for_each(|t| wish[a * horizon + t] = value(t));
             }
         });
-        let visits = if self.wish.is_empty() { actuators.len() } else { actuators.len().min(ACTUATORS_PER_PLAN) };
+        let most = if task.is_monitoring && !task.wants_verdict { 1 } else { ACTUATORS_PER_PLAN };
+        let visits = if self.wish.is_empty() { actuators.len() } else { actuators.len().min(most) };
         let amplitude = if model.limits.is_ball { (actuators.len() as f64).sqrt().recip() } else { 1.0 };
         for visit in 0..visits {
             search.try_square_waves(
