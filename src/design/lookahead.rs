@@ -165,14 +165,13 @@ impl Planner {
         task: &Task,
     ) -> Vector {
         self.probed = self.probed.wrapping_add(1);
-        if self.phases.is_empty() && self.plan.is_empty() {
+        let patrols = self.patrols(model, setup, task);
+        // Within limits on the outputs, the patrol's sizes are also the best start for a plan.
+        if self.phases.is_empty() && (patrols || (self.plan.is_empty() && setup.lookouts.count() > 0)) {
+            self.pause();
             self.phases = setup.patrol.start(trail);
         }
-        if self.patrols(model, setup, task) {
-            if !self.plan.is_empty() {
-                self.pause();
-                self.phases = setup.patrol.start(trail);
-            }
+        if patrols {
             return setup.patrol.advance(guard, trail, &mut self.phases);
         }
         let horizon = setup.horizon();
@@ -236,7 +235,9 @@ impl Planner {
         };
         let actuators: Vec<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
         let patrolled = |a: usize, t: usize| Some(setup.patrol.wish(a, self.phases.get(a)? + t));
-        let afresh = |a: usize, t: usize| patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(1.0);
+        let afresh = |a: usize, t: usize| {
+            patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())
+        };
         search.offer(|wish| {
             for &a in &actuators {
                 let kept = self.wish.get(a * horizon..(a + 1) * horizon).filter(|kept| kept[horizon - 1] != 0.0);

@@ -111,7 +111,7 @@ impl SavedPlanner {
         let applied = (applied.len() <= MEMORY).then_some(applied)?;
         let applied = applied.into_iter().map(|input| vector(input, inputs)).collect::<Option<_>>()?;
         let is_phased = phases.len() == inputs && phases.iter().all(|phase| *phase <= u16::MAX.into());
-        let phases = if is_phased { phases } else { Vec::new() };
+        let phases = if is_phased && plan.is_empty() { phases } else { Vec::new() };
         // A later release may choose another horizon, so a plan that does not fit is merely made again.
         let fits = wish.len() == horizon * inputs && plan.len() == wish.len() && (1..=horizon).contains(&age);
         let (wish, plan, age) = if fits { (wish, plan, age) } else { Default::default() };

@@ -6,7 +6,7 @@ use crate::set::Interval;
 use crate::solve::kernel::{column_of, dot};
 
 /// An automatic horizon lies in this range, counted from the sample at which the slowest actuator first shows.
-const HORIZON: (usize, usize) = (8, 16);
+const HORIZON: (usize, usize) = (8, 20);
 /// An actuator that shows more than this many samples after the first is planned as if it showed then.
 const LARGEST_LAG: usize = 8;
 /// A loss of this share of an actuator should build up this much residual energy, in a horizon and in one hold.
