@@ -10,7 +10,7 @@ mod trials;
 use zonodiag::Plant;
 
 /// Seeds per mode, for plants with up to four modes and for those with more.
-const SEEDS: (u64, u64) = (300, 30);
+const SEEDS: (u64, u64) = (60, 10);
 const DESIGNS: [(&str, &str, u8); 5] = [
     ("passive", "strategy = 'passive'", 0),
     ("joint, window 1", "strategy = 'joint'\nwindow = 1", 0),
