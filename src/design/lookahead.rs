@@ -38,6 +38,10 @@ const STINT: usize = 4;
 /// If an output has a limit, the patrol does better at detection. It then comes first, for this many stints.
 const PATROLLED_STINTS: usize = 3;
 
+/// The cost is only a model. If plans have excluded nothing for the first of these many samples, each input swings as
+/// slowly and as far as its limits allow for the second, and so on in turn.
+const STALEMATE: (u32, u32) = (64, 128);
+
 /// What the design works out once.
 #[derive(Debug)]
 pub struct Lookahead {
@@ -63,7 +67,7 @@ pub struct Planner {
     pub(super) pushback: Option<Pushback>,
     /// How far each wave of the patrol has got; empty if it is not under way.
     pub(super) phases: Vec<usize>,
-    /// The samples that this round has been probed for.
+    /// The samples that this round has been probed for; once it is not monitoring, since the last exclusion.
     pub(super) probed: u32,
     /// How many plans have been made.
     pub(super) turn: u16,
@@ -164,7 +168,8 @@ impl Planner {
         trail: &Trail,
         task: &Task,
     ) -> Vector {
-        self.probed = self.probed.wrapping_add(1);
+        let has_progressed = !task.is_monitoring && self.purpose != task.modes;
+        self.probed = if has_progressed { 0 } else { self.probed.wrapping_add(1) };
         let patrols = self.patrols(model, setup, task);
         // Within limits on the outputs, the patrol's sizes are also the best start for a plan.
         if self.phases.is_empty() && (patrols || (self.plan.is_empty() && setup.lookouts.count() > 0)) {
@@ -238,23 +243,27 @@ impl Planner {
         let afresh = |a: usize, t: usize| {
             patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())
         };
+        let is_stalled = !task.is_monitoring && self.probed % (STALEMATE.0 + STALEMATE.1) >= STALEMATE.0;
         search.offer(|wish| {
             for &a in &actuators {
                 let kept = self.wish.get(a * horizon..(a + 1) * horizon).filter(|kept| kept[horizon - 1] != 0.0);
                 let value = |t: usize| kept.map_or_else(|| afresh(a, t), |kept| kept[(t + self.age).min(horizon - 1)]);
-                (0..horizon).for_each(|t| wish[a * horizon + t] = value(t));
+                (0..horizon)
+                    .for_each(|t| wish[a * horizon + t] = if is_stalled { value(0).signum() } else { value(t) });
             }
         });
-        let most = if task.is_monitoring && !task.wants_verdict { 1 } else { ACTUATORS_PER_PLAN };
-        let visits = if self.wish.is_empty() { actuators.len() } else { actuators.len().min(most) };
-        let amplitude = if model.limits.is_ball { (actuators.len() as f64).sqrt().recip() } else { 1.0 };
-        for visit in 0..visits {
-            search.try_square_waves(
-                actuators[(usize::from(self.turn) * visits + visit + 1) % actuators.len()],
-                amplitude,
-            );
+        if !is_stalled {
+            let most = if task.is_monitoring && !task.wants_verdict { 1 } else { ACTUATORS_PER_PLAN };
+            let visits = if self.wish.is_empty() { actuators.len() } else { actuators.len().min(most) };
+            let amplitude = if model.limits.is_ball { (actuators.len() as f64).sqrt().recip() } else { 1.0 };
+            for visit in 0..visits {
+                search.try_square_waves(
+                    actuators[(usize::from(self.turn) * visits + visit + 1) % actuators.len()],
+                    amplitude,
+                );
+            }
+            search.follow_gradient(&actuators, model.limits.is_ball);
         }
-        search.follow_gradient(&actuators, model.limits.is_ball);
         (self.wish, self.plan, self.age, self.purpose) = (search.wish, search.plan, 0, task.modes);
         self.turn = self.turn.wrapping_add(1);
         self.phases.clear();
