@@ -12,6 +12,8 @@ equation
   diagnoser.u_applied_1_ = tank.u_applied[1];
   diagnoser.u_applied_2_ = tank.u_applied[2];
   diagnoser.y_valid = true;
+  diagnoser.y_missing_1_ = false;
+  diagnoser.y_missing_2_ = false;
   diagnoser.excite = true;
   diagnoser.restart = false;
   // To the compiler, every output of the block depends on every input. pre() breaks that loop.
