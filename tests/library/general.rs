@@ -239,3 +239,28 @@ fn a_mode_in_which_the_plant_is_undetectable_stays_sound_and_can_still_be_exclud
         x = [0.5 * x[0], 0.0].map(|x| x + 0.1 * dice.uniform().signum());
     }
 }
+
+/// The reading then tells the gain's product with the state to ten digits and neither of them alone, so the filter's
+/// gains are huge.
+#[test]
+fn a_sensor_gain_at_the_end_of_its_interval_stays_when_the_state_dwarfs_the_noise() {
+    let plant = Plant::parse(
+        "name = 'far'\nsample_time = 1\nmodel = { A = 0.98, B = 1, C = 0.9 }\ninput.radius = 0\n\
+         bounds = { initial_state.radius = 1, disturbance.radius = 0.01, noise.radius = 0.1 }\n\
+         fault = [{ name = 'scaled', sensor_gains = [1.2, 1.6], constant = true }]\n\
+         design = { onset = 'before_start', upsets = 1, upset_span = 12, window = 12 }",
+    )
+    .unwrap();
+    for seed in 0..40 {
+        let (mut diagnoser, mut dice) = (Diagnoser::new(&plant), Dice::new(seed, 0));
+        let mut x = 10f64.powf(8.0 + 2.0 * dice.uniform());
+        for k in 0..60 {
+            let mode = &diagnoser.step(Sample::new(&[1.2 * 0.9 * x + 0.1 * dice.uniform().signum()])).unwrap().modes[1];
+            assert!(
+                mode.sensor_gains[0].contains(1.2) && mode.strikes == usize::from(k < 12),
+                "seed {seed}, sample {k}"
+            );
+            x = 0.98 * x + 0.01 * dice.uniform().signum();
+        }
+    }
+}

@@ -1,5 +1,9 @@
-//! The passes through the window of a small plant. Each sample is one matrix, which takes the error and the sample's own
-//! unknowns to the next error and the sample's rows. Its columns have a fixed length, so a pass stays in registers.
+//! The passes through the window of a small plant. Each sample is two matrices: one takes the error and the sample's own
+//! unknowns to the moved error and the residual, and the other takes the residual to the correction and the sample's
+//! rows. Their columns have a fixed length, so a pass stays in registers.
+//!
+//! The two must not be multiplied out. A gain can be huge, and the rounding in a residual is harmless only while the gain
+//! carries it as a whole.
 
 use super::staged::Stage;
 use crate::solve::Matrix;
@@ -12,7 +16,7 @@ const LONGEST: usize = 12;
 pub struct Packed {
     states: usize,
     outputs: usize,
-    /// The columns: the start set's, then each sample's for its unknowns and for the error.
+    /// The columns: the start set's, then each sample's for its unknowns, for the error and for the residual.
     entries: Vec<f64>,
     /// How many unknowns the start set has, and each sample.
     start: usize,
@@ -71,15 +75,13 @@ impl Packed {
 
     fn push_columns<const N: usize>(&mut self, Stage { motion, sight, whitening, gain, .. }: &Stage) {
         let (states, outputs, before) = (self.states, self.outputs, self.entries.len());
-        // What a unit of each residual, and of each state before the measurement, makes of the error and the rows.
-        let (mut by_residual, mut by_state) = ([[0.0; N]; N], [[0.0; N]; N]);
-        for (i, column) in by_residual[..outputs].iter_mut().enumerate() {
-            column.iter_mut().zip(column_of(gain, i)).for_each(|(entry, gain)| *entry = -gain);
-            (0..outputs).for_each(|row| column[states + row] = whitening[(i, row)]);
-        }
-        for (i, column) in by_state[..states].iter_mut().enumerate() {
+        // What a unit of each state, and of each output's noise, makes of the error and the residual.
+        let mut units = [[0.0; N]; N];
+        for (i, column) in units.iter_mut().enumerate() {
             column[i] = 1.0;
-            *column = combined(*column, &by_residual, column_of(&sight.c, i));
+            if i < states {
+                column[states..][..outputs].copy_from_slice(column_of(&sight.c, i));
+            }
         }
         let mut add_rows = |generators: &Matrix, by: &[[f64; N]]| {
             for row in 0..generators.nrows() {
@@ -87,29 +89,35 @@ impl Packed {
                 self.entries.extend_from_slice(&combined([0.0; N], by, weights));
             }
         };
-        let mut first = by_state;
+        let mut moved = units;
         if let Some(motion) = motion {
-            (0..states).for_each(|i| first[i] = combined([0.0; N], &by_state, column_of(motion.a(), i)));
-            add_rows(motion.disturbance(), &by_state);
-            add_rows(&motion.varying, &by_state);
+            (0..states).for_each(|i| moved[i] = combined([0.0; N], &units, column_of(motion.a(), i)));
+            add_rows(motion.disturbance(), &units);
+            add_rows(&motion.varying, &units);
         }
-        add_rows(&sight.noise, &by_residual);
+        add_rows(&sight.noise, &units[states..]);
         self.counts.push((self.entries.len() - before) / N);
-        self.entries.extend_from_slice(first[..states].as_flattened());
+        for (i, column) in moved[states..][..outputs].iter_mut().enumerate() {
+            column.iter_mut().zip(column_of(gain, i)).for_each(|(entry, gain)| *entry = -gain);
+            (0..outputs).for_each(|row| column[states + row] = whitening[(i, row)]);
+        }
+        self.entries.extend_from_slice(moved[..states + outputs].as_flattened());
     }
 
     fn forward_pass<const N: usize>(&self, z: &[f64], rows: &mut [f64]) {
         let ((start, mut columns), (own, mut z)) =
             (self.entries.as_chunks::<N>().0.split_at(self.start), z.split_at(self.start));
-        let mut error = combined([0.0; N], start, own);
+        let (mut error, is_state) = (combined([0.0; N], start, own), self.state_mask::<N>());
         // Up to the first unknown that is not zero, the error and the rows are zero too.
         let mut is_zero = error == [0.0; N];
         for (&count, rows) in self.counts.iter().zip(rows.chunks_exact_mut(self.outputs)) {
             let (stage, own);
-            ((stage, columns), (own, z)) = (columns.split_at(count + self.states), z.split_at(count));
+            ((stage, columns), (own, z)) = (columns.split_at(count + self.states + self.outputs), z.split_at(count));
             is_zero = is_zero && own.iter().all(|value| *value == 0.0);
             if !is_zero {
-                error = combined(combined([0.0; N], stage, own), &stage[count..], &error);
+                let (moving, correcting) = stage[count..].split_at(self.states);
+                let moved = combined(combined([0.0; N], stage, own), moving, &error);
+                error = combined(std::array::from_fn(|i| moved[i] * is_state[i]), correcting, &moved[self.states..]);
             }
             rows.iter_mut().zip(&error[self.states..]).for_each(|(row, value)| *row = *value);
         }
@@ -118,14 +126,24 @@ impl Packed {
     fn backward_pass<const N: usize>(&self, direction: &[f64], mut z: &mut [f64]) {
         let (mut columns, mut weights) = (self.entries.as_chunks::<N>().0, [0.0; N]);
         for (&count, direction) in self.counts.iter().zip(direction.chunks_exact(self.outputs)).rev() {
+            let stage = columns.split_off(columns.len() - count - self.states - self.outputs..).unwrap_or_default();
+            let (moving, correcting) = stage[count..].split_at(self.states);
             weights[self.states..].iter_mut().zip(direction).for_each(|(weight, value)| *weight = *value);
-            let (now, stage, own) =
-                (weights, columns.split_off(columns.len() - count - self.states..), z.split_off_mut(z.len() - count..));
-            let (stage, own) = (stage.unwrap_or_default(), own.unwrap_or_default());
-            weights.iter_mut().zip(&stage[count..]).for_each(|(weight, column)| *weight = inner(column, &now));
-            own.iter_mut().zip(stage).for_each(|(z, column)| *z = inner(column, &now));
+            let mut moved = weights;
+            moved[self.states..]
+                .iter_mut()
+                .zip(correcting)
+                .for_each(|(weight, column)| *weight = inner(column, &weights));
+            weights.iter_mut().zip(moving).for_each(|(weight, column)| *weight = inner(column, &moved));
+            let own = z.split_off_mut(z.len() - count..).unwrap_or_default();
+            own.iter_mut().zip(stage).for_each(|(z, column)| *z = inner(column, &moved));
         }
         z.iter_mut().zip(columns).for_each(|(z, column)| *z = inner(column, &weights));
+    }
+
+    /// 1 for each entry of a column that belongs to a state, and 0 for the others.
+    fn state_mask<const N: usize>(&self) -> [f64; N] {
+        std::array::from_fn(|i| f64::from(i < self.states))
     }
 }
 
