@@ -180,7 +180,11 @@ impl Estimate {
 
         let free = self.free.clone().zip(view.free_seen.as_ref()).map(|(mut free, seen)| {
             free.see(model, &view.reading.value);
-            Free { directions: &free.directions * a.transpose() - seen * gain.transpose(), ..free }
+            free.directions = &free.directions * a.transpose() - seen * gain.transpose();
+            if view.reading.is_partial {
+                free.renew(model);
+            }
+            free
         });
         let (free, vanished) = Free::tidied(model, free, &transition.free);
         if let Some(vanished) = vanished {

@@ -45,6 +45,27 @@ impl Free {
         if sum > HIDDEN * sizes[signal] { f64::INFINITY } else { sum * self.extent() }
     }
 
+    /// Makes the directions orthogonal and as large as a typical state again. While an output is not read, a direction
+    /// must not decay to the point where it counts as hidden: nothing would have shown how large it was.
+    pub fn renew(&mut self, model: &Model) {
+        let rows = &mut self.directions;
+        let inner = |rows: &Matrix, a: usize, b: usize| -> f64 {
+            (0..model.states()).map(|i| rows[(a, i)] * rows[(b, i)] / model.state_reach[i].powi(2)).sum()
+        };
+        for done in 0..rows.nrows() {
+            let sizes = (done..rows.nrows()).map(|row| (row, inner(rows, row, row).sqrt()));
+            let Some((row, size)) = sizes.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, size)| *size > HIDDEN) else {
+                break;
+            };
+            rows.swap_rows(done, row);
+            rows.row_mut(done).unscale_mut(size);
+            for other in done + 1..rows.nrows() {
+                let rest = rows.row(other) - rows.row(done) * inner(rows, done, other);
+                rows.set_row(other, &rest);
+            }
+        }
+    }
+
     /// `free` with `more` directions, kept few and no larger than a typical state. What has all but vanished comes
     /// back as generators instead.
     pub fn tidied(model: &Model, free: Option<Self>, more: &Matrix) -> (Option<Self>, Option<Matrix>) {

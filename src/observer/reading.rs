@@ -22,6 +22,8 @@ pub struct Reading {
     pub(crate) terms: Vector,
     pub(crate) sight: Arc<Sight>,
     pub(crate) constant: Matrix,
+    /// Whether an output gives no equation now, but may give one later.
+    pub(crate) is_partial: bool,
 }
 
 /// The true outputs, less `C x`: `known`, and generators and parameters around it. An entry may be NaN: not known.
@@ -149,6 +151,7 @@ impl<'a> Hypothesis<'a> {
             terms: Vector::zeros(y.len()),
             sight: Arc::clone(&law.sight),
             constant: Matrix::zeros(y.len(), self.parameters.len()),
+            is_partial: false,
         };
         let (mut slack, mut own) = (direct.slack.clone(), Vec::new());
         for i in 0..y.len() {
@@ -177,7 +180,10 @@ impl<'a> Hypothesis<'a> {
                 sight.noise.column_mut(i).scale_mut(noise);
                 slack.column_mut(i).scale_mut(truth);
             }
-            let Some(mut equation) = equation else { continue };
+            let Some(mut equation) = equation else {
+                reading.is_partial |= offset != Interval::ALL || self.case.is_constant;
+                continue;
+            };
             reading.value[i] = equation.value - truth * direct.known[i];
             reading.terms[i] = (noise * y).abs() + equation.value.abs() + (truth * direct.known[i]).abs();
             (0..self.parameters.len()).for_each(|p| reading.constant[(i, p)] = truth * direct.constant[(i, p)]);

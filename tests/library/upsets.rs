@@ -96,3 +96,20 @@ fn a_fault_that_the_data_later_refute_gives_way_to_a_healthy_plant() {
 fn a_healthy_plant_at_its_bounds_takes_no_strike() {
     assert!(run("upsets = 3", 300, |_| QUIET).iter().all(|verdict| !verdict.upset && verdict.breach.is_none()));
 }
+
+/// By the time that the sensor is back, the knock has decayed by twelve orders of magnitude and is still large.
+#[test]
+fn a_state_that_is_lost_while_its_sensor_is_silent_stays_unknown_however_far_it_decays() {
+    let plant = Plant::parse(
+        "name = 'lag'\nsample_time = 1\nmodel = { A = 0.1, B = 1, C = 1 }\ninput.radius = 0\n\
+         bounds = { initial_state.radius = 1, disturbance.radius = 0.01, noise.radius = 0.01 }",
+    )
+    .unwrap();
+    let (mut diagnoser, mut x) = (Diagnoser::new(&plant), 1e20);
+    diagnoser.lose_track();
+    for k in 0..30 {
+        let verdict = diagnoser.step(Sample::new(&[x]).present(&[k >= 12])).unwrap();
+        assert!(!verdict.fault_detected && verdict.state[0].contains(x), "sample {k}");
+        x *= 0.1;
+    }
+}

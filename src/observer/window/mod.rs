@@ -131,7 +131,7 @@ impl Window {
     fn push(&mut self, model: &Model, transition: Option<Transition>, reading: Reading) {
         let (before, n, states) = (self.unknowns, self.center.len(), model.states());
         let motion = transition.map(|transition| self.predict(model, transition));
-        let Reading { value, mut terms, mut sight, constant } = reading;
+        let Reading { value, mut terms, mut sight, constant, is_partial } = reading;
         if n > states {
             let c = &mut Arc::make_mut(&mut sight).c;
             *c = Matrix::from_iterator(c.nrows(), n, c.iter().chain(&constant).copied());
@@ -154,6 +154,9 @@ impl Window {
         if let Some((free, (directions, shown))) = self.free.as_mut().zip(left) {
             free.see(model, &value);
             (free.directions, leak) = (directions, shown * free.extent());
+            if is_partial {
+                free.renew(model);
+            }
             // Removing a direction that barely shows takes a gain whose own rounding counts.
             self.extent = self.extent.sup(&(gain.abs() * &reading_size(&value, &sight.c, &self.center)));
         }
