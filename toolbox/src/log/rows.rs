@@ -143,7 +143,7 @@ impl<'a> Rows<'a> {
         let is_cut = self.sheet.check_width(self.width()).is_err() && is_blank(self.sheet.cell(self.headings.len()));
         for row in 0..FOOTER_ROWS {
             let is_text = matches!(self.sheet.cell(first), Cell::Text(text) if number::split(&text).is_none() && !is_stamp(&text));
-            if !is_text && !(row == 0 && is_cut) {
+            if !(is_text || row == 0 && is_cut) {
                 break;
             }
             if self.sheet.advance()?.is_none() {
