@@ -120,7 +120,8 @@ fn further_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
     let mut shown = vec![Output::Upset, Output::Recovered, Output::BreachOutput, Output::BreachFactor];
     for (number, mode) in plant.parts.modes.iter().enumerate() {
         shown.push(Output::Strikes(number));
-        let kinds: [(_, _, [fn(usize, usize) -> Output; 2]); 3] = [
+        type End = fn(usize, usize) -> Output;
+        let kinds: [(_, _, [End; 2]); 3] = [
             (&mode.input_offsets, Interval::ZERO, [Output::InputOffsetMin, Output::InputOffsetMax]),
             (&mode.sensor_gains, Interval::ONE, [Output::SensorGainMin, Output::SensorGainMax]),
             (&mode.sensor_offsets, Interval::ZERO, [Output::SensorOffsetMin, Output::SensorOffsetMax]),

@@ -165,7 +165,8 @@ fn stamped(rows: usize, stamp: impl Fn(f64) -> String) -> Vec<u8> {
 
 #[test]
 fn rounded_and_repeated_stamps_give_the_rows_that_were_at_the_instants() {
-    let cases: [(f64, usize, &dyn Fn(f64) -> String); 6] = [
+    type Stamp<'a> = &'a dyn Fn(f64) -> String;
+    let cases: [(f64, usize, Stamp); 6] = [
         (1.0 / 30.0, 1, &|n| format!("{:.2}", n / 30.0)),
         (0.0125, 1, &|n| format!("{:.2}", n / 80.0)),
         (0.05, 4, &|n| format!("{:.3}", 7.0 + n / 80.0)),

@@ -48,7 +48,7 @@ fn numbers<'a>(values: impl IntoIterator<Item = &'a f64>, digits: usize) -> Stri
 }
 
 fn matrix(key: &str, matrix: &Matrix) -> String {
-    let rows: Vec<_> = matrix.row_iter().map(|row| numbers(&row, EXACT)).collect();
+    let rows: Vec<_> = matrix.row_iter().map(|row| numbers(row, EXACT)).collect();
     format!("{key} = [{}]\n", rows.join(",\n     "))
 }
 

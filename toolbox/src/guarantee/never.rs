@@ -149,8 +149,8 @@ impl Joint {
     fn effects(&self, (state, output): &Push, seen: &[Matrix]) -> Matrix {
         let outputs = responses(
             seen,
-            &side_by_side(state.len(), &[state.clone()]),
-            &side_by_side(output.len(), &[output.clone()]),
+            &side_by_side(state.len(), std::slice::from_ref(state)),
+            &side_by_side(output.len(), std::slice::from_ref(output)),
         );
         let mut last: Vec<_> =
             std::iter::successors(Some(state.clone()), |state| Some(&self.a * state)).take(seen.len()).collect();

@@ -141,7 +141,9 @@ pub fn random_plant(random: &mut ChaCha8Rng, case: usize, inputs: usize, bound: 
             5 => format!("input_offsets = {}", one_of(number, "[0.5, 0.8]", "[0, 0]")),
             6 => "sensor_gains = [[0.3, 0.3], [1, 1]]".into(),
             7 => format!("sensor_gains = [[1, 1], [0.1, 0.4]]\nconstant = {}", case % 2 == 1),
-            8 => format!("gains = {loss}\nsensor_offsets = [[0, 0], [-inf, inf]]\nconstant = {}", case % 2 == 0),
+            8 => {
+                format!("gains = {loss}\nsensor_offsets = [[0, 0], [-inf, inf]]\nconstant = {}", case.is_multiple_of(2))
+            }
             9 => "sensor_offsets = [[0.3, inf], [0, 0]]".into(),
             _ => format!("model.A = {}", matrix(2, 0.48)),
         };
