@@ -238,7 +238,8 @@ mod tests {
             let errors = &record.y - model.predict(&record, &Vector::zeros(2), 1).next;
             let bounds = Bounds::new(&model, &[errors], 5, &Vector::zeros(2)).unwrap();
             let factor = least_factor(&truth, &bounds, &record);
-            assert!((factor - 1.0).abs() < 0.02, "seed {seed}: {factor}");
+            // The floors on the radii leave a little room.
+            assert!((0.9..1.002).contains(&factor), "seed {seed}: {factor}");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
-use zonodiag::internal::Label;
+use zonodiag::internal::{Label, parts};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};
@@ -138,18 +138,15 @@ impl Numbers {
         format!("{}[input]\nmin = {}\nmax = {}\n", comment(remark), numbers(min, EXACT), numbers(max, EXACT))
     }
 
-    fn input_options(&self, limits_outputs: bool) -> String {
+    fn input_options(&self, output_change: &[f64]) -> String {
         let measured: Vec<_> = (1..).zip(&self.subject.measured).filter(|(_, is)| **is).collect();
         let mut text = String::new();
         if !measured.is_empty() {
             let setting = format!("measured = {}", list(measured, |(j, _)| j.to_string()));
             text += &remarked(&setting, "inputs that are only read");
         }
-        if limits_outputs {
-            let setting = format!("output_change = {}", numbers(&self.output_change, 2));
-            text += &remarked(&setting, "a proposal: the most that the test input may add to each output");
-        }
-        text
+        let setting = format!("output_change = {}", numbers(output_change, 2));
+        text + &remarked(&setting, "a proposal: the most that the test input may add to each output")
     }
 
     fn faults(&self, sightings: &[Vec<Sighting>]) -> String {
@@ -205,20 +202,22 @@ impl Numbers {
     }
 
     /// The plant file. It opens with `findings` as comments.
-    fn text(&self, tuning: &Tuning, findings: &[String], limits_outputs: bool) -> String {
+    fn text(&self, tuning: &Tuning, findings: &[String], output_change: &[f64]) -> String {
         let head: String = findings.iter().map(|finding| comment(finding)).collect();
         let (model, bounds, input) = (
             self.model(),
             self.bounds(tuning.margin, &self.noise(tuning.margin)),
-            self.input() + &self.input_options(limits_outputs),
+            self.input() + &self.input_options(output_change),
         );
         let (faults, labels, design) = (self.faults(&tuning.sightings), self.labels(), self.design(tuning));
         format!("{head}\n{model}\n{bounds}\n{input}\n{faults}{labels}{design}\n{}", self.subject.tables)
     }
 
-    /// The plant file, read back. No limit can be promised on the outputs of a model that does not come to rest.
+    /// The plant file, read back. No limit can be promised on an output that does not come to rest.
     pub(super) fn plant(&self, tuning: &Tuning, findings: &[String]) -> Result<Plant> {
-        parse(&self.text(tuning, findings, true)).or_else(|_| parse(&self.text(tuning, findings, false)))
+        let unlimited = self.healthy_plant(tuning.margin, &self.noise)?;
+        let limit = |(i, &change): (usize, &f64)| if parts(&unlimited).settles(i) { change } else { f64::INFINITY };
+        parse(&self.text(tuning, findings, &self.output_change.iter().enumerate().map(limit).collect::<Vec<_>>()))
     }
 
     /// The plant with only what a test of its healthy mode needs. A file must have a fault, so it gets one that goes
