@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Record;
+use super::algebra::quantile;
 use super::quality::rise_time;
 use super::rig::Rig;
 use crate::progress::Progress;
@@ -41,8 +42,21 @@ impl Limits {
     }
 }
 
-/// How many samples the longest spell should have, from the response to a step of each input.
-pub(super) fn longest_spell(rig: &Rig, limits: &Limits) -> Result<usize> {
+/// The least amplitude of the white noise in `y`, or 0 if it is smooth. White noise makes neighbouring second
+/// differences correlate by -2/3.
+fn own_noise(y: &[f64]) -> f64 {
+    let bends: Vec<_> = y.windows(3).map(|y| y[0] - 2.0 * y[1] + y[2]).collect();
+    let correlation =
+        bends.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>() / bends.iter().map(|bend| bend * bend).sum::<f64>();
+    if (-0.85..-0.5).contains(&correlation) {
+        quantile(bends.into_iter().map(f64::abs).collect(), 0.95) / 4.0
+    } else {
+        0.0
+    }
+}
+
+/// Rests, and steps each input. Returns how many samples the longest spell should have, and each output's [`own_noise`].
+pub(super) fn pilot(rig: &Rig, limits: &Limits) -> Result<(usize, Vec<f64>)> {
     let (centre, healthy) = (limits.at(|_| 0.0), vec![1.0; rig.u.len()]);
     let respond = |u: &[f64]| {
         let mut run = rig.start(&centre)?;
@@ -64,7 +78,8 @@ pub(super) fn longest_spell(rig: &Rig, limits: &Limits) -> Result<usize> {
             rise = rise.max(rise_time(&sizes.iter().copied().collect::<Vec<_>>()));
         }
     }
-    Ok((SPELL.0 * rise).clamp(SPELL.1, SPELL.2))
+    let noise = rest.row_iter().map(|y| own_noise(&y.iter().skip(PILOT / 4).copied().collect::<Vec<_>>()));
+    Ok(((SPELL.0 * rise).clamp(SPELL.1, SPELL.2), noise.collect()))
 }
 
 /// Shares of the way to the limits for one run, in spells of every length. Each spell is followed by its mirror

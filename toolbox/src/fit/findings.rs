@@ -69,13 +69,13 @@ impl Fit {
         };
         let tuning = &self.tuning;
         format!(
-            "- the bounds broke {} ({} without their margin of {}, and {} on the fitted samples). An alarm takes {} breaks \
+            "- the bounds broke {} ({} without their margin of {}, and {} on the fitted samples). An alarm takes {} \
              within {}.",
             count(&self.breaks, true),
             count(&self.bare_breaks, true),
             rounded(tuning.margin, 3),
             count(&self.breaks, false),
-            tuning.patience.upsets + 1,
+            counted(tuning.patience.upsets as u64 + 1, "break"),
             self.duration(tuning.patience.span as f64)
         )
     }

@@ -6,10 +6,10 @@
 use anyhow::{Result, bail, ensure};
 use zonodiag::internal::Label;
 
-use super::experiments::{Limits, experiments, longest_spell};
+use super::experiments::{Limits, experiments, pilot};
 use super::file::remarked;
 use super::rig::{Outcome, Rig, Weakness};
-use super::{Fit, Subject, adequacy};
+use super::{Fit, Patience, Subject, Tuning, adequacy};
 use crate::host::wiring::PortNames;
 use crate::host::{PlantFmu, Port};
 use crate::progress::Progress;
@@ -19,6 +19,8 @@ use crate::text::{counted, listed, rounded, seconds};
 const COVERS: [f64; 3] = [0.0, 0.4, 1.0];
 /// The gain of the weak actuator in the closing runs.
 const WEAK: f64 = 0.5;
+/// With errors below this share of the noise, other experiments would change nothing.
+const EXACT: f64 = 0.1;
 const NARROWINGS: i32 = 4;
 /// The closing runs last this many times `upset_span`.
 const SPANS: usize = 3;
@@ -42,18 +44,35 @@ pub struct Brief {
 struct Bench<'a> {
     rig: Rig<'a>,
     subject: Subject,
+    /// Each sensor's bound. The subject holds only the part of it that the FMU does not make by itself.
+    stated: Vec<f64>,
     longest: usize,
     progress: &'a dyn Progress,
 }
 
-/// A fit, and how it fared in closed loop.
+/// How a fit fared in closed loop.
+struct Runs {
+    healthy: Outcome,
+    /// For each actuator, the run in which it was weak. `None` if the FMU failed in it.
+    weak: Vec<(usize, Option<Outcome>)>,
+}
+
+/// A fit to experiments with gains down to `cover`.
 struct Attempt {
     fit: Fit,
     cover: f64,
-    samples: usize,
-    is_quiet: bool,
-    /// For each actuator, the run in which it was weak. `None` if the FMU failed in it.
-    weak: Vec<(usize, Option<Outcome>)>,
+    runs: Runs,
+    /// The largest prediction error, in multiples of the stated noise.
+    error: f64,
+}
+
+/// A port that is named as the diagnoser names that signal needs no name of its own.
+fn labels(array: &str, ports: &[Port]) -> Vec<Label> {
+    let label = |(number, port): (usize, &Port)| {
+        let name = if port.name == format!("{array}[{number}]") { String::new() } else { port.name.clone() };
+        Label { name, unit: port.unit.clone() }
+    };
+    (1..).zip(ports).map(label).collect()
 }
 
 /// One number for each port, from a flag that gives them all or one for all.
@@ -91,33 +110,32 @@ fn limits(brief: &Brief, ports: &[Port]) -> Result<Limits> {
     Ok(Limits([min, max]))
 }
 
-impl Attempt {
+impl Runs {
     fn count(&self, test: fn(&Outcome) -> bool) -> usize {
         self.weak.iter().filter(|(_, outcome)| outcome.as_ref().is_some_and(test)).count()
     }
 
-    /// Whether it stayed quiet, and found each weak actuator without ruling that one out.
-    fn works(&self) -> bool {
-        self.is_quiet && self.weak.iter().flat_map(|(_, run)| run).all(|run| run.has_alarmed && !run.is_wrong)
+    fn named(&self) -> usize {
+        self.count(|run| run.named_after.is_some())
     }
 
+    /// Whether the healthy run stayed quiet, and no weak actuator was ruled out.
+    fn is_sound(&self) -> bool {
+        !self.healthy.has_alarmed && self.count(|run| run.is_wrong) == 0
+    }
+
+    /// Whether each weak actuator was also detected.
+    fn works(&self) -> bool {
+        self.is_sound() && self.count(|run| !run.has_alarmed) == 0
+    }
+}
+
+impl Attempt {
     /// Higher is better.
     fn merit(&self) -> (bool, bool, usize, usize, usize) {
-        let seen =
-            self.fit.tuning.sightings.iter().flatten().filter(|seen| seen.loss >= 1.0 - WEAK && seen.is_visible());
-        let is_sound = self.is_quiet && self.count(|run| run.is_wrong) == 0;
-        (
-            self.works(),
-            is_sound,
-            self.count(|run| run.named_after.is_some()),
-            self.count(|run| run.has_alarmed),
-            seen.count(),
-        )
-    }
-
-    /// Whether the model's errors are small beside the noise, so that other experiments would change little.
-    fn is_linear(&self) -> bool {
-        self.fit.quality.errors.iter().zip(&self.fit.numbers.subject.noise).all(|(errors, noise)| errors.ahead < *noise)
+        let (runs, sightings) = (&self.runs, self.fit.tuning.sightings.iter().flatten());
+        let seen = sightings.filter(|seen| seen.loss >= 1.0 - WEAK && seen.is_visible()).count();
+        (runs.works(), runs.is_sound(), runs.named(), runs.count(|run| run.has_alarmed), seen)
     }
 
     fn into_fit(mut self) -> Fit {
@@ -125,9 +143,9 @@ impl Attempt {
         let duration = |samples: usize| seconds(samples as f64 * subject.sample_time);
         notes.push(format!(
             "In closed loop with the diagnoser, the healthy FMU raised no alarm in {}, and:",
-            duration(self.samples)
+            duration(self.runs.healthy.record.samples())
         ));
-        for (j, outcome) in &self.weak {
+        for (j, outcome) in &self.runs.weak {
             let fate = match outcome {
                 None => "could not be tried, since the FMU failed".into(),
                 Some(Outcome { named_after: Some(samples), .. }) => format!("was named after {}", duration(*samples)),
@@ -137,6 +155,13 @@ impl Attempt {
                 Some(_) => "went unseen; wider limits or less noise would help".into(),
             };
             notes.push(format!("- {} at gain {WEAK} {fate}.", subject.input(*j)));
+        }
+        if self.fit.tuning.patience.upsets == 0 {
+            notes.push(
+                "That takes `upsets = 0`, so one bad sample can mislead the verdict. On a real plant, set it to 2; a \
+                 verdict may then name several faults."
+                    .into(),
+            );
         }
         notes.push(match self.cover {
             0.0 => "The bounds cover the experiments at gains down to 0.".into(),
@@ -148,27 +173,43 @@ impl Attempt {
 }
 
 impl Bench<'_> {
-    fn attempt(&self, limits: &Limits, cover: f64) -> Result<Attempt> {
-        let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
-        let (mut records, mut retries) =
-            (experiments(&self.rig, limits, self.longest, cover, self.progress)?, 0..RETRIES);
-        let (fit, plant, samples, healthy) = loop {
-            let fit = Fit::new(subject.clone(), records.clone(), self.progress)?;
-            let (plant, samples) = (fit.plant()?, SPANS * fit.tuning.patience.span);
-            self.progress.stage("Closing the loop", 1 + subject.actuators().count() as u64);
-            let healthy = self.rig.close_loop(&plant, &subject.noise, samples, None)?;
-            if !(healthy.has_alarmed || healthy.was_upset) || retries.next().is_none() {
-                break (fit, plant, samples, healthy);
-            }
-            records.push(healthy.record);
-        };
+    /// Tries `fit` in closed loop.
+    fn close_loops(&self, fit: &Fit) -> Result<Runs> {
+        let (plant, samples, noise) = (fit.plant()?, SPANS * fit.tuning.patience.span, &self.subject.noise);
+        self.progress.stage("Closing the loop", 1 + self.subject.actuators().count() as u64);
+        let healthy = self.rig.close_loop(&plant, noise, samples, None)?;
         let weaken = |(before, input): (usize, usize)| {
             self.progress.advance(1);
             let weakness = Weakness { input, mode: 1 + before, gain: WEAK, onset: fit.numbers.window };
-            (input, self.rig.close_loop(&plant, &subject.noise, samples, Some(weakness)).ok())
+            (input, self.rig.close_loop(&plant, noise, samples, Some(weakness)).ok())
         };
-        let weak = subject.actuators().enumerate().map(weaken).collect();
-        Ok(Attempt { fit, cover, samples, is_quiet: !healthy.has_alarmed, weak })
+        Ok(Runs { healthy, weak: self.subject.actuators().enumerate().map(weaken).collect() })
+    }
+
+    fn attempt(&self, limits: &Limits, cover: f64) -> Result<Attempt> {
+        let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
+        let mut records = experiments(&self.rig, limits, self.longest, cover, self.progress)?;
+        let mut retries = 0..RETRIES;
+        let (mut fit, mut runs) = loop {
+            let fit = Fit::new(subject.clone(), records.clone(), self.progress)?;
+            let runs = self.close_loops(&fit)?;
+            if !(runs.healthy.has_alarmed || runs.healthy.was_upset) || retries.next().is_none() {
+                break (fit, runs);
+            }
+            records.push(runs.healthy.record);
+        };
+        // Each upset costs the evidence gathered so far, which may be what tells two faults apart.
+        if runs.named() < runs.weak.len() && self.rig.y.len() > 1 {
+            let patience = Patience { upsets: 0, ..fit.tuning.patience };
+            let strict = Tuning::new(&fit.numbers, (fit.tuning.margin, patience), &fit.records)?;
+            let patient = std::mem::replace(&mut fit.tuning, strict);
+            match self.close_loops(&fit) {
+                Ok(strict) if strict.works() && strict.named() > runs.named() => runs = strict,
+                _ => fit.tuning = patient,
+            }
+        }
+        let shares = fit.quality.errors.iter().zip(&self.stated).map(|(errors, noise)| errors.ahead / noise);
+        Ok(Attempt { error: shares.fold(0.0, f64::max), fit, cover, runs })
     }
 
     /// The best attempt within `limits`, with the widest cover among equals. An FMU may fail at a low gain.
@@ -187,7 +228,8 @@ impl Bench<'_> {
                 (Err(_), next) => next,
             };
             let is_final = |best: &Attempt| {
-                best.works() && (best.is_linear() || best.merit().2 == best.weak.len() || self.rig.y.len() == 1)
+                best.runs.works()
+                    && (best.error < EXACT || best.runs.named() == best.runs.weak.len() || self.rig.y.len() == 1)
             };
             if best.as_ref().is_ok_and(is_final) {
                 break;
@@ -199,13 +241,13 @@ impl Bench<'_> {
     /// The message for a plant that `failed` within `limits`.
     fn too_nonlinear(&self, limits: &Limits, failed: &Attempt) -> String {
         let symptom = match failed.merit() {
-            _ if !failed.is_quiet => "a healthy run raises an alarm".into(),
+            _ if failed.runs.healthy.has_alarmed => "a healthy run raises an alarm".into(),
             (_, false, ..) => format!("an actuator at gain {WEAK} takes it outside its bounds"),
             _ => format!("bounds that cover a linear model's errors hide an actuator at gain {WEAK}"),
         };
         let flag = |values: &Vec<f64>| values.iter().map(|value| rounded(*value, 12)).collect::<Vec<_>>().join(",");
         let mut narrower = (1..=NARROWINGS).map(|halvings| limits.narrowed(0.5_f64.powi(halvings)));
-        let advice = match narrower.find(|limits| self.best_attempt(limits).is_ok_and(|attempt| attempt.works())) {
+        let advice = match narrower.find(|limits| self.best_attempt(limits).is_ok_and(|attempt| attempt.runs.works())) {
             Some(Limits([min, max])) => format!("These narrower limits work: --min={} --max={}", flag(&min), flag(&max)),
             None => "No narrower limits about the same centre work either. Choose another centre, start the FMU nearer to it \
                      with --set, and look for switching or saturation in the model".into(),
@@ -220,15 +262,13 @@ pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, pro
     let rig = Rig::new(fmu, &brief.ports, &brief.measured, sample_time)?;
     let (limits, noise) = (limits(brief, &rig.u)?, per_port("--noise", &brief.noise, &rig.y, |_| f64::NAN)?);
     ensure!(noise.iter().all(|&noise| noise > 0.0), "--noise must be above 0 for each output: no sensor is exact");
-    let labels =
-        |ports: &[Port]| ports.iter().map(|port| Label { name: port.name.clone(), unit: port.unit.clone() }).collect();
     let needs_command = rig.has_controller() || rig.measured.contains(&true);
     let wiring = remarked("applied_input = \"past\"", "u_applied is the whole command over the sample that has ended");
-    let subject = Subject {
+    let mut subject = Subject {
         name: name.into(),
         sample_time,
-        inputs: labels(&rig.u),
-        outputs: labels(&rig.y),
+        inputs: labels("u", &rig.u),
+        outputs: labels("y", &rig.y),
         measured: rig.measured.clone(),
         noise,
         tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
@@ -236,9 +276,11 @@ pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, pro
     };
     adequacy::check_size(&subject)?;
     progress.stage("Stepping each input", 1);
-    let bench = Bench { longest: longest_spell(&rig, &limits)?, rig, subject, progress };
+    let ((longest, own_noise), stated) = (pilot(&rig, &limits)?, subject.noise.clone());
+    subject.noise.iter_mut().zip(own_noise).for_each(|(noise, own)| *noise = (*noise - own).max(EXACT * *noise));
+    let bench = Bench { rig, subject, stated, longest, progress };
     let best = bench.best_attempt(&limits)?;
-    if !(best.works() || best.merit().1 && best.is_linear()) {
+    if !(best.runs.works() || best.runs.is_sound() && best.error < 1.0) {
         bail!(bench.too_nonlinear(&limits, &best));
     }
     Ok(best.into_fit())

@@ -81,7 +81,7 @@ fn ladder(numbers: &Numbers, records: &[Record]) -> Result<Vec<(f64, Patience)>>
 }
 
 impl Tuning {
-    fn new(numbers: &Numbers, (margin, patience): (f64, Patience), records: &[Record]) -> Result<Self> {
+    pub(super) fn new(numbers: &Numbers, (margin, patience): (f64, Patience), records: &[Record]) -> Result<Self> {
         let (subject, plant) = (&numbers.subject, numbers.healthy_plant(margin, &numbers.noise(margin))?);
         let (watch, mut sightings) = (Watch::new(&plant, patience)?, vec![Vec::new(); subject.inputs.len()]);
         subject.actuators().for_each(|j| sightings[j] = watch.sightings(records, j));
