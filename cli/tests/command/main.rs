@@ -2,6 +2,7 @@
 
 mod check;
 mod connect;
+mod fit;
 mod fmus;
 mod interrupt;
 mod logs;
@@ -76,8 +77,8 @@ fn init_writes_a_plant_that_works_and_never_overwrites() {
     let folder = Folder::new(PAPER);
     folder.refuses("init", "exists already");
     folder.prints("init mine.toml", "Wrote mine.toml");
-    folder.prints("check mine.toml", "One input sequence tells all modes apart");
-    folder.prints("simulate mine.toml --fault heater_2=0.7 --onset 100", "Verdict: fault heater_2");
+    folder.prints("check mine.toml", "One sequence serves");
+    folder.prints("simulate mine.toml --fault heater_2=0.6 --onset 100 --samples 300", "Verdict: fault heater_2");
 }
 
 #[test]

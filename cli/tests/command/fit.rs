@@ -1,0 +1,103 @@
+//! `fit`, from logs and from FMUs.
+
+use std::fmt::Write;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::fmus::Model;
+use crate::{Folder, PAPER};
+
+const HEADER: &str = "Time (s),Heater (%),Outside <b>&air,Near (degC),Far (degC)";
+const COLUMNS: &str = "--u 2 --measured 3 --y 4,5 --sample-time 1";
+
+/// A room with a heater, the air outside and two sensors, in four rows a second. From 100 s on, the heater has `gain`.
+fn room(seed: u64, seconds: usize, gain: f64) -> String {
+    let (mut random, mut text) = (ChaCha8Rng::seed_from_u64(seed), format!("{HEADER}\n"));
+    let (mut heater, mut outside, mut near, mut far) = (50.0, 10.0, 30.0, 25.0);
+    for row in 0..4 * seconds {
+        heater = if random.random_bool(0.04) { random.random_range(20.0..80.0) } else { heater };
+        outside = if random.random_bool(0.02) { random.random_range(5.0..15.0) } else { outside };
+        let [a, b] = [near, far].map(|y| y + random.random_range(-0.1..0.1));
+        writeln!(text, "{},{heater:.3},{outside:.3},{a:.3},{b:.3}", row as f64 / 4.0).unwrap();
+        let delivered = if row >= 400 { gain * heater } else { heater };
+        near += 0.04 * (outside + 0.4 * delivered - near);
+        far += 0.025 * (outside + 0.3 * delivered - far);
+    }
+    text
+}
+
+#[test]
+fn a_fitted_file_serves_every_command_unchanged() {
+    let folder = Folder::new(PAPER);
+    for (name, log) in
+        [("a", room(1, 400, 1.0)), ("b", room(2, 300, 1.0)), ("well", room(3, 300, 1.0)), ("ill", room(4, 300, 0.5))]
+    {
+        folder.write(&format!("{name}.csv"), log);
+    }
+    folder.prints(&format!("fit a.csv b.csv {COLUMNS} -o room.toml --report fit.html"), "evidence, not proof");
+    let (plant, page) = (folder.text("room.toml"), folder.text("fit.html"));
+    let names: Vec<_> = zonodiag::Plant::parse(&plant).unwrap().mode_names().map(String::from).collect();
+    assert_eq!(names, ["healthy", "actuator_1", "actuator_1_stuck", "sensor_1", "sensor_2"]);
+    assert!(plant.contains("measured = [2]") && plant.contains("output_filter") && plant.contains("\"degC\""));
+    assert!(page.contains("Outside &lt;b&gt;&amp;air") && !page.contains("<b>"));
+    assert_eq!(page.matches("<svg").count(), 13);
+
+    for (log, diagnosis) in [("well", "0"), ("ill", "1")] {
+        folder.prints(&format!("replay room.toml {log}.csv --csv out.csv"), "");
+        let table = folder.text("out.csv");
+        let column = table.lines().next().unwrap().split(',').position(|name| name == "diagnosis").unwrap();
+        assert_eq!(table.lines().last().unwrap().split(',').nth(column), Some(diagnosis));
+    }
+    folder.prints("simulate room.toml --fault actuator_1=0.4 --onset 40", "actuator_1");
+    folder.prints("build room.toml -o room.fmu", "room.fmu");
+}
+
+#[test]
+fn a_refused_fit_writes_nothing() {
+    let folder = Folder::new(PAPER);
+    folder.write("a.csv", room(1, 30, 1.0));
+    folder.refuses(&format!("fit a.csv {COLUMNS} -o plant.toml --report fit.html"), "too short");
+    assert_eq!(folder.text("plant.toml"), PAPER);
+    folder.refuses(&format!("fit a.csv {COLUMNS} -o a.csv"), "already reads or writes");
+    folder.refuses(&format!("fit a.csv {COLUMNS} --noise 1 -o b.toml"), "are for an FMU");
+    folder.refuses("fit a.csv --u 2 --y 4 --sample-time 0.01 -o b.toml", "rows are 0.25 s apart");
+    folder.refuses("fit a.csv --u 2 --y 4 --sample-time nan -o b.toml", "--sample-time must be");
+    folder.refuses("fit a.csv --measured 2 --u 2 --y 4 --sample-time 1 -o b.toml", "at least one must be an actuator");
+}
+
+#[test]
+fn an_fmu_may_integrate_feed_through_and_start_far_off() {
+    let folder = Folder::new(PAPER);
+    let (start, step) = ("x[0] = 40; x[1] = -25;", "x[0] += h * 0.1 * (u[0] - 3); x[1] += h * 0.2 * (u[0] - x[1]);");
+    let read = "y[0] = x[0]; y[1] = x[1] + 0.5 * u[0];";
+    Model { inputs: &["pump unit=\"V\""], outputs: &["level", "flow"], start, step, read, ..Model::default() }
+        .write(&folder, "p.fmu");
+    let fit = |flags: &str| format!("fit p.fmu {flags} --sample-time 1 -o p.toml");
+    folder.prints(&fit("--u pump --y level,flow --min=2 --max=4 --noise 0.02,0.02"), "at gain 0.5 was named");
+    let words = folder.prints("simulate p.toml --plant p.fmu --fault actuator_1=0.6 --onset 30", "actuator_1");
+    assert!(!words.contains("upset at 0"), "{words}");
+
+    folder.refuses(&fit("--u valve --min=2 --max=4 --noise 0.1"), "`pump`");
+    folder.refuses(&fit("--min=2 --max=4"), "--noise expects 2 finite numbers");
+    folder.refuses(&fit("--min=4 --max=2 --noise 0.1"), "give a --min below its --max");
+}
+
+#[test]
+fn a_plant_that_is_too_nonlinear_gets_limits_that_work() {
+    let folder = Folder::new(PAPER);
+    let step = "x[0] += h * 0.3 * (sin(u[0]) - x[0]);";
+    Model { inputs: &["u"], outputs: &["y"], step, read: "y[0] = x[0];", ..Model::default() }.write(&folder, "p.fmu");
+    let fit = |limits: &str| format!("fit p.fmu {limits} --noise 0.005 --sample-time 1 -o p.toml");
+    let (status, _, message) = folder.run(&fit("--min=-2.8 --max=2.8"));
+    assert!(status == Some(2) && message.contains("too nonlinear"), "{message}");
+    folder.prints(&fit(message.split_once("limits work: ").expect(&message).1.trim()), "raised no alarm");
+}
+
+#[test]
+fn an_fmu_that_runs_away_is_refused() {
+    let folder = Folder::new(PAPER);
+    let step = "x[0] += h * (0.05 * x[0] + u[0]);";
+    Model { inputs: &["u"], outputs: &["y"], step, read: "y[0] = x[0];", ..Model::default() }.write(&folder, "p.fmu");
+    folder.refuses("fit p.fmu --min=-1 --max=1 --noise 0.1 --sample-time 1 -o p.toml", "`y` runs away");
+}
