@@ -55,3 +55,17 @@ fn states_of_format_1_open_and_run_on() {
         assert_eq!(instance.get("diagnosis"), 2.0);
     }
 }
+
+/// Another process saved these with a spike at sample 6 and the second actuator at gain 0.2 from sample 9: one while it
+/// was finding the state again, and one after the detection. They must open in every later release.
+#[test]
+fn states_of_format_2_open_and_run_on() {
+    let package = Package::new(&Plant::parse(include_str!("saved/general.toml")).unwrap());
+    for (bytes, samples) in [(&include_bytes!("saved/upset.v2")[..], 7), (include_bytes!("saved/detected.v2"), 25)] {
+        let instance = package.instantiate();
+        assert_eq!((instance.restore(bytes), instance.get("samples")), (OK, samples.into()));
+        assert_eq!((instance.get("upsets"), instance.get("fault_detected")), (1.0, (samples == 25).into()));
+        instance.drive(samples..70, [1.0, 0.2]);
+        assert_eq!(instance.get("diagnosis"), 2.0);
+    }
+}
