@@ -1,161 +1,203 @@
-//! The passes through the window of a small plant. Each sample is two matrices: one takes the error and the sample's own
-//! unknowns to the moved error and the residual, and the other takes the residual to the correction and the sample's
-//! rows. Their columns have a fixed length, so a pass stays in registers.
+//! The passes through the window of a small plant. Each sample's matrices are copied side by side and padded to sizes that
+//! the compiler knows, `S` states and `O` outputs, so a pass stays in registers.
 //!
-//! The two must not be multiplied out. A gain can be huge, and the rounding in a residual is harmless only while the gain
+//! They must not be multiplied out. A gain can be huge, and the rounding in a residual is harmless only while the gain
 //! carries it as a whole.
 
 use super::staged::Stage;
 use crate::solve::Matrix;
 use crate::solve::kernel::column_of;
 
-/// The most that states and outputs may add up to.
-const LONGEST: usize = 12;
+const MOST_STATES: usize = 8;
+const MOST_OUTPUTS: usize = 6;
 
 #[derive(Clone, Debug)]
 pub struct Packed {
     states: usize,
     outputs: usize,
-    /// The columns: the start set's, then each sample's for its unknowns, for the error and for the residual.
+    /// The parts of each [`Block`] in turn.
     entries: Vec<f64>,
-    /// How many unknowns the start set has, and each sample.
-    start: usize,
-    counts: Vec<usize>,
+    /// For each sample, how many of its unknowns move the state and how many the residual.
+    counts: Vec<[usize; 2]>,
+    /// The start set's generators, until they become unknowns of the first sample.
+    start: Matrix,
 }
 
-/// Calls a method whose constant is the columns' length.
-macro_rules! by_length {
-    ($this:ident.$method:ident($($argument:expr),+)) => {
-        match $this.length() {
-            2 => $this.$method::<2>($($argument),+),
-            4 => $this.$method::<4>($($argument),+),
-            6 => $this.$method::<6>($($argument),+),
-            8 => $this.$method::<8>($($argument),+),
-            10 => $this.$method::<10>($($argument),+),
-            _ => $this.$method::<LONGEST>($($argument),+),
+/// One sample's matrices, as columns.
+struct Block<'a, const S: usize, const O: usize> {
+    a: &'a [[f64; S]; S],
+    c: &'a [[f64; O]; S],
+    /// `-K` and `T'`.
+    gain: &'a [[f64; S]; O],
+    whitening: &'a [[f64; O]; O],
+    moving: &'a [[f64; S]],
+    noise: &'a [[f64; O]],
+}
+
+/// Calls a method whose constants are the padded sizes.
+macro_rules! by_size {
+    ($this:ident.$method:ident $arguments:tt) => {
+        match $this.states.next_multiple_of(2) {
+            2 => by_size!($this.$method::<2> $arguments),
+            4 => by_size!($this.$method::<4> $arguments),
+            6 => by_size!($this.$method::<6> $arguments),
+            _ => by_size!($this.$method::<MOST_STATES> $arguments),
         }
     };
+    ($this:ident.$method:ident::<$states:tt> $arguments:tt) => {
+        match $this.outputs.next_multiple_of(2) {
+            2 => $this.$method::<$states, 2> $arguments,
+            4 => $this.$method::<$states, 4> $arguments,
+            _ => $this.$method::<$states, MOST_OUTPUTS> $arguments,
+        }
+    };
+}
+
+impl<'a, const S: usize, const O: usize> Block<'a, S, O> {
+    fn length([moving, noise]: [usize; 2]) -> usize {
+        (S + O) * (S + O) + moving * S + noise * O
+    }
+
+    #[inline(always)]
+    fn new(mut entries: &'a [f64], [moving, noise]: [usize; 2]) -> Self {
+        let (a, c) = (take(&mut entries, S), take(&mut entries, S));
+        let (gain, whitening) = (take(&mut entries, O), take(&mut entries, O));
+        Self {
+            a: fixed(a),
+            c: fixed(c),
+            gain: fixed(gain),
+            whitening: fixed(whitening),
+            moving: take(&mut entries, moving),
+            noise: take(&mut entries, noise),
+        }
+    }
+}
+
+#[inline(always)]
+fn take<'a, const N: usize>(entries: &mut &'a [f64], columns: usize) -> &'a [[f64; N]] {
+    let own;
+    (own, *entries) = entries.split_at(columns * N);
+    own.as_chunks().0
+}
+
+#[inline(always)]
+fn fixed<T, const N: usize>(columns: &[T]) -> &[T; N] {
+    &columns.as_chunks().0[0]
 }
 
 impl Packed {
     /// For a start set with these generators, if the plant is small enough.
     pub fn new(start: &Matrix, outputs: usize) -> Option<Self> {
-        let (count, states) = start.shape();
-        let mut this = Self { states, outputs, entries: Vec::new(), start: count, counts: Vec::with_capacity(16) };
-        let length = Some(this.length()).filter(|length| *length <= LONGEST)?;
-        this.entries.resize(count * length, 0.0);
-        for i in 0..states {
-            this.entries
-                .iter_mut()
-                .skip(i)
-                .step_by(length)
-                .zip(column_of(start, i))
-                .for_each(|(entry, value)| *entry = *value);
-        }
-        Some(this)
-    }
-
-    fn length(&self) -> usize {
-        (self.states + self.outputs).next_multiple_of(2)
+        let states = start.ncols();
+        (states <= MOST_STATES && outputs <= MOST_OUTPUTS).then(|| Self {
+            states,
+            outputs,
+            entries: Vec::new(),
+            counts: Vec::new(),
+            start: start.clone(),
+        })
     }
 
     pub fn push(&mut self, stage: &Stage) {
-        by_length!(self.push_columns(stage));
+        by_size!(self.push_block(stage));
     }
 
     /// Writes `Q z` to `rows`.
     pub fn forward(&self, z: &[f64], rows: &mut [f64]) {
-        by_length!(self.forward_pass(z, rows));
+        by_size!(self.forward_pass(z, rows));
     }
 
     /// Writes `Q' direction` to `z`.
     pub fn backward(&self, direction: &[f64], z: &mut [f64]) {
-        by_length!(self.backward_pass(direction, z));
+        by_size!(self.backward_pass(direction, z));
     }
 
-    fn push_columns<const N: usize>(&mut self, Stage { motion, sight, whitening, gain, .. }: &Stage) {
-        let (states, outputs, before) = (self.states, self.outputs, self.entries.len());
-        // What a unit of each state, and of each output's noise, makes of the error and the residual.
-        let mut units = [[0.0; N]; N];
-        for (i, column) in units.iter_mut().enumerate() {
-            column[i] = 1.0;
-            if i < states {
-                column[states..][..outputs].copy_from_slice(column_of(&sight.c, i));
-            }
-        }
-        let mut add_rows = |generators: &Matrix, by: &[[f64; N]]| {
-            for row in 0..generators.nrows() {
-                let weights = generators.as_slice()[row..].iter().step_by(generators.nrows());
-                self.entries.extend_from_slice(&combined([0.0; N], by, weights));
-            }
-        };
-        let mut moved = units;
-        if let Some(motion) = motion {
-            (0..states).for_each(|i| moved[i] = combined([0.0; N], &units, column_of(motion.a(), i)));
-            add_rows(motion.disturbance(), &units);
-            add_rows(&motion.varying, &units);
-        }
-        add_rows(&sight.noise, &units[states..]);
-        self.counts.push((self.entries.len() - before) / N);
-        for (i, column) in moved[states..][..outputs].iter_mut().enumerate() {
-            column.iter_mut().zip(column_of(gain, i)).for_each(|(entry, gain)| *entry = -gain);
-            (0..outputs).for_each(|row| column[states + row] = whitening[(i, row)]);
-        }
-        self.entries.extend_from_slice(moved[..states + outputs].as_flattened());
+    fn push_block<const S: usize, const O: usize>(&mut self, Stage { motion, sight, whitening, gain, .. }: &Stage) {
+        let start = std::mem::take(&mut self.start);
+        let moving = motion.as_ref().map_or([&start, &self.start], |motion| [motion.disturbance(), &motion.varying]);
+        let (counts, before) = ([moving[0].nrows() + moving[1].nrows(), sight.noise.nrows()], self.entries.len());
+        self.counts.push(counts);
+        self.entries.resize(before + Block::<S, O>::length(counts), 0.0);
+        let mut rest = &mut self.entries[before..];
+        let mut next = |length: usize| rest.split_off_mut(..length).unwrap_or_default();
+        let a = next(S * S);
+        motion.iter().for_each(|motion| put_columns(a, S, 1.0, motion.a()));
+        put_columns(next(S * O), O, 1.0, &sight.c);
+        put_columns(next(O * S), S, -1.0, gain);
+        put_transposed(next(O * O), O, whitening);
+        moving.into_iter().for_each(|generators| put_transposed(next(generators.nrows() * S), S, generators));
+        put_transposed(rest, O, &sight.noise);
     }
 
-    fn forward_pass<const N: usize>(&self, z: &[f64], rows: &mut [f64]) {
-        let ((start, mut columns), (own, mut z)) =
-            (self.entries.as_chunks::<N>().0.split_at(self.start), z.split_at(self.start));
-        let (mut error, is_state) = (combined([0.0; N], start, own), self.state_mask::<N>());
+    fn forward_pass<const S: usize, const O: usize>(&self, mut z: &[f64], rows: &mut [f64]) {
+        let (mut entries, mut error) = (&self.entries[..], [0.0; S]);
         // Up to the first unknown that is not zero, the error and the rows are zero too.
-        let mut is_zero = error == [0.0; N];
-        for (&count, rows) in self.counts.iter().zip(rows.chunks_exact_mut(self.outputs)) {
-            let (stage, own);
-            ((stage, columns), (own, z)) = (columns.split_at(count + self.states + self.outputs), z.split_at(count));
+        let mut is_zero = true;
+        for (&counts, rows) in self.counts.iter().zip(rows.chunks_exact_mut(self.outputs)) {
+            let (block, own);
+            (block, entries) = entries.split_at(Block::<S, O>::length(counts));
+            (own, z) = z.split_at(counts[0] + counts[1]);
             is_zero = is_zero && own.iter().all(|value| *value == 0.0);
+            let mut whitened = [0.0; O];
             if !is_zero {
-                let (moving, correcting) = stage[count..].split_at(self.states);
-                let moved = combined(combined([0.0; N], stage, own), moving, &error);
-                error = combined(std::array::from_fn(|i| moved[i] * is_state[i]), correcting, &moved[self.states..]);
+                let (block, (moving, noise)) = (Block::<S, O>::new(block, counts), own.split_at(counts[0]));
+                let moved = combined(combined([0.0; S], block.moving, moving), block.a, &error);
+                let residual = combined(combined([0.0; O], block.noise, noise), block.c, &moved);
+                error = combined(moved, block.gain, &residual);
+                whitened = combined(whitened, block.whitening, &residual);
             }
-            rows.iter_mut().zip(&error[self.states..]).for_each(|(row, value)| *row = *value);
+            // A loop of fixed length, so that it does not become a call to `memcpy`.
+            (0..O).filter(|i| *i < self.outputs).for_each(|i| rows[i] = whitened[i]);
         }
     }
 
-    fn backward_pass<const N: usize>(&self, direction: &[f64], mut z: &mut [f64]) {
-        let (mut columns, mut weights) = (self.entries.as_chunks::<N>().0, [0.0; N]);
-        for (&count, direction) in self.counts.iter().zip(direction.chunks_exact(self.outputs)).rev() {
-            let stage = columns.split_off(columns.len() - count - self.states - self.outputs..).unwrap_or_default();
-            let (moving, correcting) = stage[count..].split_at(self.states);
-            weights[self.states..].iter_mut().zip(direction).for_each(|(weight, value)| *weight = *value);
-            let mut moved = weights;
-            moved[self.states..]
-                .iter_mut()
-                .zip(correcting)
-                .for_each(|(weight, column)| *weight = inner(column, &weights));
-            weights.iter_mut().zip(moving).for_each(|(weight, column)| *weight = inner(column, &moved));
-            let own = z.split_off_mut(z.len() - count..).unwrap_or_default();
-            own.iter_mut().zip(stage).for_each(|(z, column)| *z = inner(column, &moved));
+    fn backward_pass<const S: usize, const O: usize>(&self, direction: &[f64], mut z: &mut [f64]) {
+        let (mut entries, mut on_error) = (&self.entries[..], [0.0; S]);
+        for (&counts, direction) in self.counts.iter().zip(direction.chunks_exact(self.outputs)).rev() {
+            let (block, own);
+            (entries, block) = entries.split_at(entries.len() - Block::<S, O>::length(counts));
+            (z, own) = z.split_at_mut(z.len() - counts[0] - counts[1]);
+            let (block, (moving, noise)) = (Block::<S, O>::new(block, counts), own.split_at_mut(counts[0]));
+            let direction: [f64; O] = std::array::from_fn(|i| direction.get(i).copied().unwrap_or(0.0));
+            let on_residual = projected(projected([0.0; O], block.whitening, &direction), block.gain, &on_error);
+            let on_moved = projected(on_error, block.c, &on_residual);
+            on_error = projected([0.0; S], block.a, &on_moved);
+            moving.iter_mut().zip(block.moving).for_each(|(z, column)| *z = inner(column, &on_moved));
+            noise.iter_mut().zip(block.noise).for_each(|(z, column)| *z = inner(column, &on_residual));
         }
-        z.iter_mut().zip(columns).for_each(|(z, column)| *z = inner(column, &weights));
     }
+}
 
-    /// 1 for each entry of a column that belongs to a state, and 0 for the others.
-    fn state_mask<const N: usize>(&self) -> [f64; N] {
-        std::array::from_fn(|i| f64::from(i < self.states))
+/// Writes `scale * matrix` into columns of this `length`.
+fn put_columns(columns: &mut [f64], length: usize, scale: f64, matrix: &Matrix) {
+    for (j, column) in columns.chunks_exact_mut(length).enumerate().take(matrix.ncols()) {
+        column.iter_mut().zip(column_of(matrix, j)).for_each(|(entry, value)| *entry = scale * value);
+    }
+}
+
+/// Writes each row of `matrix` into a column of this `length`.
+fn put_transposed(columns: &mut [f64], length: usize, matrix: &Matrix) {
+    for i in 0..matrix.ncols() {
+        columns.chunks_exact_mut(length).zip(column_of(matrix, i)).for_each(|(column, value)| column[i] = *value);
     }
 }
 
 /// `sum` plus each of `columns` times its weight.
 #[inline(always)]
-fn combined<'a, const N: usize>(
-    mut sum: [f64; N],
-    columns: &[[f64; N]],
-    weights: impl IntoIterator<Item = &'a f64>,
-) -> [f64; N] {
+fn combined<const N: usize>(mut sum: [f64; N], columns: &[[f64; N]], weights: &[f64]) -> [f64; N] {
     for (column, weight) in columns.iter().zip(weights) {
-        (0..N).for_each(|i| sum[i] += weight * column[i]);
+        for i in 0..N {
+            sum[i] += weight * column[i];
+        }
+    }
+    sum
+}
+
+/// `sum` plus the inner product of each of `columns` with `weights`.
+#[inline(always)]
+fn projected<const M: usize, const N: usize>(mut sum: [f64; M], columns: &[[f64; N]; M], weights: &[f64; N]) -> [f64; M] {
+    for i in 0..M {
+        sum[i] += inner(&columns[i], weights);
     }
     sum
 }
@@ -164,7 +206,7 @@ fn combined<'a, const N: usize>(
 fn inner<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
     let mut sums = [a[0] * b[0], a[1] * b[1]];
     for pair in 1..N / 2 {
-        (0..2).for_each(|i| sums[i] += a[2 * pair + i] * b[2 * pair + i]);
+        sums = [sums[0] + a[2 * pair] * b[2 * pair], sums[1] + a[2 * pair + 1] * b[2 * pair + 1]];
     }
     sums[0] + sums[1]
 }
