@@ -34,12 +34,13 @@ impl Strikes {
     /// `origin`. A later start counts for longer, so the last few samples are tried on their own.
     pub fn add(&mut self, hypothesis: Hypothesis, parameters: &[usize], history: &History, origin: u64) {
         let (model, end) = (hypothesis.model, history.latest());
-        let longest =
-            (end - origin).min(model.window().1 + model.anchor_spacing()).min(model.settings.upset_span as u64);
+        let span = model.settings.upset_span as u64;
+        let longest = (end - origin).min(model.window().1 + model.anchor_spacing()).min(span);
         let shortest = 2 + 2 * model.states().div_ceil(model.output_scale.len()) as u64;
         let mut lengths = std::iter::successors(Some(shortest), |length| Some(length * GROWTH))
             .take_while(|length| 2 * length <= longest)
-            .chain((2 * longest <= end - origin || end - origin >= model.settings.upset_span as u64).then_some(longest))
+            // A stretch as long as the span would count for this sample alone.
+            .chain((longest < span && (2 * longest <= end - origin || end - origin >= span)).then_some(longest))
             .filter(|length| *length > 0 && history.reaches_back_to(end + 1 - length));
         self.0.push_back((
             lengths
