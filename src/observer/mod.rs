@@ -240,11 +240,15 @@ impl Observer {
         if is_turn {
             self.anchors.push_back((sample, self.estimate.clone()));
         }
-        // A window that has grown in full falls back by half, so that it is rebuilt as seldom as a short one.
+        // A long window sheds a third, or up to half once it is full, so that rebuilding it costs as little as a short one.
         let (mut latest, start) = ((sample + 1).saturating_sub(shortest), self.anchors[0].0);
         if longest > shortest {
             let is_full = is_turn && sample + 1 - start > longest;
             latest = latest.min(if is_full { held.max(sample - longest / 2) } else { held });
+            let is_worth_it = |(anchor, _): &(u64, _)| *anchor <= latest && 3 * (anchor - start) > sample - start;
+            if !is_full && !self.anchors.iter().any(is_worth_it) {
+                return;
+            }
         }
         while self.anchors.get(1).is_some_and(|(start, _)| *start <= latest) {
             self.anchors.pop_front();
