@@ -46,15 +46,15 @@ impl Correction {
         let (bounded, states, outputs) = (predicted.nrows(), generators.ncols(), predicted.ncols());
         let rows = bounded + free.as_ref().map_or(0, |free| free.directions.nrows());
         // One column per state, then one per output. The free directions are the last rows.
-        let mut work = vec![0.0; rows * (states + outputs)];
-        for (index, column) in work.chunks_exact_mut(rows).enumerate() {
-            let pick =
-                |own, theirs| if index < states { column_of(own, index) } else { column_of(theirs, index - states) };
-            let source = pick(generators, predicted);
-            column[..source.len()].copy_from_slice(source);
-            column.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight);
-            if let Some(free) = &free {
-                column[bounded..].copy_from_slice(pick(free.directions, free.seen));
+        let mut work = Vec::with_capacity(rows * (states + outputs));
+        let [directions, seen] = free.as_ref().map_or([None; 2], |free| [Some(free.directions), Some(free.seen)]);
+        for (own, theirs) in [(generators, directions), (predicted, seen)] {
+            for index in 0..own.ncols() {
+                let (weighted, plain) = column_of(own, index).split_at(weights.len());
+                work.extend(weighted.iter().zip(weights).map(|(entry, weight)| entry * weight));
+                work.extend_from_slice(plain);
+                work.extend(std::iter::repeat_n(0.0, bounded - own.nrows()));
+                theirs.into_iter().for_each(|theirs| work.extend_from_slice(column_of(theirs, index)));
             }
         }
         let mut sweep =
