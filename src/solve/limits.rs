@@ -1,5 +1,6 @@
 //! The set from which an input is chosen: a ball or a box.
 
+use super::kernel::{add_product, column_of, dot, largest};
 use super::{Matrix, Vector, trust_region};
 
 const COORDINATE_SWEEPS: usize = 20;
@@ -57,23 +58,24 @@ impl Limits {
 
     /// Lowers `u'Hu - 2 g'u` from `u`: to the global minimum over a ball, and over a box if `H` is diagonal;
     /// otherwise until no single coordinate helps.
-    pub fn descend(&self, hessian: Matrix, gradient: &Vector, u: &mut Vector) {
+    pub fn descend(&self, mut hessian: Matrix, mut gradient: Vector, u: &mut Vector) {
         if self.is_ball {
-            let free: Vec<_> = (0..u.len()).filter(|&i| self.reach[i] > 0.0).collect();
-            let pull = (gradient - &hessian * &self.center).select_rows(&free);
-            let hessian = hessian.select_rows(&free).select_columns(&free);
-            if free.is_empty() {
-                u.copy_from(&self.center);
-            } else if let Some(offset) = trust_region::solve(hessian, &pull, self.reach.max()) {
-                u.copy_from(&self.center);
-                free.iter().zip(&offset).for_each(|(&i, offset)| u[i] += offset);
+            add_product(gradient.as_mut_slice(), -1.0, &hessian, self.center.as_slice());
+            // An axis with no reach is left with no slope and no curvature, so nothing is gained along it.
+            for i in (0..u.len()).filter(|&i| self.reach[i] == 0.0) {
+                gradient[i] = 0.0;
+                hessian.fill_row(i, 0.0);
+                hessian.fill_column(i, 0.0);
+            }
+            if let Some(offset) = trust_region::solve(hessian, &gradient, largest(self.reach.as_slice())) {
+                (0..u.len()).for_each(|i| u[i] = self.center[i] + if self.reach[i] > 0.0 { offset[i] } else { 0.0 });
             }
             return;
         }
         for _ in 0..COORDINATE_SWEEPS {
             let mut moved = false;
             for i in 0..u.len() {
-                let pull = gradient[i] - hessian.column(i).dot(u) + hessian[(i, i)] * (u[i] - self.center[i]);
+                let pull = gradient[i] - dot(column_of(&hessian, i), u.as_slice()) + hessian[(i, i)] * (u[i] - self.center[i]);
                 let mut offset = [0.0];
                 trust_region::solve_diagonal(&[hessian[(i, i)]], &[pull], self.reach[i], &mut offset);
                 moved |= (self.center[i] + offset[0] - u[i]).abs() > 1e-12 * self.reach[i];

@@ -12,6 +12,7 @@
 //! `(value * metric - b b') (x) diag(s)^2`, so one small eigendecomposition diagonalises it. Dinkelbach's update of
 //! the value then gives the global optimum for a fixed `u`. The input is improved in turn, from several starts.
 
+use super::kernel::{column_of, dot};
 use super::limits::Limits;
 use super::{Matrix, Vector, eigen, trust_region};
 
@@ -70,26 +71,27 @@ pub struct Solution {
 }
 
 impl Block {
-    fn offset_at(&self, row: usize, input: &Vector) -> f64 {
-        self.offset[row] + self.couplings.iter().map(|c| c.shift[row] * input[c.input]).sum::<f64>()
+    fn offset_at(&self, row: usize, input: &[f64]) -> f64 {
+        self.couplings.iter().fold(self.offset[row], |sum, c| sum + c.shift[row] * input[c.input])
     }
 
     fn correction(&self, row: usize, gain: &Matrix) -> f64 {
-        self.row_scale[row] * self.innovation.iter().enumerate().map(|(j, b)| gain[(row, j)] * b).sum::<f64>()
+        let (b, rows, gain) = (self.innovation.as_slice(), gain.nrows(), gain.as_slice());
+        self.row_scale[row] * (0..b.len()).fold(0.0, |sum, j| sum + gain[row + j * rows] * b[j])
     }
 
     /// This block's numerator and denominator, unweighted.
     pub fn parts(&self, gain: &Matrix, input: &Vector) -> (f64, f64) {
-        let mut size = self.floor + self.couplings.iter().map(|c| c.size * input[c.input].powi(2)).sum::<f64>();
-        let mut distance = 0.0;
-        for row in 0..gain.nrows() {
-            distance += (self.offset_at(row, input) - self.correction(row, gain)).powi(2);
-            let away = |j: usize| self.row_scale[row] * (gain[(row, j)] - self.best[(row, j)]);
-            for j in 0..gain.ncols() {
-                size += away(j) * (0..gain.ncols()).map(|l| self.metric[(j, l)] * away(l)).sum::<f64>();
+        let (input, scale) = (input.as_slice(), self.row_scale.as_slice());
+        let distance = (0..scale.len()).map(|row| (self.offset_at(row, input) - self.correction(row, gain)).powi(2));
+        let mut size = self.couplings.iter().fold(self.floor, |sum, c| sum + c.size * input[c.input].powi(2));
+        let away = |j: usize| column_of(gain, j).iter().zip(column_of(&self.best, j)).map(|(z, best)| z - best);
+        for j in 0..gain.ncols() {
+            for (l, weight) in column_of(&self.metric, j).iter().enumerate() {
+                size += weight * away(j).zip(away(l)).zip(scale).map(|((a, b), s)| a * b * s * s).sum::<f64>();
             }
         }
-        (distance, size)
+        (distance.sum(), size)
     }
 
     /// The nearest feasible `Z`.
@@ -104,8 +106,8 @@ impl Block {
         scratch.resize(2 * rows * columns, 0.0);
         let (curvature, gradient) = scratch.split_at_mut(rows * columns);
         let mut solve = |eigenvalues: &[f64], pull: &dyn Fn(usize, usize) -> f64, b: &[f64], gain: &mut Matrix| {
-            for (row, &s) in self.row_scale.iter().enumerate() {
-                let offset = self.offset_at(row, input);
+            for (row, &s) in self.row_scale.as_slice().iter().enumerate() {
+                let offset = self.offset_at(row, input.as_slice());
                 for j in 0..columns {
                     curvature[row + j * rows] = s * s * eigenvalues[j];
                     gradient[row + j * rows] = s * (value * s * pull(row, j) - offset * b[j]);
@@ -146,17 +148,21 @@ impl Problem {
 
     /// Maximises the ratio. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
     pub fn solve(&self, cap: usize) -> Solution {
-        let mut best = self.fallback();
+        let (mut best, scratch) = (self.fallback(), &mut Vec::new());
         if let Some(limits) = &self.limits {
             let mut used: Vec<_> = self.blocks.iter().flat_map(|b| &b.couplings).map(|c| c.input).collect();
             used.sort_unstable();
             used.dedup();
-            let improve = |signs: &Vector, best: &mut Solution| {
-                let mut start = Solution { input: limits.furthest(signs), ..best.clone() };
+            let mut start = best.clone();
+            let mut improve = |signs: &Vector, best: &mut Solution| {
+                start.input = limits.furthest(signs);
+                for (own, best) in start.gains.iter_mut().zip(&best.gains) {
+                    own.as_mut_slice().copy_from_slice(best.as_slice());
+                }
                 start.value = self.value(&start.gains, &start.input);
-                self.ascend(&mut start, ROUGH_TOLERANCE, cap);
+                self.ascend(&mut start, ROUGH_TOLERANCE, cap, scratch);
                 if start.value > best.value {
-                    *best = start;
+                    std::mem::swap(best, &mut start);
                 }
             };
             let mut signs = Vector::zeros(limits.center.len());
@@ -173,16 +179,15 @@ impl Problem {
                 improve(&signs, &mut best);
             }
         }
-        self.ascend(&mut best, TOLERANCE, cap);
+        self.ascend(&mut best, TOLERANCE, cap, scratch);
         best
     }
 
-    fn ascend(&self, point: &mut Solution, tolerance: f64, cap: usize) {
-        let mut scratch = Vec::new();
+    fn ascend(&self, point: &mut Solution, tolerance: f64, cap: usize, scratch: &mut Vec<f64>) {
         for _ in 0..cap {
             let before = point.value;
             for (block, gain) in self.blocks.iter().zip(&mut point.gains) {
-                block.best_gain(before, &point.input, gain, &mut scratch);
+                block.best_gain(before, &point.input, gain, scratch);
             }
             point.value = self.value(&point.gains, &point.input);
             if let Some(limits) = &self.limits {
@@ -201,14 +206,15 @@ impl Problem {
         for (block, gain) in self.blocks.iter().zip(&point.gains) {
             for coupling in &block.couplings {
                 let along = |(row, shift): (usize, &f64)| shift * (block.offset[row] - block.correction(row, gain));
-                gradient[coupling.input] += block.weight * coupling.shift.iter().enumerate().map(along).sum::<f64>();
+                let shift = coupling.shift.as_slice();
+                gradient[coupling.input] += block.weight * shift.iter().enumerate().map(along).sum::<f64>();
                 hessian[(coupling.input, coupling.input)] += block.weight * point.value * coupling.size;
                 for other in &block.couplings {
-                    hessian[(coupling.input, other.input)] -= block.weight * coupling.shift.dot(&other.shift);
+                    hessian[(coupling.input, other.input)] -= block.weight * dot(shift, other.shift.as_slice());
                 }
             }
         }
-        limits.descend(hessian, &gradient, &mut point.input);
+        limits.descend(hessian, gradient, &mut point.input);
         point.value = self.value(&point.gains, &point.input);
     }
 }
