@@ -48,8 +48,8 @@ impl Equations for Containment {
         self.rows.nrows()
     }
 
-    fn target(&self) -> &Vector {
-        &self.target
+    fn target(&self) -> &[f64] {
+        self.target.as_slice()
     }
 
     fn apply_into(&self, z: &[f64], rows: &mut [f64]) {

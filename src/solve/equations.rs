@@ -15,7 +15,7 @@ pub trait Equations {
     /// The number of columns of `Q`.
     fn unknowns(&self) -> usize;
     /// `t`.
-    fn target(&self) -> &Vector;
+    fn target(&self) -> &[f64];
     /// Writes `Q z` to `rows`.
     fn apply_into(&self, z: &[f64], rows: &mut [f64]);
     /// Writes `Q' d` to `z`.
@@ -53,7 +53,7 @@ pub enum Feasibility {
 /// `rest` is `objective - Q' direction`, or its negative.
 pub fn dual_bound(equations: &impl Equations, direction: &[f64], rest: &[f64]) -> f64 {
     let (pull, room) = (absolute_sum(rest), equations.rounding() * absolute_sum(direction));
-    dot(direction, equations.target().as_slice()) + (1.0 + MARGIN) * pull + room
+    dot(direction, equations.target()) + (1.0 + MARGIN) * pull + room
 }
 
 /// Whether `direction` proves that there is no solution. Anything not finite proves nothing.
@@ -64,5 +64,5 @@ pub fn refutes(equations: &impl Equations, direction: &Vector) -> bool {
 
 /// How many times as wide the box must at least be for a solution, by `direction`.
 pub fn least_width(equations: &impl Equations, direction: &Vector) -> f64 {
-    direction.dot(equations.target()) / absolute_sum(equations.apply_transposed(direction).as_slice())
+    dot(direction.as_slice(), equations.target()) / absolute_sum(equations.apply_transposed(direction).as_slice())
 }

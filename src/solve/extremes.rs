@@ -29,7 +29,7 @@ pub fn of_unknown(equations: &impl Equations, index: usize, iterates: &mut [Vect
             point[index] += sign * length;
             equations.apply_into(point, direction);
             point[index] = own;
-            direction.iter_mut().zip(equations.target().as_slice()).for_each(|(row, t)| *row = (*row - t) * inverse);
+            direction.iter_mut().zip(equations.target()).for_each(|(row, t)| *row = (*row - t) * inverse);
             equations.apply_transposed_into(direction, pull);
             pull[index] -= sign;
             best = best.min(finite(dual_bound(equations, direction, pull)));

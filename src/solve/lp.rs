@@ -20,7 +20,7 @@ const NEGLIGIBLE: f64 = 1e-10;
 /// Decides whether the system has a solution in the unit box.
 pub fn decide(equations: &impl Equations, cap: usize) -> Feasibility {
     let (target, unknowns) = (equations.target(), equations.unknowns());
-    if target.len() * unknowns > cap * ENTRIES_PER_ITERATION || !target.sum().is_finite() {
+    if target.len() * unknowns > cap * ENTRIES_PER_ITERATION || !target.iter().all(|t| t.is_finite()) {
         return Feasibility::Open;
     }
     let mut variables = ProblemVariables::new();

@@ -15,6 +15,9 @@ use super::{Vector, lp};
 const DEPENDENT: f64 = 1e-11;
 /// Once rounding has moved the point this far off an active bound, the factor is no longer to be trusted.
 const DRIFT: f64 = 1e-4;
+/// A point that lies this little outside the box counts as a solution. With noise on its bounds the solutions are a sliver
+/// around one corner, and finding the nearest of them would take several times as long as finding that corner.
+const TOLERANCE: f64 = 1e-4;
 /// One in this many of the violated bounds is made active before the point is worked out again.
 const BATCH_SHARE: usize = 4;
 /// The linear program costs far more per unit of the cap, so as a fallback it gets only one in this many.
@@ -106,7 +109,7 @@ impl Projection {
     /// Makes the new rows hold, and folds each into `P`. Such a row is orthogonal to the earlier ones, so of `z` it
     /// sees only the pushes.
     fn add_rows(&mut self, equations: &impl Equations, budget: &mut usize) -> Result<(), Stop> {
-        for (row, target) in equations.target().as_slice().iter().enumerate().skip(self.rows) {
+        for (row, target) in equations.target().iter().enumerate().skip(self.rows) {
             self.direction.fill(0.0);
             self.direction[row] = 1.0;
             equations.apply_transposed_into(&self.direction, &mut self.z);
@@ -122,7 +125,7 @@ impl Projection {
 
     /// Works out `z`, and leaves the multipliers of the equations in `direction`.
     fn place(&mut self, equations: &impl Equations) {
-        let target = equations.target().as_slice();
+        let target = equations.target();
         if self.active.is_empty() {
             self.direction.copy_from_slice(target);
         } else {
@@ -147,7 +150,7 @@ impl Projection {
             if !squares.is_finite() {
                 return Err(Stop::Stalled);
             }
-            if size <= width + MARGIN && drift < DRIFT {
+            if size <= width + TOLERANCE && drift < DRIFT {
                 return Ok(());
             }
             // The current multipliers often separate long before the method ends. For them `d't - |Q'd|_1` is close
@@ -166,12 +169,12 @@ impl Projection {
             }
             self.violated.clear();
             let sizes = self.z.iter().enumerate().map(|(index, value)| (value.abs(), index));
-            self.violated.extend(sizes.filter(|(size, _)| *size > width + MARGIN));
+            self.violated.extend(sizes.filter(|(size, _)| *size > width + TOLERANCE));
             let batch = self.violated.len().div_ceil(BATCH_SHARE);
             self.violated.select_nth_unstable_by(batch - 1, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
             if batch > 1 && self.unpushed.is_empty() {
                 self.unpushed.resize(self.z.len(), 0.0);
-                equations.apply_transposed_into(equations.target().as_slice(), &mut self.unpushed);
+                equations.apply_transposed_into(equations.target(), &mut self.unpushed);
             }
             for place in 0..batch {
                 let index = self.violated[place].1;
@@ -196,7 +199,7 @@ impl Projection {
         equations.apply_transposed_into(&self.direction, &mut self.z);
         self.z[index] += 1.0;
         let value = known.unwrap_or_else(|| self.unpushed[index] - self.pushes_along_z());
-        if value.abs() > width + MARGIN {
+        if value.abs() > width + TOLERANCE {
             let sign = value.signum();
             let (multiplier, rate) =
                 self.approach(equations, (Some(index), sign), self.z[index], value.abs() - width, budget)?;
@@ -259,6 +262,6 @@ impl Projection {
 /// The direction whose rows add up to `combination`, if that passes the check.
 fn checked(equations: &impl Equations, combination: &Vector) -> Stop {
     let direction = equations.apply(combination);
-    let direction = &direction * direction.dot(equations.target()).signum();
+    let direction = &direction * dot(direction.as_slice(), equations.target()).signum();
     if refutes(equations, &direction) { Stop::Refuted(direction) } else { Stop::Stalled }
 }

@@ -55,7 +55,7 @@ pub struct Window {
     center: Vector,
     generators: Matrix,
     free: Option<Free>,
-    target: Vector,
+    target: Vec<f64>,
     unknowns: usize,
     /// The largest terms so far in each state.
     extent: Vector,
@@ -86,7 +86,7 @@ impl Window {
             before: [start.nrows(), 0],
             center: Vector::from_fn(n, |i, _| anchor.set.center.get(i).copied().unwrap_or(0.0)),
             free: anchor.free.clone().map(larger),
-            target: Vector::zeros(0),
+            target: Vec::new(),
             unknowns: start.nrows(),
             generators: start,
             extent: Vector::zeros(n),
@@ -224,7 +224,7 @@ impl Equations for Window {
         self.unknowns
     }
 
-    fn target(&self) -> &Vector {
+    fn target(&self) -> &[f64] {
         &self.target
     }
 
