@@ -17,7 +17,7 @@ use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::MARGIN;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, dot, product, put_rows,
+    absolute_sum, add_absolute_product, add_mapped, add_product, applied, column_of, dot, product, put_rows,
 };
 use crate::solve::{Matrix, Vector, stack};
 
@@ -131,6 +131,15 @@ impl Estimate {
             radius.map_with_location(|i, _, radius| radius + set.center[i].abs() + model.state_reach[i] * 1e-9);
         add_absolute_product(terms.as_mut_slice(), &sight.c, extent.as_slice());
         View { reading, predicted, residual, correction, free_seen, radius, extent, terms }
+    }
+
+    /// Whether the weighted least-squares solution for the residual of `view` lies within the unit box. If not, another
+    /// solution still may.
+    pub(super) fn surely_explains(&self, view: &View) -> bool {
+        let whitening = &view.correction.whitening;
+        let mut z = applied(&view.predicted, &applied(whitening, &whitening.tr_mul(&view.residual)));
+        z.as_mut_slice().iter_mut().zip(self.weights.as_slice()).for_each(|(z, weight)| *z *= weight * weight);
+        !view.is_free() && z.as_slice().iter().all(|z| z.abs() <= 1.0)
     }
 
     /// The centre of the set once this sample's own measurement is used.

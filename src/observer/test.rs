@@ -1,5 +1,7 @@
 //! An observer's test of the latest sample, and what follows from it: a strike, an exclusion or narrower ranges.
 
+use std::cell::LazyCell;
+
 use super::Observer;
 use super::history::History;
 use super::hypothesis::Hypothesis;
@@ -37,7 +39,7 @@ impl Observer {
     /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows what is constant.
     pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
         let (sample, settings, mut test) = (history.latest(), &model.settings, Test::default());
-        if sample >= self.origin {
+        if sample >= self.origin && !self.explains_lone_sample(model, sample) {
             let (window, mut projection) = self.updated_window(model, history);
             let feasibility = match settings.window_solver {
                 WindowSolver::Projection => projection.decide(&window, settings.max_iterations),
@@ -67,6 +69,13 @@ impl Observer {
             }
         }
         test
+    }
+
+    /// Whether the window is just the latest sample, and the view already shows a solution for it.
+    fn explains_lone_sample(&self, model: &Model, sample: u64) -> bool {
+        self.anchors[0].0 == sample
+            && !model.cases[self.mode].is_constant
+            && self.view().is_some_and(|view| self.estimate.surely_explains(view))
     }
 
     /// Takes the strike that `other` has just taken, if its own window is not at hand and it fails on the same stretch.
@@ -115,8 +124,9 @@ impl Observer {
         // A window cannot hold an unbounded unknown, so such an offset gets its first bounds from a single sample.
         let is_open = |i: &usize| !self.ranges.sensor(*i)[1].is_bounded() && !y[*i].is_nan();
         if model.settings.upsets == 0 && self.hypothesis(model).at_reading(history.latest()).2 {
+            let rests = LazyCell::new(|| self.readings_less_offsets(model, history));
             for i in (0..y.len()).filter(is_open) {
-                let rest = self.readings_less_offsets(model, history)[i];
+                let rest = rests[i];
                 let offset = &mut narrowed.entries[self.ranges.sensor_entries(i)[1]];
                 *offset = offset.intersection(rest.scaled(-1.0).plus(Interval::around(y[i], 1e-13 * y[i].abs())))?;
             }
