@@ -9,7 +9,7 @@
 use super::settings::Feedthrough;
 use super::system::{System, dividing};
 use crate::set::{Interval, Zonotope};
-use crate::solve::{Matrix, Vector, stack};
+use crate::solve::{Matrix, Vector};
 
 /// How a model relates to time.
 #[derive(Clone, Debug)]
@@ -149,11 +149,9 @@ impl Dynamics {
         let (mut a, mut b) = (self.a.clone().resize(n, n, 0.0), Matrix::zeros(n, inputs));
         let (mut c, mut d) = (self.c.clone().resize_horizontally(n, 0.0), Matrix::zeros(outputs, inputs));
         let (mut initial, mut waiting) = (padded(initial), Vector::zeros(n));
-        let mut moving_gains = vec![Matrix::zeros(0, n); inputs];
-        for Tap { input, lag, column, moving, .. } in &self.taps {
+        for Tap { input, lag, column, .. } in &self.taps {
             if *lag == 0 {
                 b.view_mut((0, *input), (own, 1)).copy_from(column);
-                moving_gains[*input] = moving.clone().resize_horizontally(n, 0.0);
             } else {
                 a.view_mut((0, place(*input, *lag)), (own, 1)).copy_from(column);
             }
@@ -164,8 +162,6 @@ impl Dynamics {
                 (initial.center[state], waiting[state]) = (lines.start[input].middle(), lines.start[input].radius());
                 if lag == 1 {
                     b[(state, input)] = 1.0;
-                    let entry = Matrix::from_fn(1, n, |_, column| f64::from(column == state));
-                    moving_gains[input] = stack(&[&moving_gains[input], &entry]);
                 } else {
                     a[(state, state - 1)] = 1.0;
                 }
@@ -176,9 +172,8 @@ impl Dynamics {
                 _ => {}
             }
         }
-        moving_gains.retain(|_| timing.is_continuous);
         let (level, disturbance, noise) = (self.level.clone(), padded(&self.disturbance), self.noise.clone());
-        System { a, b, c, d, level, initial: initial.widened(&waiting), disturbance, noise, moving_gains }
+        System { a, b, c, d, level, initial: initial.widened(&waiting), disturbance, noise }
     }
 }
 

@@ -164,7 +164,6 @@ mod tests {
                 initial: set(c.clone()),
                 disturbance: set(pushes.clone()),
                 noise: set(c.clone()),
-                moving_gains: Vec::new(),
                 c,
                 d: Matrix::zeros(n, 1),
                 level: Vector::zeros(n),

@@ -34,9 +34,6 @@ pub struct System {
     pub disturbance: Zonotope,
     /// Holds `v`.
     pub noise: Zonotope,
-    /// For a plant sampled from continuous time, one set of generators per actuator. It holds what a unit command adds
-    /// to the state under a gain that moves within [-1, 1] during the sample.
-    pub moving_gains: Vec<Matrix>,
 }
 
 fn column_norms(generators: &Matrix) -> Vector {
@@ -88,7 +85,6 @@ impl System {
             initial: self.initial.map(&to_states),
             disturbance: self.disturbance.map(&to_states),
             noise: self.noise.map(&to_outputs),
-            moving_gains: self.moving_gains.iter().map(|generators| generators * &to_states).collect(),
         }
     }
 

@@ -64,7 +64,7 @@ impl<'a> Stated<'a> {
         };
         let sigma_entries = [initial.1, disturbance.1, noise.1];
         let (level, initial, disturbance, noise) = (Vector::zeros(outputs.0), initial.0, disturbance.0, noise.0);
-        let system = System { a, b, c, d, level, initial, disturbance, noise, moving_gains: Vec::new() };
+        let system = System { a, b, c, d, level, initial, disturbance, noise };
         Ok(Self { timing: timing(&table, inputs, period)?, table, sides, system, point, sigma_entries })
     }
 
