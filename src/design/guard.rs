@@ -13,7 +13,6 @@ use crate::solve::limits::Limits;
 /// The share of `output_change` that is used. The rest is room for rounding.
 const USABLE: f64 = 1.0 - 1e-6;
 const BISECTIONS: usize = 6;
-const SHARE_BISECTIONS: usize = 24;
 /// A swing that no input ever uses up.
 const UNBOUNDED: f64 = 1e15;
 
@@ -41,16 +40,6 @@ pub struct Trail {
 }
 
 impl Guard {
-    /// The limits that `plant`'s file states.
-    pub fn new(plant: &Plant) -> Result<Self, PlantError> {
-        let (parts, sample_time) = (&plant.parts, plant.sample_time());
-        Ok(Self {
-            steps: parts.steps(sample_time),
-            footprint: parts.footprint(sample_time)?,
-            ..Self::idle(&parts.limits)
-        })
-    }
-
     /// The ball or box alone.
     pub(super) fn idle(limits: &Limits) -> Self {
         Self { limits: limits.clone(), steps: vec![2.0; limits.reach.len()], swing: UNBOUNDED, footprint: None }
@@ -65,31 +54,6 @@ impl Guard {
             steps: parts.steps(model.sample_time),
             swing: hold as f64 / (sharing as f64).sqrt(),
             footprint: Footprint::new(parts, &model.system, &model.output_scale, model.sample_time)?,
-        })
-    }
-
-    /// Whether these designed inputs keep every limit, from rest on and for ever after.
-    pub fn allows(&self, inputs: &[Vec<f64>]) -> bool {
-        self.allows_share(inputs, 1.0)
-    }
-
-    /// About the largest share of their offsets from the centre that [`Self::allows`].
-    pub fn largest_share(&self, inputs: &[Vec<f64>]) -> f64 {
-        let halve = |(low, high): (f64, f64), _| match (low + high) / 2.0 {
-            middle if self.allows_share(inputs, middle) => (middle, high),
-            middle => (low, middle),
-        };
-        if self.allows(inputs) { 1.0 } else { (0..SHARE_BISECTIONS).fold((0.0, 1.0), halve).0 }
-    }
-
-    fn allows_share(&self, inputs: &[Vec<f64>], share: f64) -> bool {
-        let mut trail = self.at_rest();
-        inputs.iter().all(|input| {
-            let wanted = self.limits.unit(&Vector::from_column_slice(input)) * share;
-            let admitted = self.admit(&trail, wanted.clone());
-            let is_unchanged = admitted.iter().zip(&wanted).all(|(admitted, wanted)| (admitted - wanted).abs() <= 1e-9);
-            self.record(&mut trail, admitted);
-            is_unchanged
         })
     }
 
@@ -164,5 +128,34 @@ impl Guard {
             trail.state = footprint.advance(&trail.state, &input);
         }
         trail.last = input;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sequence_is_allowed_by_what_follows_it_too() {
+        let plant = Plant::parse(
+            "name = 'level'\nsample_time = 1\nmodel = { A = 1, B = 1, C = 1, dead_time = 40 }\n\
+             input = { min = -1, max = 1, output_change = 2, rate = 0.25 }\n\
+             bounds = { initial_state.radius = 0.1, disturbance.radius = 0.01, noise.radius = 0.05 }",
+        )
+        .unwrap();
+        let guard = Guard::for_model(&plant, &Model::new(&plant, plant.settings()).unwrap(), 100).unwrap();
+        let allows = |inputs: &[f64]| {
+            let mut trail = guard.at_rest();
+            inputs.iter().all(|&wanted| {
+                let admitted = guard.admit(&trail, Vector::from_element(1, wanted));
+                guard.record(&mut trail, admitted);
+                (trail.last[0] - wanted).abs() <= 1e-9
+            })
+        };
+        // The way back adds 0.5 and 0.25, and all of it arrives 40 samples later.
+        let sequence = [0.25, 0.5, 0.75];
+        assert!(allows(&sequence[..2]) && !allows(&sequence) && !allows(&[0.3]));
+        let [within, beyond] = [-1e-5, 1e-5].map(|step| sequence.map(|u| u * (11.0 / 12.0 + step)));
+        assert!(allows(&within) && !allows(&beyond));
     }
 }

@@ -2,7 +2,7 @@
 
 pub mod constraint;
 mod filter;
-pub mod guard;
+mod guard;
 pub mod joint;
 pub mod listening;
 pub mod lookahead;

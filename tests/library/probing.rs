@@ -1,7 +1,7 @@
 //! The test input: gentle by default, within the limits that a plant file states, and telling for every kind of fault.
 
 use nalgebra::DVector;
-use zonodiag::internal::{Guard, parts};
+use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Diagnosis, Plant, Sample};
 
 use crate::footprint::{healthy_offsets, largest_change, largest_mean, modest_change, with_input};
@@ -110,15 +110,6 @@ fn a_slow_or_integrating_plant_keeps_its_limit_and_is_still_diagnosed() {
         let tally = trials(&plant, 0..4, 120, late);
         assert_eq!((tally.wrong, tally.delays.len()), (0, tally.runs), "{name}");
     }
-}
-
-#[test]
-fn a_sequence_is_allowed_by_what_follows_it_too() {
-    let plant = lag("A = 1, B = 1, C = 1, dead_time = 40", "output_change = 2\nrate = 0.25", "").unwrap();
-    let (guard, sequence) = (Guard::new(&plant).unwrap(), [0.25, 0.5, 0.75].map(|u| vec![u]));
-    // The way back adds 0.5 and 0.25, and all of it arrives 40 samples later.
-    assert!(guard.allows(&sequence[..2]) && !guard.allows(&sequence) && !guard.allows(&[vec![0.3]]));
-    assert!((guard.largest_share(&sequence) - 11.0 / 12.0).abs() < 1e-5);
 }
 
 #[test]
