@@ -61,7 +61,6 @@ pub use set::Interval;
 pub mod internal {
     pub use crate::conditioning::{Conditioned, Conditioner};
     pub use crate::design::constraint::GainSet;
-    pub use crate::design::guard::Guard;
     pub use crate::design::{joint, passive};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};
@@ -69,13 +68,12 @@ pub mod internal {
     pub use crate::observer::estimate::{Estimate, View, lone_sample};
     pub use crate::observer::model::Model;
     pub use crate::plant::log_form::LogForm;
-    pub use crate::plant::settings::{Domain, SETTINGS};
+    pub use crate::plant::settings::SETTINGS;
     pub use crate::plant::system::System;
     pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts, SIGMA_FACTOR, detectable};
     pub use crate::set::{Containment, Zonotope};
     pub use crate::solve::dense::{DenseProblem, Quadratic};
-    pub use crate::solve::limits::Limits;
-    pub use crate::solve::{orthonormaliser, spectral_radius, stack};
+    pub use crate::solve::{orthonormaliser, side_by_side, spectral_radius, stack};
 
     /// The numbers of a plant.
     pub fn parts(plant: &crate::Plant) -> &Parts {

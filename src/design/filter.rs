@@ -2,7 +2,7 @@
 
 use crate::observer::estimate::Correction;
 use crate::plant::system::System;
-use crate::solve::{Matrix, stack};
+use crate::solve::{Matrix, affine, stack};
 
 /// The filter is taken to have settled after this many samples.
 const SETTLED: usize = 40;
@@ -28,12 +28,9 @@ pub struct Departure {
 impl Departure {
     /// All of a system's equations.
     pub fn of(system: &System) -> Self {
-        let beside = |parts: [Matrix; 3]| stack(&parts.each_ref()).transpose();
-        let (w, level) = (&system.disturbance.center, &system.level);
-        let as_row = |values: &[f64]| Matrix::from_row_slice(1, values.len(), values);
         Self {
-            to_state: beside([system.a.transpose(), system.b.transpose(), as_row(w.as_slice())]),
-            to_outputs: beside([system.c.transpose(), system.d.transpose(), as_row(level.as_slice())]),
+            to_state: affine(&system.a, &system.b, &system.disturbance.center),
+            to_outputs: affine(&system.c, &system.d, &system.level),
         }
     }
 }

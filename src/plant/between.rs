@@ -8,7 +8,7 @@ use super::dynamics::{Blur, Dynamics, Tap, Timing};
 use super::sampling::{Sampler, TOO_FAST};
 use super::system::System;
 use crate::set::Zonotope;
-use crate::solve::{Matrix, Vector, stack};
+use crate::solve::{Matrix, Vector, affine, side_by_side, stack};
 
 const GRID: usize = 16;
 const DIRECTIONS: usize = 3;
@@ -59,19 +59,15 @@ pub fn enclose(healthy: Stated, faulty: Stated, timing: &Timing, amplitude: &Vec
     Ok(between.scaled(&scale.map(f64::recip), &outputs))
 }
 
-fn side_by_side(matrix: &Matrix, more: impl Iterator<Item = Vector>) -> Matrix {
-    Matrix::from_columns(&matrix.column_iter().map(Vector::from).chain(more).collect::<Vec<_>>())
-}
-
 /// The matrix that takes `[x; the taps' values; 1]` to the next state.
 fn transition(dynamics: &Dynamics) -> Matrix {
-    let columns = dynamics.taps.iter().map(|tap| &tap.column).chain([&dynamics.disturbance.center]);
-    side_by_side(&dynamics.a, columns.cloned())
+    let columns: Vec<_> = dynamics.taps.iter().map(|tap| tap.column.clone()).collect();
+    affine(&dynamics.a, &side_by_side(dynamics.a.nrows(), &columns), &dynamics.disturbance.center)
 }
 
 /// The matrix that takes `[x; d; 1]` to the outputs.
 fn reading(dynamics: &Dynamics) -> Matrix {
-    side_by_side(&dynamics.c, dynamics.d.column_iter().map(Vector::from).chain([dynamics.level.clone()]))
+    affine(&dynamics.c, &dynamics.d, &dynamics.level)
 }
 
 /// The transitions of the blends, and those of the switches.

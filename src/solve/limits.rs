@@ -75,7 +75,8 @@ impl Limits {
         for _ in 0..COORDINATE_SWEEPS {
             let mut moved = false;
             for i in 0..u.len() {
-                let pull = gradient[i] - dot(column_of(&hessian, i), u.as_slice()) + hessian[(i, i)] * (u[i] - self.center[i]);
+                let pull =
+                    gradient[i] - dot(column_of(&hessian, i), u.as_slice()) + hessian[(i, i)] * (u[i] - self.center[i]);
                 let mut offset = [0.0];
                 trust_region::solve_diagonal(&[hessian[(i, i)]], &[pull], self.reach[i], &mut offset);
                 moved |= (self.center[i] + offset[0] - u[i]).abs() > 1e-12 * self.reach[i];

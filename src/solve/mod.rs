@@ -42,6 +42,17 @@ pub fn stack(parts: &[&Matrix]) -> Matrix {
     Matrix::from_vec(rows, columns, entries)
 }
 
+/// These columns of this length side by side. There may be none.
+pub fn side_by_side(rows: usize, columns: &[Vector]) -> Matrix {
+    Matrix::from_iterator(rows, columns.len(), columns.iter().flatten().copied())
+}
+
+/// The matrix that takes `[x; u; 1]` to `on_state x + on_inputs u + constant`.
+pub fn affine(on_state: &Matrix, on_inputs: &Matrix, constant: &Vector) -> Matrix {
+    let entries = [on_state.as_slice(), on_inputs.as_slice(), constant.as_slice()].concat();
+    Matrix::from_vec(constant.len(), on_state.ncols() + on_inputs.ncols() + 1, entries)
+}
+
 /// For `Y` of full column rank, the upper triangular `T` for which `Y T` has orthonormal columns.
 /// Any other `Y` gives the identity, so callers may rely on `T` for speed but never for soundness.
 pub fn orthonormaliser(tall: Matrix) -> Matrix {

@@ -195,7 +195,11 @@ fn combined<const N: usize>(mut sum: [f64; N], columns: &[[f64; N]], weights: &[
 
 /// `sum` plus the inner product of each of `columns` with `weights`.
 #[inline(always)]
-fn projected<const M: usize, const N: usize>(mut sum: [f64; M], columns: &[[f64; N]; M], weights: &[f64; N]) -> [f64; M] {
+fn projected<const M: usize, const N: usize>(
+    mut sum: [f64; M],
+    columns: &[[f64; N]; M],
+    weights: &[f64; N],
+) -> [f64; M] {
     for i in 0..M {
         sum[i] += inner(&columns[i], weights);
     }
