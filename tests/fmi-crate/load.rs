@@ -1,16 +1,28 @@
 //! The packaged FMU, read and stepped by the `fmi` crate.
 
+use std::path::Path;
+use std::process::Command;
+
 use fmi::fmi2::import::Fmi2Import;
 use fmi::fmi2::instance::{CoSimulation, Common};
 use fmi::traits::FmiImport;
-use zonodiag::Plant;
 
 #[test]
 fn names_the_fault_in_closed_loop() {
-    let plant = Plant::parse(include_str!("../../examples/paper_example.toml")).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("paper.fmu");
-    std::fs::write(&path, fmu_build::fmu(&plant, &[]).unwrap()).unwrap();
+    // The executable that `cargo test` has built.
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    let mut build = Command::new(root.join("target/debug/zonodiag"));
+    assert!(
+        build
+            .current_dir(root)
+            .args(["build", "examples/paper_example.toml", "-o"])
+            .arg(&path)
+            .status()
+            .unwrap()
+            .success()
+    );
     let import: Fmi2Import = fmi::import::from_path(&path).unwrap();
     let reference = |name: &str| {
         let variables = &import.model_description().model_variables.variables;
