@@ -96,11 +96,14 @@ impl Observer {
         }
     }
 
-    /// The same past, with the fault known to be there from the latest sample on.
+    /// The same past, with the fault known to be there from the latest sample on, which must not have been tested yet.
     pub fn with_fault(&self, model: &Model, history: &History) -> Self {
         let mut this = self.clone();
-        if !model.cases[self.mode].is_gradual {
-            (this.onset, this.window) = (history.latest(), None);
+        let case = &model.cases[self.mode];
+        if !case.is_gradual {
+            this.onset = history.latest();
+            // The equations of the earlier samples stay as they are, unless constants become extra states.
+            this.window.take_if(|_| case.is_constant);
             this.drop_guess(model, history);
             this.look(model, history);
         }
