@@ -39,6 +39,8 @@ struct Bound {
     index: usize,
     sign: f64,
     multiplier: f64,
+    /// The unknown's column of `-Q` without its leading zeros, if the bound became active in this call.
+    column: Option<Vec<f64>>,
 }
 
 /// The method's state, for one system that may grow. The point is `z = Q't - P (the bounds' pushes)`.
@@ -74,8 +76,10 @@ impl Projection {
 
     /// The method where it stood, if that is whole.
     pub fn resumed((rows, active, entries): Progress) -> Option<Self> {
-        let active: Vec<_> =
-            active.into_iter().map(|(index, sign, multiplier)| Bound { index, sign, multiplier }).collect();
+        let active: Vec<_> = active
+            .into_iter()
+            .map(|(index, sign, multiplier)| Bound { index, sign, multiplier, column: None })
+            .collect();
         Some(Self { rows, factor: Factor::from_entries(entries, active.len())?, active, ..Self::default() })
     }
 
@@ -86,6 +90,7 @@ impl Projection {
         self.z.resize(equations.unknowns(), 0.0);
         self.direction.resize(rows, 0.0);
         self.unpushed.clear();
+        self.active.iter_mut().for_each(|bound| bound.column = None);
         // A bound costs four products to activate afresh, and a row costs one to add.
         let mut ending = Err(Stop::Stalled);
         let is_earlier = (1..=rows).contains(&self.rows) && self.active.iter().all(|bound| bound.index < self.z.len());
@@ -196,7 +201,16 @@ impl Projection {
         self.z.fill(0.0);
         self.z[index] = -1.0;
         equations.apply_into(&self.z, &mut self.direction);
-        equations.apply_transposed_into(&self.direction, &mut self.z);
+        let column = self.direction[self.direction.iter().take_while(|entry| **entry == 0.0).count()..].to_vec();
+        // Only the active entries of `P` times the axis are needed, and the columns give them for less than a product.
+        if self.active.iter().all(|bound| bound.column.is_some()) {
+            self.z[index] = -dot(&column, &column);
+            for Bound { index, column: other, .. } in &self.active {
+                self.z[*index] = -other.as_ref().map_or(0.0, |other| dot_of_ends(&column, other));
+            }
+        } else {
+            equations.apply_transposed_into(&self.direction, &mut self.z);
+        }
         self.z[index] += 1.0;
         let value = known.unwrap_or_else(|| self.unpushed[index] - self.pushes_along_z());
         if value.abs() > width + TOLERANCE {
@@ -204,7 +218,7 @@ impl Projection {
             let (multiplier, rate) =
                 self.approach(equations, (Some(index), sign), self.z[index], value.abs() - width, budget)?;
             self.factor.push(&self.solved, rate.sqrt());
-            self.active.push(Bound { index, sign, multiplier });
+            self.active.push(Bound { index, sign, multiplier, column: Some(column) });
         }
         Ok(())
     }
@@ -257,6 +271,12 @@ impl Projection {
             self.factor.remove(position);
         }
     }
+}
+
+/// The inner product of two vectors that end in the same place.
+fn dot_of_ends(a: &[f64], b: &[f64]) -> f64 {
+    let shared = a.len().min(b.len());
+    dot(&a[a.len() - shared..], &b[b.len() - shared..])
 }
 
 /// The direction whose rows add up to `combination`, if that passes the check.
