@@ -1,7 +1,7 @@
 //! What a step costs in the cases that are harder than the usual one, as ratios from one run.
 //!
-//! Each run is recorded and then replayed a few times. A step counts with its least time, which leaves out the operating
-//! system's interruptions. Arguments name the plants and the cases to run; the default is all.
+//! Each case is recorded, and then all are replayed in turn a few times. A step counts with its least time, which leaves out
+//! the operating system's interruptions. Arguments choose the plants.
 
 #[path = "../tests/common/plants.rs"]
 mod plants;
@@ -14,8 +14,9 @@ use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::{Zonotope, parts};
 use zonodiag::{AppliedInput, Diagnoser, Plant, Sample};
 
-const REPEATS: usize = 3;
-const CASES: [&str; 6] = ["usual", "bounds", "gain", "offset", "events", "kinds"];
+const REPEATS: usize = 5;
+/// Where a fault that is to be narrowed begins.
+const ONSET: usize = 50;
 
 /// What the first actuator's gain and offset are at a sample, and how many noise bounds the first sensor is off.
 type Script = fn(usize) -> [f64; 3];
@@ -27,39 +28,49 @@ const EVENTS: Script = |k| {
     [if (330..420).contains(&k) { 0.5 } else { 1.0 }, 0.0, if is_spike { 100.0 } else { 0.0 }]
 };
 
-/// The seconds that each step takes.
-fn timed(plant: &Plant, samples: usize, extreme: bool, script: Script) -> Vec<f64> {
-    let (parts, mut settings, mut random) = (parts(plant), plant.settings().clone(), ChaCha8Rng::seed_from_u64(0));
-    let (system, feedback) = (&parts.system, parts.system.stabilising_feedback(&parts.limits.reach));
-    settings.applied_input = if feedback.is_some() { AppliedInput::Past } else { AppliedInput::Own };
-    let fresh = Diagnoser::with_settings(plant, &settings).unwrap();
-    let mut draw = |set: &Zonotope| {
-        let weights = DVector::<f64>::from_fn(set.generators.nrows(), |_, _| random.random_range(-1.0..=1.0));
-        &set.center + set.generators.tr_mul(&if extreme { weights.map(f64::signum) } else { weights })
-    };
-    let (mut x, mut u, mut record) = (draw(&system.initial), parts.limits.center.clone(), Vec::new());
-    let mut seconds = vec![f64::INFINITY; samples];
-    for repeat in 0..REPEATS {
-        let mut diagnoser = fresh.clone();
-        for (k, seconds) in seconds.iter_mut().enumerate() {
-            if repeat == 0 {
-                let ([gain, offset, spike], mut y) = (script(k), &system.c * &x + draw(&system.noise));
-                y[0] += spike * system.noise.radius()[0];
-                record.push((y, u));
-                u = DVector::from_row_slice(&diagnoser.verdict().input);
-                if let Some(feedback) = &feedback {
-                    u -= feedback * &x * 2.0;
-                }
-                let mut delivered = u.clone();
-                delivered[0] = gain * u[0] + offset * parts.limits.reach[0];
-                x = &system.a * &x + &system.b * delivered + draw(&system.disturbance);
+/// A recorded run, and the least time that each of its steps has taken.
+struct Run {
+    fresh: Diagnoser,
+    /// The outputs and the past command at each sample.
+    record: Vec<[DVector<f64>; 2]>,
+    seconds: Vec<f64>,
+}
+
+impl Run {
+    fn new(plant: &Plant, samples: usize, extreme: bool, script: Script) -> Self {
+        let (parts, mut settings, mut random) = (parts(plant), plant.settings().clone(), ChaCha8Rng::seed_from_u64(0));
+        let (system, feedback) = (&parts.system, parts.system.stabilising_feedback(&parts.limits.reach));
+        settings.applied_input = if feedback.is_some() { AppliedInput::Past } else { AppliedInput::Own };
+        let fresh = Diagnoser::with_settings(plant, &settings).unwrap();
+        let mut draw = |set: &Zonotope| {
+            let weights = DVector::<f64>::from_fn(set.generators.nrows(), |_, _| random.random_range(-1.0..=1.0));
+            &set.center + set.generators.tr_mul(&if extreme { weights.map(f64::signum) } else { weights })
+        };
+        let (mut x, mut u, mut diagnoser) = (draw(&system.initial), parts.limits.center.clone(), fresh.clone());
+        let sample = |k: usize| {
+            let ([gain, offset, spike], mut y) = (script(k), &system.c * &x + draw(&system.noise));
+            y[0] += spike * system.noise.radius()[0];
+            let past = std::mem::replace(&mut u, DVector::from_row_slice(&diagnoser.verdict().input));
+            if let Some(feedback) = &feedback {
+                u -= feedback * &x * 2.0;
             }
+            let mut delivered = u.clone();
+            delivered[0] = gain * u[0] + offset * parts.limits.reach[0];
+            x = &system.a * &x + &system.b * delivered + draw(&system.disturbance);
+            diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
+            [y, past]
+        };
+        Self { record: (0..samples).map(sample).collect(), fresh, seconds: vec![f64::INFINITY; samples] }
+    }
+
+    fn replay(&mut self) {
+        let mut diagnoser = self.fresh.clone();
+        for ([y, past], seconds) in self.record.iter().zip(&mut self.seconds) {
             let start = Instant::now();
-            diagnoser.step(Sample::new(record[k].0.as_slice()).applied(record[k].1.as_slice())).unwrap();
+            diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
             *seconds = seconds.min(start.elapsed().as_secs_f64());
         }
     }
-    seconds
 }
 
 fn mean(seconds: &[f64]) -> f64 {
@@ -103,46 +114,42 @@ fn with_every_kind(plant: &Plant) -> Plant {
     )
 }
 
+fn run(plant: &Plant, case: &str) -> Run {
+    let samples = if plant.states() > 10 { 1000 } else { 2000 };
+    let with_events = |lines: &str| plants::with(plant, &format!("[design]\nupsets = 2\nrecover = true\n{lines}"));
+    match case {
+        "usual" => Run::new(plant, samples, false, HEALTHY),
+        "bounds" => Run::new(plant, samples, true, HEALTHY),
+        "gain" => {
+            let script: Script = |k| [if k < ONSET { 1.0 } else { 0.6 }, 0.0, 0.0];
+            Run::new(&plants::with_constant_gains(plant), 5 * ONSET, false, script)
+        }
+        "offset" => {
+            let reach = parts(plant).limits.reach[0];
+            let lines = fault(plant, 0, "constant = true", &[("input_offsets", [0.2 * reach, reach])]);
+            Run::new(&plants::with(plant, &lines), 5 * ONSET, false, |k| [1.0, if k < ONSET { 0.0 } else { 0.5 }, 0.0])
+        }
+        "events" => Run::new(&with_events(""), samples, false, EVENTS),
+        "short" => Run::new(&with_events("window = 24"), samples, false, EVENTS),
+        _ => Run::new(&with_every_kind(plant), samples / 4, false, HEALTHY),
+    }
+}
+
 fn main() {
-    let words: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let (cases, names): (Vec<_>, Vec<_>) = words.iter().partition(|word| CASES.contains(&word.as_str()));
     println!(
-        "| Plant | Usual step, µs | Noise on its bounds | Narrowing a gain | an offset | p99.9 / median, with events \
-         | Every kind of fault, per mode |\n{}|",
-        "|---".repeat(7)
+        "| Plant | Usual step, µs | Noise on its bounds | Narrowing a gain | an offset | Every kind of fault, per mode \
+         | p99.9 / median, with events | the same, `window = 24` |\n{}|",
+        "|---".repeat(8)
     );
-    for plant in
-        plants::examples().iter().filter(|plant| names.is_empty() || names.iter().any(|name| *name == plant.name()))
-    {
-        let (samples, mut usual) = (if plant.states() > 10 { 1000 } else { 2000 }, f64::NAN);
-        let mut cell = |case: &str| match case {
-            _ if !cases.is_empty() && !cases.iter().any(|wanted| *wanted == case) => f64::NAN,
-            "usual" => {
-                usual = mean(&timed(plant, samples, false, HEALTHY));
-                usual * 1e6
-            }
-            "bounds" => mean(&timed(plant, samples, true, HEALTHY)) / usual,
-            "gain" => {
-                let script: Script = |k| [if k < 50 { 1.0 } else { 0.6 }, 0.0, 0.0];
-                mean(&timed(&plants::with_constant_gains(plant), 250, false, script)[50..]) / usual
-            }
-            "offset" => {
-                let reach = parts(plant).limits.reach[0];
-                let plant = plants::with(
-                    plant,
-                    &fault(plant, 0, "constant = true", &[("input_offsets", [0.2 * reach, reach])]),
-                );
-                mean(&timed(&plant, 250, false, |k| [1.0, if k < 50 { 0.0 } else { 0.5 }, 0.0])[50..]) / usual
-            }
-            "events" => {
-                tail(timed(&plants::with(plant, "[design]\nupsets = 2\nrecover = true"), samples, false, EVENTS))
-            }
-            _ => {
-                let larger = with_every_kind(plant);
-                let modes = larger.mode_names().len() as f64 / plant.mode_names().len() as f64;
-                mean(&timed(&larger, samples / 4, false, HEALTHY)) / usual / modes
-            }
-        };
-        println!("| {} | {} |", plant.name(), CASES.map(|case| format!("{:.1}", cell(case))).join(" | "));
+    for plant in plants::examples().iter().filter(|plant| plants::is_chosen(plant)) {
+        let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "short"].map(|case| run(plant, case));
+        (0..REPEATS).for_each(|_| runs.iter_mut().for_each(Run::replay));
+        let modes = runs[4].fresh.verdict().modes.len() as f64 / plant.mode_names().len() as f64;
+        let [usual, bounds, gain, offset, kinds, events, short] = runs.map(|run| run.seconds);
+        let usual = mean(&usual);
+        let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes];
+        let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(short)]);
+        let cells: Vec<_> = cells.map(|cell| format!("{cell:.1}")).collect();
+        println!("| {} | {:.0} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
     }
 }
