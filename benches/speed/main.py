@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import peer_scip
 import peer_zonoopt
-from plants import Plant, timed_runs
+from plants import Plant, built_and_timed
 
 ROOT = Path(__file__).resolve().parents[2]
 SAMPLES, PEER_SAMPLES, REPEATS = 3000, 500, 3
@@ -20,8 +20,12 @@ def steps() -> None:
     print("|---" * 8 + "|")
     for plant in map(Plant, sorted((ROOT / "examples/plants").glob("*.toml"))):
         command = ROOT / "target/release/zonodiag"
-        joint, default = (timed_runs(command, plant, d, SAMPLES, REPEATS) for d in ("strategy='joint'\nwindow=1", ""))
-        peer = min(peer_zonoopt.seconds_per_step(plant, default[0], PEER_SAMPLES) for _ in range(REPEATS))
+        joint, default, peer = [], [], np.inf
+        # They take turns, so that a busy spell of the machine hits all three alike.
+        for _ in range(REPEATS):
+            joint.append(built_and_timed(command, plant, "strategy='joint'\nwindow=1", SAMPLES))
+            default.append(built_and_timed(command, plant, "", SAMPLES))
+            peer = min(peer, peer_zonoopt.seconds_per_step(plant, default[0], PEER_SAMPLES))
         cells = [plant.name, f"{peer * 1e6:.0f}"]
         for runs in (joint, default):
             seconds = np.array([run.seconds for run in runs])

@@ -47,15 +47,14 @@ class Record:
     seconds: list[float]
 
 
-def timed_runs(command: Path, plant: Plant, design: str, samples: int, repeats: int) -> list[Record]:
-    """The same seeded run several times over, with `design` as the plant file's table of that name."""
+def built_and_timed(command: Path, plant: Plant, design: str, samples: int) -> Record:
+    """A seeded run, with `design` as the plant file's table of that name."""
     wiring = "past" if plant.feedback.any() else "own"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "plant.toml").write_text(f"{plant.text}\n[design]\n{design}\n[wiring]\napplied_input = '{wiring}'\n")
         subprocess.run([command, "build", folder / "plant.toml"], check=True, stdout=subprocess.DEVNULL)
-        unpacked = fmpy.extract(folder / "plant.fmu", folder / "fmu")
-        return [timed_run(unpacked, plant, samples) for _ in range(repeats)]
+        return timed_run(fmpy.extract(folder / "plant.fmu", folder / "fmu"), plant, samples)
 
 
 def timed_run(unpacked: str, plant: Plant, samples: int) -> Record:
