@@ -71,27 +71,34 @@ pub struct Solution {
 }
 
 impl Block {
+    #[inline]
     fn offset_at(&self, row: usize, input: &[f64]) -> f64 {
         self.couplings.iter().fold(self.offset[row], |sum, c| sum + c.shift[row] * input[c.input])
     }
 
+    #[inline]
     fn correction(&self, row: usize, gain: &Matrix) -> f64 {
         let (b, rows, gain) = (self.innovation.as_slice(), gain.nrows(), gain.as_slice());
         self.row_scale[row] * (0..b.len()).fold(0.0, |sum, j| sum + gain[row + j * rows] * b[j])
     }
 
-    /// This block's numerator and denominator, unweighted.
-    pub fn parts(&self, gain: &Matrix, input: &Vector) -> (f64, f64) {
-        let (input, scale) = (input.as_slice(), self.row_scale.as_slice());
-        let distance = (0..scale.len()).map(|row| (self.offset_at(row, input) - self.correction(row, gain)).powi(2));
-        let mut size = self.couplings.iter().fold(self.floor, |sum, c| sum + c.size * input[c.input].powi(2));
+    /// This block's denominator with no input, unweighted.
+    fn size(&self, gain: &Matrix) -> f64 {
+        let (scale, mut size) = (self.row_scale.as_slice(), self.floor);
         let away = |j: usize| column_of(gain, j).iter().zip(column_of(&self.best, j)).map(|(z, best)| z - best);
         for j in 0..gain.ncols() {
             for (l, weight) in column_of(&self.metric, j).iter().enumerate() {
                 size += weight * away(j).zip(away(l)).zip(scale).map(|((a, b), s)| a * b * s * s).sum::<f64>();
             }
         }
-        (distance.sum(), size)
+        size
+    }
+
+    /// This block's numerator and denominator, unweighted.
+    pub fn parts(&self, gain: &Matrix, input: &Vector) -> (f64, f64) {
+        let input = input.as_slice();
+        let distance = (0..gain.nrows()).map(|row| (self.offset_at(row, input) - self.correction(row, gain)).powi(2));
+        (distance.sum(), self.couplings.iter().fold(self.size(gain), |sum, c| sum + c.size * input[c.input].powi(2)))
     }
 
     /// The nearest feasible `Z`.
@@ -148,7 +155,8 @@ impl Problem {
 
     /// Maximises the ratio. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
     pub fn solve(&self, cap: usize) -> Solution {
-        let (mut best, scratch) = (self.fallback(), &mut Vec::new());
+        let mut best = self.fallback();
+        let mut ascent = Ascent::new(self, best.input.len(), cap);
         if let Some(limits) = &self.limits {
             let mut used: Vec<_> = self.blocks.iter().flat_map(|b| &b.couplings).map(|c| c.input).collect();
             used.sort_unstable();
@@ -160,7 +168,7 @@ impl Problem {
                     own.as_mut_slice().copy_from_slice(best.as_slice());
                 }
                 start.value = self.value(&start.gains, &start.input);
-                self.ascend(&mut start, ROUGH_TOLERANCE, cap, scratch);
+                ascent.climb(&mut start, ROUGH_TOLERANCE);
                 if start.value > best.value {
                     std::mem::swap(best, &mut start);
                 }
@@ -179,20 +187,45 @@ impl Problem {
                 improve(&signs, &mut best);
             }
         }
-        self.ascend(&mut best, TOLERANCE, cap, scratch);
+        ascent.climb(&mut best, TOLERANCE);
         best
     }
+}
 
-    fn ascend(&self, point: &mut Solution, tolerance: f64, cap: usize, scratch: &mut Vec<f64>) {
-        for _ in 0..cap {
+/// The rounds that improve gains and input in turn. For given gains, the ratio is
+/// `(distance + 2 slope' u + u' overlaps u) / (size + u' diag(sizes) u)`, and the two forms are the same for all gains.
+struct Ascent<'a> {
+    problem: &'a Problem,
+    cap: usize,
+    overlaps: Matrix,
+    sizes: Vector,
+    scratch: Vec<f64>,
+}
+
+impl<'a> Ascent<'a> {
+    fn new(problem: &'a Problem, inputs: usize, cap: usize) -> Self {
+        let (mut overlaps, mut sizes) = (Matrix::zeros(inputs, inputs), Vector::zeros(inputs));
+        for Block { weight, couplings, .. } in &problem.blocks {
+            for Coupling { input, shift, size } in couplings {
+                sizes[*input] += weight * size;
+                for other in couplings {
+                    overlaps[(*input, other.input)] += weight * dot(shift.as_slice(), other.shift.as_slice());
+                }
+            }
+        }
+        Self { problem, cap, overlaps, sizes, scratch: Vec::new() }
+    }
+
+    fn climb(&mut self, point: &mut Solution, tolerance: f64) {
+        for _ in 0..self.cap {
             let before = point.value;
-            for (block, gain) in self.blocks.iter().zip(&mut point.gains) {
-                block.best_gain(before, &point.input, gain, scratch);
+            for (block, gain) in self.problem.blocks.iter().zip(&mut point.gains) {
+                block.best_gain(before, &point.input, gain, &mut self.scratch);
             }
-            point.value = self.value(&point.gains, &point.input);
-            if let Some(limits) = &self.limits {
-                self.improve_input(limits, point);
-            }
+            point.value = match &self.problem.limits {
+                Some(limits) => self.improve_input(limits, &point.gains, &mut point.input),
+                None => self.problem.value(&point.gains, &point.input),
+            };
             point.cut_short = point.value > before * (1.0 + tolerance);
             if !point.cut_short {
                 break;
@@ -200,22 +233,29 @@ impl Problem {
         }
     }
 
-    fn improve_input(&self, limits: &Limits, point: &mut Solution) {
-        let n = point.input.len();
-        let (mut hessian, mut gradient) = (Matrix::zeros(n, n), Vector::zeros(n));
-        for (block, gain) in self.blocks.iter().zip(&point.gains) {
-            for coupling in &block.couplings {
-                let along = |(row, shift): (usize, &f64)| shift * (block.offset[row] - block.correction(row, gain));
-                let shift = coupling.shift.as_slice();
-                gradient[coupling.input] += block.weight * shift.iter().enumerate().map(along).sum::<f64>();
-                hessian[(coupling.input, coupling.input)] += block.weight * point.value * coupling.size;
-                for other in &block.couplings {
-                    hessian[(coupling.input, other.input)] -= block.weight * dot(shift, other.shift.as_slice());
-                }
+    /// Returns the ratio that it reaches.
+    fn improve_input(&self, limits: &Limits, gains: &[Matrix], input: &mut Vector) -> f64 {
+        let (mut distance, mut size, mut slope) = (0.0, 0.0, Vector::zeros(input.len()));
+        for (block, gain) in self.problem.blocks.iter().zip(gains) {
+            size += block.weight * block.size(gain);
+            for (row, offset) in block.offset.as_slice().iter().enumerate() {
+                let miss = offset - block.correction(row, gain);
+                distance += block.weight * miss * miss;
+                block.couplings.iter().for_each(|c| slope[c.input] += block.weight * c.shift[row] * miss);
             }
         }
-        limits.descend(hessian, gradient, &mut point.input);
-        point.value = self.value(&point.gains, &point.input);
+        let ratio = |u: &[f64]| {
+            let (mut distance, mut size) = (distance, size);
+            for (i, value) in u.iter().enumerate() {
+                distance += value * (2.0 * slope[i] + dot(column_of(&self.overlaps, i), u));
+                size += self.sizes[i] * value * value;
+            }
+            if size > 0.0 { distance.max(0.0) / size } else { 0.0 }
+        };
+        let (value, mut hessian) = (ratio(input.as_slice()), -&self.overlaps);
+        (0..input.len()).for_each(|i| hessian[(i, i)] += value * self.sizes[i]);
+        limits.descend(hessian, slope.clone(), input);
+        ratio(input.as_slice())
     }
 }
 
