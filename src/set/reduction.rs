@@ -64,25 +64,33 @@ impl Zonotope {
 
     fn boxed(&self, metric: &Metric, keep: usize, weights: &Vector) -> Option<(Matrix, Vector)> {
         let (stretched, n) = (mapped(&self.generators, &metric.stretch), self.center.len());
-        let mut ranking: Vec<_> = row_products(&stretched, &stretched).iter().copied().zip(0..).collect();
+        let mut ranking: Vec<_> = row_products(&stretched, &stretched).as_slice().iter().copied().zip(0..).collect();
         ranking.select_nth_unstable_by(keep, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let (long, short) = ranking.split_at(keep);
-        let boxed = Matrix::from_fn(short.len(), n, |row, i| column_of(&stretched, i)[short[row].1]);
+        let mut boxed = Vec::with_capacity(short.len() * n);
+        (0..n).for_each(|i| boxed.extend(picked(column_of(&stretched, i), short)));
+        let boxed = Matrix::from_vec(short.len(), n, boxed);
         let axes = eigen(Matrix::from_fn(n, n, |i, j| dot(column_of(&boxed, i), column_of(&boxed, j))))?.eigenvectors;
         let (along, back) = (mapped(&boxed, &axes.transpose()), product(&metric.inverse, &axes));
         let room = ROUNDING * absolute_sum(along.as_slice()) + f64::MIN_POSITIVE;
         let sides: Vec<_> = (0..n).map(|i| absolute_sum(column_of(&along, i)) + room).collect();
-        let entry = |row: usize, i: usize| match long.get(row) {
-            Some((_, generator)) => column_of(&self.generators, i)[*generator],
-            None => sides[row - keep] * back[(i, row - keep)],
-        };
+        let mut entries = Vec::with_capacity((keep + n) * n);
+        for i in 0..n {
+            entries.extend(picked(column_of(&self.generators, i), long));
+            entries.extend(sides.iter().enumerate().map(|(axis, side)| side * back[(i, axis)]));
+        }
         let side_weight = |i: usize| {
-            let parts = column_of(&along, i).iter().zip(short);
-            parts.map(|(part, (_, generator))| (part * weights[*generator]).powi(2)).sum::<f64>().sqrt() / sides[i]
+            let parts = column_of(&along, i).iter().zip(picked(weights.as_slice(), short));
+            parts.map(|(part, weight)| (part * weight).powi(2)).sum::<f64>().sqrt() / sides[i]
         };
-        let weights = long.iter().map(|(_, generator)| weights[*generator]).chain((0..n).map(side_weight));
-        Some((Some(Matrix::from_fn(keep + n, n, entry)).filter(is_finite)?, Vector::from_iterator(keep + n, weights)))
+        let weights: Vec<_> = picked(weights.as_slice(), long).chain((0..n).map(side_weight)).collect();
+        Some((Some(Matrix::from_vec(keep + n, n, entries)).filter(is_finite)?, weights.into()))
     }
+}
+
+/// The `values` of these ranked generators.
+fn picked(values: &[f64], ranked: &[(f64, usize)]) -> impl Iterator<Item = f64> {
+    ranked.iter().map(|(_, generator)| values[*generator])
 }
 
 #[cfg(test)]

@@ -27,7 +27,7 @@ pub fn eigen(matrix: Matrix) -> Option<SymmetricEigen<f64, Dyn>> {
 
 /// Whether every entry is a finite number.
 pub fn is_finite(matrix: &Matrix) -> bool {
-    matrix.iter().all(|value| value.is_finite())
+    matrix.as_slice().iter().all(|value| value.is_finite())
 }
 
 /// The matrices one above the other.
