@@ -130,7 +130,7 @@ fn run(plant: &Plant, case: &str) -> Run {
             Run::new(&plants::with(plant, &lines), 5 * ONSET, false, |k| [1.0, if k < ONSET { 0.0 } else { 0.5 }, 0.0])
         }
         "events" => Run::new(&with_events(""), samples, false, EVENTS),
-        "short" => Run::new(&with_events("window = 24"), samples, false, EVENTS),
+        "capped" => Run::new(&with_events("max_iterations = 20"), samples, false, EVENTS),
         _ => Run::new(&with_every_kind(plant), samples / 4, false, HEALTHY),
     }
 }
@@ -138,17 +138,17 @@ fn run(plant: &Plant, case: &str) -> Run {
 fn main() {
     println!(
         "| Plant | Usual step, µs | Noise on its bounds | Narrowing a gain | an offset | Every kind of fault, per mode \
-         | p99.9 / median, with events | the same, `window = 24` |\n{}|",
+         | p99.9 / median, with events | the same, `max_iterations = 20` |\n{}|",
         "|---".repeat(8)
     );
     for plant in plants::examples().iter().filter(|plant| plants::is_chosen(plant)) {
-        let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "short"].map(|case| run(plant, case));
+        let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "capped"].map(|case| run(plant, case));
         (0..REPEATS).for_each(|_| runs.iter_mut().for_each(Run::replay));
         let modes = runs[4].fresh.verdict().modes.len() as f64 / plant.mode_names().len() as f64;
-        let [usual, bounds, gain, offset, kinds, events, short] = runs.map(|run| run.seconds);
+        let [usual, bounds, gain, offset, kinds, events, capped] = runs.map(|run| run.seconds);
         let usual = mean(&usual);
         let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes];
-        let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(short)]);
+        let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(capped)]);
         let cells: Vec<_> = cells.map(|cell| format!("{cell:.1}")).collect();
         println!("| {} | {:.0} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
     }

@@ -12,7 +12,7 @@ import peer_zonoopt
 from plants import Plant, built_and_timed
 
 ROOT = Path(__file__).resolve().parents[2]
-SAMPLES, PEER_SAMPLES, REPEATS = 3000, 500, 3
+SAMPLES, PEER_SAMPLES, REPEATS = 3000, 300, 5
 
 
 def steps() -> None:
@@ -20,18 +20,19 @@ def steps() -> None:
     print("|---" * 8 + "|")
     for plant in map(Plant, sorted((ROOT / "examples/plants").glob("*.toml"))):
         command = ROOT / "target/release/zonodiag"
-        joint, default, peer = [], [], np.inf
+        joint, default, peers = [], [], []
         # They take turns, so that a busy spell of the machine hits all three alike.
         for _ in range(REPEATS):
             joint.append(built_and_timed(command, plant, "strategy='joint'\nwindow=1", SAMPLES))
             default.append(built_and_timed(command, plant, "", SAMPLES))
-            peer = min(peer, peer_zonoopt.seconds_per_step(plant, default[0], PEER_SAMPLES))
+            peers.append(peer_zonoopt.seconds_per_step(plant, default[0], PEER_SAMPLES))
+        # A step does the same work in every repeat, so its least time leaves out the system's interruptions.
+        peer = np.min(peers, axis=0).mean()
         cells = [plant.name, f"{peer * 1e6:.0f}"]
         for runs in (joint, default):
-            seconds = np.array([run.seconds for run in runs])
-            # A step does the same work in every repeat, so its least time leaves out the system's interruptions.
-            mean, work = seconds.mean(axis=1).min(), seconds.min(axis=0)
-            cells += [f"{mean * 1e6:.0f}", f"{peer / mean:.1f}", f"{np.quantile(work, 0.999) / np.median(work):.1f}"]
+            work = np.min([run.seconds for run in runs], axis=0)
+            tail = np.quantile(work, 0.999) / np.median(work)
+            cells += [f"{work.mean() * 1e6:.0f}", f"{peer / work.mean():.1f}", f"{tail:.1f}"]
         print("|", " | ".join(cells), "|", flush=True)
 
 
