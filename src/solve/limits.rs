@@ -88,3 +88,26 @@ impl Limits {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Random;
+
+    #[test]
+    fn no_point_of_a_disc_is_lower_and_an_axis_without_reach_stays_at_its_centre() {
+        let mut random = Random::new(10);
+        for case in 0..60 {
+            let (half, gradient) = (random.matrix(3, 3), random.vector(3));
+            let (hessian, reach) = (&half + half.transpose(), Vector::from_vec(vec![2.0, 0.0, 2.0]));
+            let limits = Limits { center: random.vector(3), reach, is_ball: true };
+            let (cost, mut u) = (|u: &Vector| u.dot(&(&hessian * u - &gradient * 2.0)), limits.center.clone());
+            limits.descend(hessian.clone(), gradient.clone(), &mut u);
+            assert!(u[1] == limits.center[1] && limits.unit(&u).norm() <= 1.0 + 1e-12, "case {case}");
+            for _ in 0..300 {
+                let other = limits.nearest(&(&limits.center + random.vector(3) * 3.0));
+                assert!(cost(&u) <= cost(&other) + 1e-9, "case {case}");
+            }
+        }
+    }
+}

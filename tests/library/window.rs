@@ -3,8 +3,8 @@
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
 use nalgebra::DVector;
 use toolbox::run::closed_loop::{Rig, Scenario};
-use zonodiag::Diagnoser;
 use zonodiag::internal::{Mode, System, Zonotope};
+use zonodiag::{Diagnoser, Sample};
 
 use crate::plants;
 
@@ -64,4 +64,31 @@ fn a_mode_is_excluded_exactly_when_the_record_needs_wider_bounds() {
         }
     }
     assert!(excluded > 50 && kept > 50);
+}
+
+#[test]
+fn a_window_of_one_sample_decides_as_the_first_sample_of_the_record_does() {
+    let (mut excluded, mut kept) = (0, 0);
+    for seed in 0..60 {
+        let plant = plants::with(&plants::random(seed, [3, 1, 2], 0.9), "[design]\nwindow = 1");
+        let (parts, angle) = (zonodiag::internal::parts(&plant), seed as f64);
+        let y = DVector::from_vec(vec![angle.cos(), angle.sin()]) * 0.4;
+        let factor = least_bounds(&parts.system, &parts.modes[0], &[(y.clone(), DVector::zeros(1))]);
+        let is_kept = !Diagnoser::new(&plant).step(Sample::new(y.as_slice())).unwrap().fault_detected;
+        assert!(if is_kept { factor < 1.0001 } else { factor > 1.0 }, "seed {seed}: {factor}");
+        *(if is_kept { &mut kept } else { &mut excluded }) += 1;
+    }
+    assert!(excluded > 5 && kept > 5, "{excluded} excluded, {kept} kept");
+}
+
+#[test]
+fn noise_on_its_bounds_does_not_take_a_large_plant_to_the_cap() {
+    let plant = plants::example("j100_jet_engine");
+    let rig = Rig::new(&plant, plant.settings());
+    let scenario = Scenario { extreme: true, ..Scenario::new(rig.parts, 0, 0.0, 0) };
+    let (mut diagnoser, mut run) = (Diagnoser::new(&plant), rig.start(&scenario));
+    for sample in 0..150 {
+        run.step(&mut diagnoser).unwrap();
+        assert!(!diagnoser.verdict().cut_short && !diagnoser.verdict().fault_detected, "sample {sample}");
+    }
 }

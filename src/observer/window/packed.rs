@@ -214,3 +214,46 @@ fn inner<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
     }
     sums[0] + sums[1]
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::super::staged::{Motion, Staged};
+    use super::*;
+    use crate::Plant;
+    use crate::observer::model::{Model, Sight};
+    use crate::solve::Vector;
+    use crate::testing::{PAPER_EXAMPLE, Random};
+
+    #[test]
+    fn every_size_gives_the_products_of_the_staged_form_and_they_are_each_others_transpose() {
+        let (plant, mut random) = (Plant::parse(PAPER_EXAMPLE).unwrap(), Random::new(9));
+        let law = &Model::new(&plant, plant.settings()).unwrap().laws[0];
+        for (n, outputs) in (2..=MOST_STATES).flat_map(|n| (1..=MOST_OUTPUTS).map(move |outputs| (n, outputs))) {
+            let start = random.matrix(n % 4, n);
+            let (mut packed, mut unknowns) = (Packed::new(&start, outputs).unwrap(), start.nrows());
+            let mut staged = Staged::new(start);
+            for sample in 0..4 {
+                let (larger, varying) = (Some(random.matrix(n, n)), random.matrix(sample % 3, n));
+                let motion = (sample > 0).then(|| Motion { law: Arc::clone(law), larger, varying });
+                let moving = motion.as_ref().map_or(0, |motion| motion.disturbance().nrows() + motion.varying.nrows());
+                let sight = Arc::new(Sight { c: random.matrix(outputs, n), noise: random.matrix(sample + 1, outputs) });
+                let (whitening, gain) = (random.matrix(outputs, outputs), random.matrix(n, outputs));
+                let stage = Stage { before: unknowns, motion, sight, whitening, gain };
+                packed.push(&stage);
+                staged.push(stage);
+                unknowns += moving + sample + 1;
+            }
+            let (mut z, direction) = (random.vector(unknowns), random.vector(4 * outputs));
+            z.rows_mut(0, random.below(unknowns)).fill(0.0);
+            let [mut rows, mut expected] = [0; 2].map(|_| Vector::zeros(direction.len()));
+            packed.forward(z.as_slice(), rows.as_mut_slice());
+            staged.forward(z.as_slice(), expected.as_mut_slice());
+            let mut pull = random.vector(unknowns);
+            packed.backward(direction.as_slice(), pull.as_mut_slice());
+            assert!((&rows - expected).amax() < 1e-10, "{n} states, {outputs} outputs");
+            assert!((pull.dot(&z) - direction.dot(&rows)).abs() < 1e-10, "{n} states, {outputs} outputs");
+        }
+    }
+}
