@@ -63,20 +63,24 @@ impl Sampler<'_> {
 
     fn dynamics(&self) -> Option<Dynamics> {
         let (system, period, whole) = (self.system, self.timing.period, self.over(0.0, 1.0)?);
-        let (a, n) = (&system.a, system.a.nrows());
+        let (a, n, nodes) = (&system.a, system.a.nrows(), Nodes::new(&system.a, period)?);
         let tap = |(tap, Spell { input, lag, from, to }): (usize, Spell)| {
             let mut push = system.b.columns(input, 1).transpose();
             if to < 1.0 {
                 push *= exponentials(a, (1.0 - to) * period)?.0.transpose();
             }
-            let moving = moving_disturbance(a, &push, (to - from) * period, false)?;
-            // The mean over a whole sample says nothing of the mean over a part of it.
-            let ripple = if to - from < 1.0 { moving.clone() } else { moving_disturbance(a, &push, period, true)? };
+            let (moving, ripple) = if to - from < 1.0 {
+                // The mean over a whole sample says nothing of the mean over a part of it.
+                let moving = moving_disturbance(&Nodes::new(a, (to - from) * period)?, &push, false)?;
+                (moving.clone(), moving)
+            } else {
+                (moving_disturbance(&nodes, &push, false)?, moving_disturbance(&nodes, &push, true)?)
+            };
             Some(Tap { input, lag, column: whole.column(n + tap).into(), moving, ripple })
         };
         let disturbance = Zonotope {
             center: whole.column(whole.ncols() - 1).into(),
-            generators: moving_disturbance(a, &system.disturbance.generators, period, false)?,
+            generators: moving_disturbance(&nodes, &system.disturbance.generators, false)?,
         };
         let taps = self.timing.spells().into_iter().enumerate().map(tap).collect::<Option<_>>()?;
         Some(Dynamics { a: whole.columns(0, n).into(), taps, disturbance, ..Dynamics::discrete(system, self.timing) })
@@ -93,31 +97,47 @@ fn exponentials(a: &Matrix, t: f64) -> Option<(Matrix, Matrix)> {
     (is_finite(&both) && both.amax() < 1e50).then(|| (both.view((0, 0), (n, n)).into(), both.view((0, n), (n, n)) * t))
 }
 
-/// A path with `zero_mean` feels only how `f` differs from a constant, for which its mean is the natural choice.
-fn moving_disturbance(a: &Matrix, generators: &Matrix, period: f64, zero_mean: bool) -> Option<Matrix> {
-    let (n, speed) = (a.nrows(), a.abs().column_sum().max());
-    let nodes = (NODES_PER_TIME_CONSTANT * speed * period).clamp(NODES.0, NODES.1).ceil();
-    let h = period / nodes;
-    if speed * h > 2.0 && !generators.is_empty() {
-        return None;
+/// The nodes along a stretch of time, and what all paths over it share.
+struct Nodes {
+    count: usize,
+    /// The time between two of them, and `exp(A h)`.
+    h: f64,
+    step: Matrix,
+    /// `(A A)'` and `exp(|A| h)`.
+    bend: Matrix,
+    growth: Matrix,
+}
+
+impl Nodes {
+    /// `None` if the model is too fast for the most nodes that are allowed.
+    fn new(a: &Matrix, period: f64) -> Option<Self> {
+        let speed = a.abs().column_sum().max();
+        let count = (NODES_PER_TIME_CONSTANT * speed * period).clamp(NODES.0, NODES.1).ceil();
+        let h = Some(period / count).filter(|h| speed * h <= 2.0)?;
+        let (step, growth) = (exponentials(a, h)?.0, exponentials(&a.abs(), h)?.0);
+        Some(Self { count: count as usize, h, step, bend: (a * a).transpose(), growth })
     }
-    let (step, bend) = (exponentials(a, h)?.0, (a * a).transpose());
+}
+
+/// A path with `zero_mean` feels only how `f` differs from a constant, for which its mean is the natural choice.
+fn moving_disturbance(nodes: &Nodes, generators: &Matrix, zero_mean: bool) -> Option<Matrix> {
+    let (Nodes { count, step, bend, growth, .. }, h, n) = (nodes, nodes.h, generators.ncols());
     let mut enclosure = Matrix::zeros(0, n);
     let (mut curvature, mut leftover) = (Vector::zeros(n), Vector::zeros(n));
     let sums = |matrix: Matrix| matrix.abs().row_sum_tr();
     for generator in generators.row_iter().filter(|generator| generator.amax() > 0.0) {
-        let (mut path, mut point) = (Matrix::zeros(nodes as usize + 1, n), generator.transpose());
+        let (mut path, mut point) = (Matrix::zeros(count + 1, n), generator.transpose());
         for mut row in path.row_iter_mut() {
             row.tr_copy_from(&point);
-            point = &step * point;
+            point = step * point;
         }
-        curvature += sums(&path * &bend);
+        curvature += sums(&path * bend);
         if zero_mean {
             let mean = path.row_mean();
             path.row_iter_mut().for_each(|mut row| row -= &mean);
         }
         path *= h;
-        [0, nodes as usize].into_iter().for_each(|end| path.row_mut(end).scale_mut(0.5));
+        [0, *count].into_iter().for_each(|end| path.row_mut(end).scale_mut(0.5));
         let axes = eigen(path.transpose() * &path)?;
         let mut ranking: Vec<_> = (0..n).collect();
         ranking.sort_by(|&i, &j| axes.eigenvalues[j].total_cmp(&axes.eigenvalues[i]));
@@ -127,7 +147,7 @@ fn moving_disturbance(a: &Matrix, generators: &Matrix, period: f64, zero_mean: b
         enclosure = stack(&[&enclosure, &(Matrix::from_diagonal(&sums(along)) * principal)]);
     }
     // A straight line misses f by at most t (h - t) / 2 * max |f''|, and |f''| grows by at most exp(|A| h) in a piece.
-    let curvature = exponentials(&a.abs(), h)?.0 * curvature * (h.powi(3) / 12.0);
+    let curvature = growth * curvature * (h.powi(3) / 12.0);
     let set = Zonotope { center: Vector::zeros(n), generators: enclosure }.widened(&(curvature + leftover));
     Some(set.generators * (1.0 + 1e-9))
 }
