@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::model::Stated;
-use crate::plant::dynamics::Lines;
+use crate::plant::dynamics::{Dynamics, Lines};
 use crate::plant::node::{Node, Side, Table};
 use crate::plant::settings::Feedthrough;
 use crate::plant::system::System;
@@ -39,17 +39,31 @@ pub fn modes(
         let problem = format!("modes times states times outputs is more than the limit of {MAX_GAIN_ENTRIES}");
         return Err(stated.table.require("C")?.error(problem));
     }
+    // Sampling a large plant takes long, so every table is read first, and the modes hold a stand-in until then.
     let system = stated.absolute(None)?;
-    let dynamics = sampling::sample(&system, &stated.timing, amplitude)
-        .map_err(|problem| stated.table.get("time").unwrap_or(stated.table.node.clone()).error(problem))?;
-    let mut modes = vec![Mode::healthy(system, Arc::new(dynamics))];
+    let stand_in = Arc::new(Dynamics::discrete(&system, &stated.timing));
+    let (mut modes, mut changes) = (vec![Mode::healthy(system, stand_in)], Vec::new());
     for node in &faults {
-        modes.push(fault(node, stated, amplitude, &modes)?);
+        let (mode, change) = fault(node, stated, &modes)?;
+        changes.extend(change.map(|node| (modes.len(), node)));
+        modes.push(mode);
     }
     for actuator in actuators {
         let mut mode = Mode { name: format!("actuator_{}", actuator + 1), ..modes[0].clone() };
         mode.gains[actuator] = DEFAULT_FAULT;
         modes.push(mode);
+    }
+
+    let sampled = |mode: &Mode| sampling::sample(&mode.system, &stated.timing, amplitude).map(Arc::new);
+    let healthy = sampled(&modes[0])
+        .map_err(|problem| stated.table.get("time").unwrap_or(stated.table.node.clone()).error(problem))?;
+    modes.iter_mut().for_each(|mode| mode.dynamics = Arc::clone(&healthy));
+    for (changed, node) in changes {
+        let refusal = |problem| node.error(problem);
+        modes[changed].dynamics = sampled(&modes[changed]).map_err(refusal)?;
+        let [from, to] = [&modes[0], &modes[changed]].map(|mode| (&mode.system, &*mode.dynamics));
+        modes[changed].between =
+            Some(Arc::new(between::enclose(from, to, &stated.timing, amplitude).map_err(refusal)?));
     }
 
     let start = |j: usize| Interval::around(limits.center[j], amplitude[j]);
@@ -61,8 +75,9 @@ pub fn modes(
     Ok((modes, lines))
 }
 
-/// A fault whose `system` is still the one that the file states, as are those of the `earlier` modes.
-fn fault(node: &Node, stated: &Stated, amplitude: &Vector, earlier: &[Mode]) -> Result<Mode, PlantError> {
+/// A fault whose `system` is still the one that the file states, as are those of the `earlier` modes, and its
+/// `model` table if that changes a matrix.
+fn fault<'a>(node: &Node<'a>, stated: &Stated, earlier: &[Mode]) -> Result<(Mode, Option<Node<'a>>), PlantError> {
     let (table, healthy) = (node.table(&KEYS)?, &earlier[0]);
     let label = table.require("name")?;
     let name = label.text()?.to_owned();
@@ -87,22 +102,17 @@ fn fault(node: &Node, stated: &Stated, amplitude: &Vector, earlier: &[Mode]) -> 
     };
     if let Some(changes) = table.get("model") {
         mode.system = stated.absolute(Some(&changes))?;
-        let matrices = |System { a, b, c, d, .. }: &System| [a, b, c, d].map(Clone::clone);
-        if matrices(&mode.system) != matrices(&healthy.system) {
-            let refusal = |problem| changes.error(problem);
-            mode.dynamics = Arc::new(sampling::sample(&mode.system, &stated.timing, amplitude).map_err(refusal)?);
-            let [from, to] = [healthy, &mode].map(|mode| (&mode.system, &*mode.dynamics));
-            mode.between = Some(Arc::new(between::enclose(from, to, &stated.timing, amplitude).map_err(refusal)?));
-        }
     }
-    if !mode.changes_model() && mode.faulty_actuators().chain(mode.faulty_sensors()).next().is_none() {
+    let matrices = |System { a, b, c, d, .. }: &System| [a, b, c, d].map(Clone::clone);
+    let change = table.get("model").filter(|_| matrices(&mode.system) != matrices(&healthy.system));
+    if change.is_none() && mode.faulty_actuators().chain(mode.faulty_sensors()).next().is_none() {
         let at = KEYS[1..6].iter().find_map(|key| table.get(key)).unwrap_or(node.clone());
         return Err(at.error(
             "every gain is 1, every offset is 0 and no matrix differs, which is the healthy mode; state the fault \
              with gains, input_offsets, sensor_gains, sensor_offsets or model",
         ));
     }
-    Ok(mode)
+    Ok((mode, change))
 }
 
 /// One interval per part, each `healthy` if there is no `node`.

@@ -86,6 +86,8 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
     let Sides { states, inputs, outputs } = stated.sides;
     let Inputs { limits, measured, measured_range, amplitude, output_change, rate } =
         Inputs::read(&root.require("input")?, stated.sides, &stated.point[0])?;
+    let (states_named, inputs, outputs) =
+        (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
     let (modes, lines) = faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
     if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
         return Err(stated.table.require("C")?.error(problem));
@@ -105,9 +107,9 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
         operating_point: stated.point.map(|point: Vector| point.data.into()),
         sigma_entries: stated.sigma_entries,
         open_loop_initial,
-        states: labels(root, "x", states)?,
-        inputs: labels(root, "u", inputs)?,
-        outputs: labels(root, "y", outputs)?,
+        states: states_named,
+        inputs,
+        outputs,
         amplitude,
         initial: stated.system.initial,
         timing: stated.timing,
