@@ -14,6 +14,8 @@ pub struct Inputs {
     pub excite: bool,
     pub restart: bool,
     pub y_missing: Vec<bool>,
+    /// Whether the host has ever set `u_applied`. A restored state is taken to have had it.
+    pub has_command: bool,
 }
 
 /// `values`, with NaN for those that are too large to mean anything, which then count as missing.
@@ -25,7 +27,8 @@ impl Inputs {
     /// The start values.
     pub fn initial(plant: &Plant) -> Self {
         let [u_applied, y] = plant.parts.operating_point.clone();
-        Self { y, u_applied, y_valid: true, excite: true, restart: false, y_missing: vec![false; plant.outputs()] }
+        let y_missing = vec![false; plant.outputs()];
+        Self { y, u_applied, y_valid: true, excite: true, restart: false, y_missing, has_command: false }
     }
 
     pub fn get(&self, input: Input) -> f64 {
@@ -42,7 +45,7 @@ impl Inputs {
     pub fn set(&mut self, input: Input, value: f64) {
         match input {
             Input::Y(i) => self.y[i] = value,
-            Input::UApplied(i) => self.u_applied[i] = value,
+            Input::UApplied(i) => (self.u_applied[i], self.has_command) = (value, true),
             Input::YValid => self.y_valid = value != 0.0,
             Input::Excite => self.excite = value != 0.0,
             Input::Restart => self.restart = value != 0.0,

@@ -5,7 +5,7 @@ use super::sampler::Sampler;
 use super::{Category, UNEXPLAINED_ADVICE};
 use crate::diagnoser::{Breach, Diagnosis, Verdict};
 use crate::plant::Plant;
-use crate::plant::settings::{Settings, Strategy};
+use crate::plant::settings::{AppliedInput, Settings, Strategy};
 
 /// After this many trusted samples, an input that has never been true looks unconnected.
 const PATIENCE: u64 = 10;
@@ -22,6 +22,8 @@ pub struct Notices {
     pub told_late: bool,
     /// The same for a command that moved within a sample.
     pub told_strayed: bool,
+    /// The same for a `u_applied` that is read but has never been set.
+    pub told_unset: bool,
     /// What the host has not been given yet.
     pub waiting: Vec<Message>,
 }
@@ -33,6 +35,7 @@ impl Default for Notices {
             doubted: [true; 2],
             told_late: false,
             told_strayed: false,
+            told_unset: false,
             waiting: Vec::new(),
         }
     }
@@ -55,6 +58,15 @@ impl Notices {
                  not hold. Hold it, or set input_filter to mean and applied_input to coming or past.",
                 plant.name(),
                 input + 1
+            );
+            self.waiting.push((Category::Warning, text));
+        }
+        let is_unset = settings.applied_input != AppliedInput::Own && !inputs.has_command;
+        if is_unset && samples > settings.skip_samples as u64 + 2 && !std::mem::replace(&mut self.told_unset, true) {
+            let text = format!(
+                "{}: u_applied has never been set, so the plant is taken to get its start value, and any other command \
+                 looks like a fault. Give it the whole command, or set applied_input to own.",
+                plant.name()
             );
             self.waiting.push((Category::Warning, text));
         }

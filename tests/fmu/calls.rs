@@ -143,3 +143,19 @@ fn an_input_that_has_never_been_true_is_warned_of_once() {
         assert!(log.len() == warnings && log.iter().all(is_warning), "{log:?}");
     }
 }
+
+#[test]
+fn a_command_that_is_read_but_never_set_is_warned_of_once() {
+    let package = paper();
+    for (applied_input, is_set, warnings) in [(3.0, false, 1), (2.0, false, 1), (3.0, true, 0), (1.0, false, 0)] {
+        let instance = package.instantiate();
+        instance.set("applied_input", applied_input);
+        instance.initialise(0.0);
+        if is_set {
+            instance.set("u_applied[1]", 0.0);
+        }
+        (0..8).for_each(|k| assert_eq!(instance.step(k.into(), 1.0), OK));
+        let log = instance.take_log();
+        assert_eq!(log.iter().filter(|(_, text)| text.contains("u_applied has never")).count(), warnings, "{log:?}");
+    }
+}

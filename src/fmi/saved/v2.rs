@@ -160,13 +160,13 @@ fn settings(plant: &Plant, parameters: &[(String, f64)]) -> Result<Settings, Str
 
 impl Inputs {
     fn of(inputs: &inputs::Inputs) -> Self {
-        let inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing } = inputs.clone();
+        let inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing, .. } = inputs.clone();
         Self { y, u_applied, y_valid, excite, restart, y_missing }
     }
 
     fn restored(self, plant: &Plant) -> Result<inputs::Inputs, &'static str> {
         let Self { y, u_applied, y_valid, excite, restart, y_missing } = self;
-        Some(inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing })
+        Some(inputs::Inputs { y, u_applied, y_valid, excite, restart, y_missing, has_command: true })
             .filter(|inputs| inputs.fit(plant))
             .ok_or(MISFIT)
     }
