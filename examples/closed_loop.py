@@ -33,11 +33,12 @@ class Plant:
 def main(path: str, folder: str) -> None:
     description = fmpy.read_model_description(path)
     reference = {variable.name: variable.valueReference for variable in description.modelVariables}
-    y, u = ([value for name, value in reference.items() if name.startswith(array)] for array in ("y[", "u["))
+    y, u, applied = ([reference[n] for n in reference if n.startswith(array)] for array in ("y[", "u[", "u_applied["))
     period = float(description.defaultExperiment.stepSize)
 
     diagnoser = fmpy.instantiate_fmu(fmpy.extract(path, folder), description)
     diagnoser.setInteger([reference["input_delay"]], [0])  # this loop gives the plant u within the same step
+    diagnoser.setInteger([reference["applied_input"]], [3])  # and reports the command once it is past
     diagnoser.setupExperiment(startTime=0.0)
     diagnoser.enterInitializationMode()
     diagnoser.exitInitializationMode()
@@ -46,7 +47,9 @@ def main(path: str, folder: str) -> None:
     for sample in range(60):
         diagnoser.setReal(y, list(plant.measure()))
         diagnoser.doStep(sample * period, period)
-        plant.advance(sample, diagnoser.getReal(u))
+        command = diagnoser.getReal(u)  # add your controller's command here
+        plant.advance(sample, command)
+        diagnoser.setReal(applied, command)
         [diagnosis] = diagnoser.getInteger([reference["diagnosis"]])
         if diagnosis != shown:
             words = {-2: "no mode explains the data", -1: "undecided", 0: "healthy"}
