@@ -195,3 +195,15 @@ fn idle_inputs_are_named_and_the_test_input_keeps_to_the_ports_limits() {
     assert!(text.contains("`u` takes -0.4 to inf") && plant_file(&folder).contains("min = [-0.4]"), "{text}");
     folder.refuses(&format!("{LINE} --u high"), "the limits conflict");
 }
+
+#[test]
+fn a_whole_command_that_is_added_to_a_controllers_is_warned_of() {
+    let whole = LAG.replace("min = [-1]\nmax = [1]", "min = [2]\nmax = [4]");
+    for (plant, command, is_warned) in [(&*whole, "3 + u[0]", true), (&whole, "u[0]", false), (LAG, "3 + u[0]", false)]
+    {
+        let folder = rig(plant, Model { step: &lag(&format!("x[1] = {command}"), ""), ..CONTROLLED });
+        for line in [LINE, "simulate plant.toml --plant plant.fmu --samples 2"] {
+            assert_eq!(folder.prints(line, "").contains("put [input] around 0"), is_warned, "{line} with {command}");
+        }
+    }
+}

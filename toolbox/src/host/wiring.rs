@@ -126,6 +126,26 @@ impl Wires {
         })
     }
 
+    /// A warning if `[input]` lies away from zero, as a whole command does, while the FMU adds it to a controller's.
+    /// An FMU that does not run gives none.
+    pub fn doubled_command(&self, plant: &Plant, fmu: &PlantFmu) -> Option<String> {
+        let (limits, period) = (&parts(plant).limits, plant.sample_time());
+        let is_whole = |j: &usize| !parts(plant).measured[*j] && limits.center[*j].abs() > limits.reach[*j];
+        let mut suspects = (0..plant.inputs()).filter(|j| is_whole(j) && self.u_applied[*j].is_some()).peekable();
+        suspects.peek()?;
+        let (rest, steps) = (self.sent(limits.center.as_slice()), fmu.sub_steps(period).ok()?);
+        let mut run = fmu.start_with(&self.driven(), &self.read(), &rest, period, steps).ok()?;
+        let shown = self.commands(&run.steps(&[rest]).ok()?[0], limits.center.as_slice());
+        let j = suspects.find(|&j| (shown[j] - limits.center[j]).abs() > limits.reach[j])?;
+        Some(format!(
+            "Warning: the test input rests at {} on {}, and the FMU's whole command is then {}. If it is added to a \
+             controller's command, that shifts the plant: put [input] around 0.",
+            rounded(limits.center[j], 3),
+            listed(&[&self.u[j].as_ref()?.name]),
+            rounded(shown[j], 3)
+        ))
+    }
+
     /// The limits of the test input, cut down to what the ports allow, and a sentence for each that was cut. A plant
     /// that clips its input would look like one with a weak actuator.
     pub fn allowed_limits(&self, plant: &Plant) -> Result<(Vec<[f64; 2]>, Vec<String>)> {

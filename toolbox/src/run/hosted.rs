@@ -57,7 +57,7 @@ impl Hosting {
         let mut settings = plant.settings().clone();
         (settings.applied_input, settings.input_filter) = (AppliedInput::Past, InputFilter::Mean);
         let noise = (0..outputs).map(|i| noise.get(i).or(noise.first()).copied().unwrap_or(0.0)).collect();
-        let notes = wires.unconnected(&fmu).into_iter().collect();
+        let notes = wires.doubled_command(plant, &fmu).into_iter().chain(wires.unconnected(&fmu)).collect();
         Ok(Self { fmu, wires, noise, period: plant.sample_time(), settings, reads_after_setting, notes })
     }
 

@@ -132,6 +132,7 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     let (plant, settings) = rewiring.finished(&plant, &wires, habits.command_moves)?;
 
     notes.extend(command_notes(&plant, &wires, &habits));
+    notes.extend(wires.doubled_command(&plant, fmu));
     notes.extend(wires.unconnected(fmu));
     notes.extend(fmu_build::processor_labels(&wishes.binaries).lines().map(String::from));
     let altered = habits.answers_at_once.then(|| fmu.without_dependencies()).transpose()?;
