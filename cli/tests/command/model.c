@@ -1,7 +1,10 @@
 /* The frame of a test's plant FMU. fmus.rs defines VALUES, START, STEP and READ, and says what they may use. */
+#include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
+#include <unistd.h>
 
 typedef void Logger(void *, const char *, int, const char *, const char *, ...);
 #define LOG(...) logger(0, "model", 3, "error", __VA_ARGS__)

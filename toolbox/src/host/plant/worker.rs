@@ -55,11 +55,22 @@ fn watched<T>(work: impl FnOnce() -> T) -> T {
     done
 }
 
-/// Ends a worker whose FMU hangs, which might otherwise outlive an interrupted parent for ever.
-fn watch() {
+/// The process that started this one, where the system tells when that has gone.
+fn parent() -> Option<u32> {
+    #[cfg(unix)]
+    return Some(std::os::unix::process::parent_id());
+    #[cfg(not(unix))]
+    None
+}
+
+/// Ends a worker whose FMU hangs, or whose parent has been interrupted.
+fn watch(first_parent: Option<u32>) {
     let count = || BUSY.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |busy| (busy > 0).then_some(busy + 1));
     while !count().is_ok_and(|busy| busy > PATIENCE_SECONDS) {
         thread::sleep(Duration::from_secs(1));
+        if parent() != first_parent {
+            process::exit(1);
+        }
     }
     let _ = reply(Vec::new(), Some(anyhow::anyhow!("the FMU did not return within {PATIENCE_SECONDS} s")));
     process::abort();
@@ -94,6 +105,7 @@ fn work() -> Result<()> {
 
 /// Runs one FMU for the parent process, until that closes standard input.
 pub fn serve() -> ! {
-    thread::spawn(watch);
+    let first_parent = parent();
+    thread::spawn(move || watch(first_parent));
     process::exit(work().is_err().into())
 }
