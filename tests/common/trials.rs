@@ -1,6 +1,7 @@
 //! Seeded trials of the library's diagnoser, on all cores.
 
 use rayon::prelude::*;
+use toolbox::progress::Silent;
 use toolbox::run::closed_loop::{Rig, Scenario};
 use toolbox::run::trial::{Tally, judge};
 use zonodiag::{Diagnoser, Plant};
@@ -18,7 +19,7 @@ pub fn trials(
     let runs: Vec<_> = seeds.flat_map(|seed| (0..plant.mode_names().len()).map(move |mode| (mode, seed))).collect();
     let run = |(mode, seed): (usize, u64)| {
         let scenario = vary(Scenario::new(rig.parts, mode, 0.5 + 0.25 * (seed as f64 * 0.618_034).fract(), seed))?;
-        Some(judge(&rig, &scenario, &mut fresh.clone(), limit, !scenario.extreme).unwrap())
+        Some(judge(&rig, &scenario, &mut fresh.clone(), limit, !scenario.extreme, &Silent).unwrap())
     };
     Tally::new(&runs.into_par_iter().filter_map(run).collect::<Vec<_>>())
 }

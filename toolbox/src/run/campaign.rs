@@ -22,7 +22,8 @@ pub fn campaign(
     progress: &dyn Progress,
 ) -> Result<String> {
     let (fmu, limit) = (Fmu::new(plant)?, conditions.samples);
-    progress.stage("Simulating", runs * choices.len() as u64);
+    let samples = |choice: &Choice| conditions.scenario(rig, choice, 0).onset + limit + 1;
+    progress.stage("Simulating", runs * choices.iter().map(samples).sum::<u64>());
     let width = plant.mode_names().map(str::len).max().unwrap_or(0);
     let row = |name: &str, cells: [String; 6]| {
         cells.iter().fold(format!("{name:width$}"), |row, cell| format!("{row}{cell:>11}")) + "\n"
@@ -31,15 +32,8 @@ pub fn campaign(
     for choice in choices {
         let one = |run: u64| {
             // A healthy run goes on after its verdict, so that a false alarm has time to show.
-            let outcome = judge(
-                rig,
-                &conditions.scenario(rig, choice, run),
-                &mut fmu.instantiate(&rig.settings)?,
-                limit,
-                choice.mode != 0,
-            );
-            progress.advance(1);
-            outcome
+            let (scenario, stops_early) = (conditions.scenario(rig, choice, run), choice.mode != 0);
+            judge(rig, &scenario, &mut fmu.instantiate(&rig.settings)?, limit, stops_early, progress)
         };
         let tally = Tally::new(&(0..runs).into_par_iter().map(one).collect::<Result<Vec<_>>>()?);
         let [mean, worst] = tally

@@ -5,6 +5,7 @@ use zonodiag::internal::Output;
 
 use super::closed_loop::{Rig, Scenario};
 use crate::host::Unit;
+use crate::progress::Progress;
 
 /// How one run went.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,13 +21,21 @@ pub struct Outcome {
 }
 
 /// Runs `scenario` until `limit` samples after its onset. `stop_early` ends it at isolation.
-pub fn judge(rig: &Rig, scenario: &Scenario, unit: &mut impl Unit, limit: u64, stop_early: bool) -> Result<Outcome> {
+pub fn judge(
+    rig: &Rig,
+    scenario: &Scenario,
+    unit: &mut impl Unit,
+    limit: u64,
+    stop_early: bool,
+    progress: &dyn Progress,
+) -> Result<Outcome> {
     let (mut run, mut outcome) = (rig.launch(scenario)?, Outcome::default());
     let mode = &rig.parts.modes[scenario.mode];
     let shows_at_once = mode.faulty_sensors().next().is_some() || mode.changes_model() || mode.system.d.amax() > 0.0;
     let first_shown = scenario.onset + u64::from(!shows_at_once && scenario.onset > 0);
     for sample in 0..=scenario.onset + limit {
         run.step(unit)?;
+        progress.advance(1);
         let truth = if sample >= first_shown { scenario.mode } else { 0 };
         let diagnosis = unit.read(Output::Diagnosis);
         // "Healthy" speaks of the latest round, which may have ended before a later onset, and of the faults that can be ruled out.
@@ -42,6 +51,7 @@ pub fn judge(rig: &Rig, scenario: &Scenario, unit: &mut impl Unit, limit: u64, s
             }
         }
         if outcome.wrong || (stop_early && outcome.delay.is_some()) || run.has_run_away() {
+            progress.advance(scenario.onset + limit - sample);
             break;
         }
     }
