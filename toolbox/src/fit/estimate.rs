@@ -150,8 +150,8 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
         Some(noise) => (BELOW_NOISE * noise / y.deviation[i]).max(NEGLIGIBLE / 100.0),
         None => NEGLIGIBLE,
     };
-    let search = Search::new(&scaled, subject, Vector::from_fn(subject.outputs.len(), negligible));
-    let finalists = search.run(progress);
+    let search = Search::new(&scaled, subject, Vector::from_fn(subject.outputs.len(), negligible), progress);
+    let finalists = search.run();
     let best = finalists.first().context(NO_MODEL)?;
     for j in subject.actuators() {
         ensure!(

@@ -56,11 +56,12 @@ fn own_noise(y: &[f64]) -> f64 {
 }
 
 /// Rests, and steps each input. Returns how many samples the longest spell should have, and each output's [`own_noise`].
-pub(super) fn pilot(rig: &Rig, limits: &Limits) -> Result<(usize, Vec<f64>)> {
+pub(super) fn pilot(rig: &Rig, limits: &Limits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
+    progress.stage("Stepping each input", (PILOT * (1 + rig.u.len())) as u64);
     let (centre, healthy) = (limits.at(|_| 0.0), vec![1.0; rig.u.len()]);
     let respond = |u: &[f64]| {
         let mut run = rig.start(&centre)?;
-        (0..PILOT).try_for_each(|_| run.step(u, &healthy).map(drop))?;
+        (0..PILOT).try_for_each(|_| run.step(u, &healthy).map(|_| progress.advance(1)))?;
         anyhow::Ok(run.record("").y)
     };
     let (rest, mut rise) = (respond(&centre)?, 0);
@@ -112,15 +113,22 @@ fn signal(inputs: usize, longest: usize, corner: usize, random: &mut ChaCha8Rng)
     samples
 }
 
-/// One run. With `weak`, that actuator has that gain for the middle half of it.
-fn experiment(rig: &Rig, limits: &Limits, longest: usize, number: usize, weak: Option<(usize, f64)>) -> Result<Record> {
-    let signal = signal(rig.u.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
+/// One run of `signal`. With `weak`, that actuator has that gain for the middle half of it.
+fn experiment(
+    rig: &Rig,
+    limits: &Limits,
+    signal: &[Vec<f64>],
+    number: usize,
+    weak: Option<(usize, f64)>,
+    progress: &dyn Progress,
+) -> Result<Record> {
     let mut run = rig.start(&limits.at(|_| 0.0))?;
     for (k, shares) in signal.iter().enumerate() {
         let weak = weak.filter(|_| (1..=3).contains(&(5 * k / signal.len())));
         let gains: Vec<_> =
             (0..shares.len()).map(|j| weak.filter(|weak| weak.0 == j).map_or(1.0, |weak| weak.1)).collect();
         run.step(&limits.at(|j| shares[j]), &gains)?;
+        progress.advance(1);
     }
     let remark = weak.map_or(String::new(), |(j, gain)| format!(", with input {} at gain {gain} for a while", j + 1));
     Ok(run.record(&format!("experiment {}{remark}", number + 1)))
@@ -139,11 +147,13 @@ pub(super) fn experiments(
     let mut runs: Vec<_> = vec![None; 1 + rig.u.len()].into_iter().chain(weak).collect();
     let fitted = runs.len();
     runs.extend([None, runs[fitted - 1]]);
-    progress.stage("Experimenting on the FMU", runs.len() as u64);
-    let run = |(number, weak)| {
-        let mut record = experiment(rig, limits, longest, number, weak)?;
+    let of_run = |number: usize| signal(rig.u.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
+    let signals: Vec<_> = (0..runs.len()).map(of_run).collect();
+    progress.stage("Experimenting on the FMU", signals.iter().map(Vec::len).sum::<usize>() as u64);
+    let run = |(number, weak): (usize, _)| {
+        let mut record = experiment(rig, limits, &signals[number], number, weak, progress)?;
         record.held[LEAD_IN..].fill(number >= fitted);
         Ok(record)
     };
-    runs.into_iter().enumerate().map(run).inspect(|_| progress.advance(1)).collect()
+    runs.into_iter().enumerate().map(run).collect()
 }

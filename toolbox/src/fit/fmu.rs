@@ -275,8 +275,7 @@ pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, pro
         ..Subject::default()
     };
     adequacy::check_size(&subject)?;
-    progress.stage("Stepping each input", 1);
-    let ((longest, own_noise), stated) = (pilot(&rig, &limits)?, subject.noise.clone());
+    let ((longest, own_noise), stated) = (pilot(&rig, &limits, progress)?, subject.noise.clone());
     subject.noise.iter_mut().zip(own_noise).for_each(|(noise, own)| *noise = (*noise - own).max(EXACT * *noise));
     let bench = Bench { rig, subject, stated, longest, progress };
     let best = bench.best_attempt(&limits)?;

@@ -7,6 +7,7 @@
 use super::algebra::{Gram, Matrix, Vector, indices, regress, rms, solve};
 use super::model::{Model, Prediction};
 use super::record::Record;
+use crate::progress::Progress;
 
 /// How many samples ahead the model predicts.
 pub(super) const HORIZON: usize = 24;
@@ -157,7 +158,7 @@ impl Problem<'_> {
     }
 
     /// A model near `model` with smaller errors.
-    pub fn refine(&self, mut model: Model) -> Model {
+    pub fn refine(&self, mut model: Model, what: &str, progress: &dyn Progress) -> Model {
         let (n, p, split) = (model.order(), model.outputs(), model.dynamics.len());
         let entries = split + model.sensing.len();
         let is_free =
@@ -168,7 +169,9 @@ impl Problem<'_> {
         let affordable = (WORK / (2 * samples * p * entries * entries) as f64) as usize;
 
         let (mut damping, mut starts) = (1e-4, self.first_starts(&model));
-        for _ in 0..affordable.clamp(3, ITERATIONS) {
+        let rounds = affordable.clamp(3, ITERATIONS);
+        progress.stage(what, rounds as u64);
+        for _ in 0..rounds {
             let weights =
                 self.errors(&self.predictions_from(&model, &starts, HORIZON), false).map(|e| e.map(f64::recip));
             let mut normal = Matrix::zeros(kept.len(), kept.len());
@@ -192,6 +195,7 @@ impl Problem<'_> {
             };
             let Some((moved, (moved_starts, lower))) = (0..12).find_map(attempt) else { break };
             (model, starts) = (moved, moved_starts);
+            progress.advance(1);
             if lower > cost * (1.0 - SETTLED) {
                 break;
             }

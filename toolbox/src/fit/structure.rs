@@ -37,15 +37,16 @@ pub(super) struct Search<'a> {
     records: &'a [Record],
     subject: &'a Subject,
     negligible: Vector,
+    progress: &'a dyn Progress,
     /// Whether a controller acts in each record.
     pub feedback: Vec<bool>,
 }
 
 impl<'a> Search<'a> {
     /// `negligible` holds, for each output, an error that is not worth a better model.
-    pub fn new(records: &'a [Record], subject: &'a Subject, negligible: Vector) -> Self {
+    pub fn new(records: &'a [Record], subject: &'a Subject, negligible: Vector, progress: &'a dyn Progress) -> Self {
         let feedback = records.iter().map(|record| has_feedback(record, &subject.measured)).collect();
-        Self { records, subject, negligible, feedback }
+        Self { records, subject, negligible, progress, feedback }
     }
 
     pub fn problem(&self, delays: &[usize], direct: &[bool]) -> Problem<'_> {
@@ -58,8 +59,8 @@ impl<'a> Search<'a> {
         2.0 * coefficients as f64 / self.records.iter().map(Record::samples).sum::<usize>() as f64
     }
 
-    fn refined(&self, problem: &Problem, model: Model, delays: &[usize]) -> Candidate {
-        let model = problem.refine(model);
+    fn refined(&self, problem: &Problem, model: Model, delays: &[usize], what: &str) -> Candidate {
+        let model = problem.refine(model, what, self.progress);
         let state_price = STATE_PRICE + self.chance(model.inputs() + 2 * model.outputs());
         let price = state_price * model.order() as f64 + DELAY_PRICE * delays.iter().sum::<usize>() as f64;
         let score = problem.score(&model);
@@ -68,7 +69,7 @@ impl<'a> Search<'a> {
     }
 
     /// Models of rising order, each better than all before it.
-    fn improving_orders(&self, delays: &[usize], direct: &[bool], progress: &dyn Progress) -> Vec<Candidate> {
+    fn improving_orders(&self, delays: &[usize], direct: &[bool]) -> Vec<Candidate> {
         let (problem, mut found) = (self.problem(delays, direct), Vec::<Candidate>::new());
         let Some(subspace) = Subspace::new(&problem.records, direct, MAX_ORDER) else { return found };
         for order in 1..=subspace.states {
@@ -76,9 +77,8 @@ impl<'a> Search<'a> {
             if order > last {
                 break;
             }
-            progress.stage(&format!("Fitting a model of order {order}"), last as u64);
-            progress.advance(order as u64 - 1);
-            let candidate = self.refined(&problem, subspace.model(order), delays);
+            let what = format!("Fitting order {order} of {} or more", last.min(subspace.states));
+            let candidate = self.refined(&problem, subspace.model(order), delays, &what);
             if candidate.cost < found.last().map_or(f64::INFINITY, |best| best.cost) {
                 found.push(candidate);
             }
@@ -89,7 +89,8 @@ impl<'a> Search<'a> {
     /// Drops the dead times, or moves each by a sample, for as long as that helps. A slow start looks like dead time.
     fn best_delays(&self, mut best: Candidate) -> Candidate {
         let improve = |best: &mut Candidate, delays: Vec<usize>| {
-            let candidate = self.refined(&self.problem(&delays, &best.direct), best.model.clone(), &delays);
+            let candidate =
+                self.refined(&self.problem(&delays, &best.direct), best.model.clone(), &delays, "Trying a dead time");
             (candidate.cost < best.cost).then(|| *best = candidate).is_some()
         };
         if best.delays.iter().sum::<usize>() > 1 {
@@ -116,22 +117,23 @@ impl<'a> Search<'a> {
         let mut problem = self.problem(&best.delays, &best.direct);
         problem.records.iter_mut().for_each(|record| record.u.row_mut(j).fill(0.0));
         let chance = self.chance(best.model.order() + 3).max(DELAY_PRICE);
-        self.refined(&problem, best.model.clone(), &best.delays).cost > best.cost + chance
+        let what = format!("Testing the effect of input {} of {}", j + 1, best.delays.len());
+        self.refined(&problem, best.model.clone(), &best.delays, &what).cost > best.cost + chance
     }
 
     /// The best model and then the simpler ones, or none if none could be computed.
-    pub fn run(&self, progress: &dyn Progress) -> Vec<Candidate> {
+    pub fn run(&self) -> Vec<Candidate> {
+        self.progress.stage("Looking for dead times", 0);
         let is_open_loop = !self.feedback.contains(&true);
         let may_be_direct = |is_measured: &bool| self.subject.allows_feedthrough && (*is_measured || is_open_loop);
         let lags = first_lags(self.records, &self.subject.measured.iter().map(may_be_direct).collect::<Vec<_>>());
         let direct: Vec<_> = lags.iter().map(|&lag| lag == 0).collect();
         let delays: Vec<_> = lags.iter().map(|lag| lag.saturating_sub(1)).collect();
-        let mut simpler = self.improving_orders(&delays, &direct, progress);
+        let mut simpler = self.improving_orders(&delays, &direct);
         let Some(best) = simpler.pop() else { return simpler };
         simpler.retain(|simple| simple.score < best.score + CLOSE.ln());
         let stride = simpler.len().div_ceil(MAX_SIMPLER).max(1);
         let finalists: Vec<_> = [best].into_iter().chain(simpler.into_iter().step_by(stride).rev()).collect();
-        progress.stage("Fitting dead times", finalists.len() as u64);
-        finalists.into_iter().map(|finalist| self.best_delays(finalist)).inspect(|_| progress.advance(1)).collect()
+        finalists.into_iter().map(|finalist| self.best_delays(finalist)).collect()
     }
 }
