@@ -141,6 +141,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn next(&mut self) -> Result<Option<Row>> {
+        let mut skipped_bytes = 0;
         loop {
             while self.ready < 2 && (self.ready < self.ahead.len() || self.read_ahead()?) {
                 self.settle()?;
@@ -150,9 +151,11 @@ impl<'a> Reader<'a> {
             if let Some(next) = self.ahead.front().filter(|_| self.late_u) {
                 row.u.clone_from(&next.u);
             }
+            row.bytes += skipped_bytes;
             if row.time >= self.start {
                 return Ok(Some(row));
             }
+            skipped_bytes = row.bytes;
         }
     }
 }
