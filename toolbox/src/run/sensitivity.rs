@@ -121,7 +121,7 @@ impl<'a> Stretch<'a> {
         let which =
             if tried.len() == MOST_PARTS { format!(", for the first {MOST_PARTS} parts") } else { String::new() };
         let title = format!(
-            "What could not have been seen, from faults written into the last {}{which}:",
+            "What could and could not have been seen, from faults written into the last {}{which}:",
             counted(count, "sample")
         );
         Ok([vec![title], lines].concat())

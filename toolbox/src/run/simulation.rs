@@ -105,7 +105,7 @@ pub fn simulate<U: Unit>(
     let (sizes, start) = (sizes(plant, scenario), seconds(scenario.onset as f64 * period));
     let name = if scenario.mode == 0 { "an unlisted fault" } else { &rig.parts.modes[scenario.mode].name };
     let truth = match (scenario.mode, sizes.is_empty()) {
-        (0, true) if rig.hosting.is_some() => "no fault injected".into(),
+        (0, true) if rig.hosting.is_some() => "no fault injected at its ports".into(),
         (0, true) => "no fault".into(),
         (_, true) => format!("{name} from {start}"),
         (_, false) => format!("{name} from {start}: {}", sizes.join(", ")),
