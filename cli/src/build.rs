@@ -6,6 +6,8 @@ use anyhow::{Context, Result};
 use fmu_build::Binary;
 use toolbox::files::{Draft, read_binary, read_plant};
 
+use crate::progress::Bar;
+
 /// The flags of `build`.
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -39,6 +41,7 @@ impl Binaries {
 
 /// Packages the FMU.
 pub fn run(arguments: &Arguments) -> Result<String> {
+    let _bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
     let further = arguments.binaries.read()?;
     let fmu = fmu_build::fmu(&plant, &further)?;

@@ -29,10 +29,11 @@ pub struct Arguments {
 
 /// Checks the plant.
 pub fn run(arguments: &Arguments) -> Result<String> {
+    let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
     let draft = arguments.save.as_ref().map(|path| Draft::new(path, &[&arguments.plant])).transpose()?;
     let (samples, effort) = (arguments.samples.into(), 1e9 * f64::from(arguments.effort));
-    let findings = guarantee::check(&plant, Request { samples, effort, partial: arguments.partial }, &Bar::new());
+    let findings = guarantee::check(&plant, Request { samples, effort, partial: arguments.partial }, &bar);
     let text = findings.text();
     match (draft, findings.csv()) {
         (Some(draft), Some(sequence)) => draft.finish(sequence.as_bytes()).map(|()| text),

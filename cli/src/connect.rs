@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use toolbox::files::{Draft, read_plant};
 use toolbox::host::connect::{Wishes, connect};
+use toolbox::progress::Progress;
 
+use crate::progress::Bar;
 use crate::{build, ports};
 
 /// The flags of `connect`.
@@ -31,9 +33,11 @@ pub struct Arguments {
 
 /// Writes the SSP system.
 pub fn run(arguments: &Arguments) -> Result<String> {
+    let bar = Bar::new("Preparing the plant");
     let (plant, fmu) = (read_plant(&arguments.plant)?, arguments.running.open(&arguments.fmu)?);
     let wishes = Wishes { names: arguments.names.ports(), stop: arguments.stop, binaries: arguments.binaries.read()? };
     let draft = Draft::new(&arguments.output, &[&arguments.plant, &arguments.fmu])?;
+    bar.stage("Trying the plant's timing", 0);
     let (system, text) = connect(&plant, &fmu, &wishes).with_context(|| arguments.fmu.display().to_string())?;
     draft.finish(&system)?;
     Ok(format!("Wrote {}:\n{text}", arguments.output.display()))

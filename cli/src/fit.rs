@@ -69,7 +69,7 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
             is_plain,
             "--min, --max, --noise, --u-applied, --set and --step are for an FMU; logs show those themselves"
         );
-        return from_logs(&name, sources, &columns, *sample_time, &Bar::new());
+        return from_logs(&name, sources, &columns, *sample_time, &Bar::new("Reading logs"));
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
     let Columns { u, y, measured, time: None, time_unit: None, row_time: None, late_u: None, start: None, .. } =
@@ -79,7 +79,8 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     };
     let (ports, Bench { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
     let brief = Brief { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
-    from_fmu(&name, &running.open(fmu)?, &brief, *sample_time, &Bar::new()).with_context(|| fmu.display().to_string())
+    let bar = Bar::new("Unpacking the FMU");
+    from_fmu(&name, &running.open(fmu)?, &brief, *sample_time, &bar).with_context(|| fmu.display().to_string())
 }
 
 /// Fits the plant, and writes its file.

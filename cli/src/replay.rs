@@ -33,8 +33,9 @@ pub struct Arguments {
 
 /// Streams the log through a diagnoser.
 pub fn run(arguments: &Arguments) -> Result<String> {
+    let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
-    let (path, bar) = (&arguments.log, Bar::new());
+    let path = &arguments.log;
     let pass = |columns: &Columns| {
         let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant, path])?;
         let mut read = || {

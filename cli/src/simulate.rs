@@ -123,13 +123,14 @@ fn hosting(plant: &Plant, arguments: &Arguments, choice: &Choice, upsets: &[Upse
 
 /// Runs the diagnoser's FMU once, or many times.
 pub fn run(arguments: &Arguments) -> Result<String> {
+    let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
     let chosen = arguments.fault.as_ref().map(|flag| fault(&plant, flag).with_context(|| format!("--fault {flag}")));
     let (chosen, onset) = (chosen.transpose()?, onset_sample(&plant, arguments)?);
     let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));
     let (upsets, choice) = (upsets.collect::<Result<Vec<_>>>()?, chosen.clone().unwrap_or_default());
     let hosting = hosting(&plant, arguments, &choice, &upsets)?;
-    let (rig, bar) = (Rig::around(&plant, plant.settings(), hosting.as_ref()), Bar::new());
+    let rig = Rig::around(&plant, plant.settings(), hosting.as_ref());
     let Arguments { seed, extreme, samples, .. } = *arguments;
     let conditions = Conditions { onset, seed, extreme, samples, upsets };
     let scenario = conditions.scenario(&rig, &choice, 0);

@@ -2,7 +2,8 @@
 
 /// Hears of the progress of long work, possibly from several threads.
 pub trait Progress: Sync {
-    /// A stage of `steps` steps begins, and ends the one before. `what` is a few words for the user.
+    /// A stage of `steps` steps begins, and ends the one before. `what` is a few words for the user. With 0
+    /// steps, its length is not known.
     fn stage(&self, what: &str, steps: u64);
 
     /// This many more steps of the stage are done.
