@@ -26,3 +26,12 @@ def test_no_host_blames_a_sound_part_and_each_names_the_pump(made, fitted, tank,
     assert "Warning" not in printed
     assert set(verdicts[:ONSET]) <= {-1, 0} and set(verdicts[ONSET:]) <= {-1, 0, pump}
     assert verdicts[-1] == pump
+
+
+def test_a_long_log_in_which_one_level_hardly_moves_does_not_blame_a_sensor(zonodiag, examples, tank):
+    run = ["simulate", examples / "tank/tank.toml", "--plant", tank()]
+    zonodiag(*run, "--samples", "15000", "--csv", "healthy.csv")
+    zonodiag(*run, "--samples", "300", "--set", "pump=2", "--csv", "worn.csv")
+    assert zonodiag("fit", "healthy.csv", "--sample-time", "3", "-o", "plant.toml").count("hardly moved") == 1
+    verdict = zonodiag("replay", "plant.toml", "worn.csv").split("Verdict: ")[1].splitlines()[0]
+    assert "actuator_2" in verdict and "actuator_1" not in verdict

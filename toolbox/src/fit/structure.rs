@@ -10,7 +10,8 @@ use super::subspace::Subspace;
 use crate::progress::Progress;
 
 const MAX_ORDER: usize = 24;
-/// By what share one more state must lower the errors, summed over the outputs.
+/// By what share one more state must lower the errors, summed over the outputs. The first state for each output need only
+/// beat chance: without it two outputs are tied together, and a fault that parts them looks like a bad sensor.
 const STATE_PRICE: f64 = 0.05;
 /// The same for one sample of dead time.
 const DELAY_PRICE: f64 = 0.005;
@@ -61,8 +62,9 @@ impl<'a> Search<'a> {
 
     fn refined(&self, problem: &Problem, model: Model, delays: &[usize], what: &str) -> Candidate {
         let model = problem.refine(model, what, self.progress);
-        let state_price = STATE_PRICE + self.chance(model.inputs() + 2 * model.outputs());
-        let price = state_price * model.order() as f64 + DELAY_PRICE * delays.iter().sum::<usize>() as f64;
+        let price = self.chance(model.order() * (model.inputs() + 2 * model.outputs()))
+            + STATE_PRICE * model.order().saturating_sub(model.outputs()) as f64
+            + DELAY_PRICE * delays.iter().sum::<usize>() as f64;
         let score = problem.score(&model);
         let cost = score * model.outputs() as f64 + price;
         Candidate { model, delays: delays.to_vec(), direct: problem.direct.clone(), score, cost }
@@ -131,7 +133,8 @@ impl<'a> Search<'a> {
         let delays: Vec<_> = lags.iter().map(|lag| lag.saturating_sub(1)).collect();
         let mut simpler = self.improving_orders(&delays, &direct);
         let Some(best) = simpler.pop() else { return simpler };
-        simpler.retain(|simple| simple.score < best.score + CLOSE.ln());
+        let fewest = best.model.outputs();
+        simpler.retain(|simple| simple.model.order() >= fewest && simple.score < best.score + CLOSE.ln());
         let stride = simpler.len().div_ceil(MAX_SIMPLER).max(1);
         let finalists: Vec<_> = [best].into_iter().chain(simpler.into_iter().step_by(stride).rev()).collect();
         finalists.into_iter().map(|finalist| self.best_delays(finalist)).collect()
