@@ -5,6 +5,8 @@ use crate::text::{counted, rounded, seconds};
 
 /// Data should last this many times as long as the plant takes to respond.
 const LONG_ENOUGH: usize = 20;
+/// An output hardly moves if it varies by less than this many times its prediction error.
+const STILL: f64 = 1.2;
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
@@ -49,9 +51,15 @@ impl Fit {
         let (subject, Errors { next, ahead, variation }) = (&self.numbers.subject, self.quality.errors[i]);
         let unit = &subject.outputs[i].unit;
         let amount = |value: f64| format!("{} {unit}", rounded(value, 2)).trim_end().to_owned();
+        let caution = if variation < STILL * next {
+            " It hardly moved beyond its noise, so a fault that moves it far may be blamed on a sound part. Add data in \
+             which it moves."
+        } else {
+            ""
+        };
         format!(
             "- {} is predicted to {} rms one sample ahead, and to {} up to {} ahead, while it varies by {}. Its noise \
-             bound is {}.",
+             bound is {}.{caution}",
             subject.output(i),
             amount(next),
             amount(ahead),
