@@ -27,7 +27,7 @@ pub struct Grid {
 }
 
 fn figure<T>(name: &str, panels: &[T], columns: usize, draw: impl Fn(&Area, &T) -> Result<()>) -> Result<()> {
-    let (path, rows) = (format!("{}/docs/figures/{name}.svg", env!("CARGO_MANIFEST_DIR")), panels.len() / columns);
+    let (path, rows) = (format!("{}/../docs/figures/{name}.svg", env!("CARGO_MANIFEST_DIR")), panels.len() / columns);
     let page = SVGBackend::new(&path, (PANEL.0 * columns as u32, PANEL.1 * rows as u32)).into_drawing_area();
     page.fill(&WHITE)?;
     page.split_evenly((rows, columns)).iter().zip(panels).try_for_each(|(area, panel)| draw(area, panel))?;

@@ -9,7 +9,7 @@ use zonodiag::internal::{parts, spectral_radius};
 
 /// The seven plants of `examples/plants`.
 pub fn examples() -> Vec<Plant> {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/plants")).unwrap();
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/plants")).unwrap();
     let mut plants: Vec<_> =
         folder.map(|file| Plant::parse(&std::fs::read_to_string(file.unwrap().path()).unwrap()).unwrap()).collect();
     plants.sort_by(|a, b| a.name().cmp(b.name()));
