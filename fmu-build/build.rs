@@ -12,11 +12,15 @@ use serde_json::Value;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
+/// Names another Cargo profile than `fmu` for the binary. `cargo quick` sets it.
+const PROFILE_VARIABLE: &str = "ZONODIAG_FMU_PROFILE";
+
 fn main() -> Result<()> {
     let (out, root) = (PathBuf::from(env::var("OUT_DIR")?), Path::new(&env::var("CARGO_MANIFEST_DIR")?).join(".."));
     for input in ["src", "Cargo.toml", "Cargo.lock", "LICENSE"] {
         println!("cargo::rerun-if-changed={}", root.join(input).display());
     }
+    println!("cargo::rerun-if-env-changed={PROFILE_VARIABLE}");
     // Beside the profile folders, so that debug, release and lint builds share one binary.
     let target_dir = out.ancestors().nth(4).unwrap_or(&out).join("embedded");
     let artifacts = build(&root, &target_dir)?;
@@ -30,7 +34,8 @@ fn main() -> Result<()> {
 /// Builds the library, and returns what Cargo says about each crate that it compiled.
 fn build(root: &Path, target_dir: &Path) -> Result<Vec<Value>> {
     let output = Command::new(env::var("CARGO")?)
-        .args(["build", "--package=zonodiag", "--lib", "--profile=fmu", "--message-format=json-render-diagnostics"])
+        .args(["build", "--package=zonodiag", "--lib", "--message-format=json-render-diagnostics"])
+        .args(["--profile", &env::var(PROFILE_VARIABLE).unwrap_or("fmu".into())])
         .args(["--target", &env::var("TARGET")?, "--target-dir"])
         .arg(target_dir)
         .current_dir(root)
