@@ -1,6 +1,7 @@
 //! The plant file: reading it, checking it and sampling it. Hands on one validated [`Plant`].
 
 mod between;
+pub mod calibration;
 mod checks;
 pub mod dynamics;
 mod file;
@@ -9,6 +10,8 @@ pub mod log_form;
 mod matrix_text;
 mod mode;
 mod node;
+pub mod part;
+pub mod range;
 mod sampling;
 pub mod settings;
 pub mod system;
@@ -18,10 +21,13 @@ use sha2::{Digest, Sha256};
 use crate::set::{Interval, Zonotope};
 use crate::solve::Vector;
 use crate::solve::limits::Limits;
+use calibration::Calibration;
 pub(crate) use checks::StableGains;
 pub use checks::detectable;
 use dynamics::{Lines, Timing};
 pub use mode::Mode;
+use part::Part;
+use range::Range;
 use settings::Settings;
 use system::System;
 
@@ -61,6 +67,12 @@ pub struct Parts {
     pub sigma_entries: [usize; 3],
     /// The healthy mode, then the faults.
     pub modes: Vec<Mode>,
+    /// The parts that the faults belong to.
+    pub replaceable: Vec<Part>,
+    /// Where the model is known to hold.
+    pub range: Range,
+    /// How the evidence is weighed.
+    pub calibration: Calibration,
     /// The operating point's input and output.
     pub operating_point: [Vec<f64>; 2],
     /// Where the joint design's open-loop sets start.
@@ -139,6 +151,11 @@ impl Plant {
     /// `healthy`, then the names of the faults in the order of the file.
     pub fn mode_names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.parts.modes.iter().map(|mode| mode.name.as_str())
+    }
+
+    /// The names of the parts that the faults belong to, in the order in which they first appear.
+    pub fn part_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.parts.replaceable.iter().map(|part| part.name.as_str())
     }
 
     /// The `[design]` and `[wiring]` settings of the file.

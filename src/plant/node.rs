@@ -4,6 +4,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::{PlantError, matrix_text};
+use crate::set::Interval;
 use crate::solve::{Matrix, Vector};
 
 /// Larger numbers would overflow once they are squared and multiplied.
@@ -188,6 +189,22 @@ impl<'a> Node<'a> {
             sizes if sizes.min() < 0.0 => Err(self.error(format!("{what} cannot be negative, found {}", sizes.min()))),
             sizes => Ok(sizes),
         }
+    }
+
+    /// One interval for each of the things that are called `what`.
+    pub fn intervals(&self, side: Side, what: &str) -> Result<Vec<Interval>, PlantError> {
+        let ends = self.matrix(Some(side), Some((2, "low and high")))?;
+        let interval = |i: usize| {
+            let (min, max) = (ends[(i, 0)], ends[(i, 1)]);
+            let refusal =
+                |problem| Err(self.error(format!("the interval [{min}, {max}] of {what} {} {problem}", i + 1)));
+            match () {
+                () if min > max => refusal("is reversed"),
+                () if min == max && min.is_infinite() => refusal("holds no number"),
+                () => Ok(Interval { min, max }),
+            }
+        };
+        (0..side.0).map(interval).collect()
     }
 
     /// `count`, if it is from 1 to `limit`.

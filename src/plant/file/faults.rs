@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::model::Stated;
 use crate::plant::dynamics::{Dynamics, Lines};
 use crate::plant::node::{Node, Side, Table};
+use crate::plant::part::{self, Part};
 use crate::plant::settings::Feedthrough;
 use crate::plant::system::System;
 use crate::plant::{Mode, PlantError, between, sampling};
@@ -16,16 +17,16 @@ const MAX_FAULTS: usize = 64;
 /// Modes times states times outputs: each entry of each observer gain is a variable of the FMU.
 const MAX_GAIN_ENTRIES: usize = 250_000;
 const DEFAULT_FAULT: Interval = Interval { min: 0.0, max: 0.8 };
-const KEYS: [&str; 8] =
-    ["name", "gains", "input_offsets", "sensor_gains", "sensor_offsets", "model", "constant", "gradual"];
+const KEYS: [&str; 9] =
+    ["name", "gains", "input_offsets", "sensor_gains", "sensor_offsets", "model", "constant", "gradual", "part"];
 
-/// The healthy mode and the faults, and the hidden states of their systems.
+/// The healthy mode and the faults, the parts that they belong to, and the hidden states of their systems.
 pub fn modes(
     root: &Table,
     stated: &Stated,
     (limits, measured, amplitude): (&Limits, &[bool], &Vector),
     feedthrough: Feedthrough,
-) -> Result<(Vec<Mode>, Lines), PlantError> {
+) -> Result<(Vec<Mode>, Vec<Part>, Lines), PlantError> {
     let faults = match root.get("fault") {
         Some(node) if node.is_table() => return Err(node.error("write `[[fault]]`, with double brackets")),
         Some(node) => node.items()?,
@@ -43,10 +44,12 @@ pub fn modes(
     let system = stated.absolute(None)?;
     let stand_in = Arc::new(Dynamics::discrete(&system, &stated.timing));
     let (mut modes, mut changes) = (vec![Mode::healthy(system, stand_in)], Vec::new());
+    let mut part_names = Vec::new();
     for node in &faults {
         let (mode, change) = fault(node, stated, &modes)?;
         changes.extend(change.map(|node| (modes.len(), node)));
         modes.push(mode);
+        part_names.push(node.entry("part").map(|name| variable_name(&name, "part")).transpose()?);
     }
     for actuator in actuators {
         let mut mode = Mode { name: format!("actuator_{}", actuator + 1), ..modes[0].clone() };
@@ -72,7 +75,8 @@ pub fn modes(
     for mode in &mut modes {
         mode.system = mode.dynamics.unrolled(&stated.timing, &lines, &stated.system.initial);
     }
-    Ok((modes, lines))
+    let parts = part::group(&modes, &part_names);
+    Ok((modes, parts, lines))
 }
 
 /// A fault whose `system` is still the one that the file states, as are those of the `earlier` modes, and its
@@ -80,11 +84,7 @@ pub fn modes(
 fn fault<'a>(node: &Node<'a>, stated: &Stated, earlier: &[Mode]) -> Result<(Mode, Option<Node<'a>>), PlantError> {
     let (table, healthy) = (node.table(&KEYS)?, &earlier[0]);
     let label = table.require("name")?;
-    let name = label.text()?.to_owned();
-    if name.trim().is_empty() || !name.is_ascii() || name.contains('`') {
-        return Err(label
-            .error("a fault's name becomes part of FMI variable names, so it must be ASCII text without backticks"));
-    }
+    let name = variable_name(&label, "fault")?;
     if earlier.iter().any(|mode| mode.name == name) {
         return Err(label.error(format!("duplicate name \"{name}\": another mode has it")));
     }
@@ -115,18 +115,18 @@ fn fault<'a>(node: &Node<'a>, stated: &Stated, earlier: &[Mode]) -> Result<(Mode
     Ok((mode, change))
 }
 
-/// One interval per part, each `healthy` if there is no `node`.
-fn intervals(node: Option<Node>, (side, part): (Side, &str), healthy: Interval) -> Result<Vec<Interval>, PlantError> {
-    let Some(node) = node else { return Ok(vec![healthy; side.0]) };
-    let ends = node.matrix(Some(side), Some((2, "low and high")))?;
-    let interval = |i: usize| {
-        let (min, max) = (ends[(i, 0)], ends[(i, 1)]);
-        let refusal = |problem| Err(node.error(format!("the interval [{min}, {max}] of {part} {} {problem}", i + 1)));
-        match () {
-            () if min > max => refusal("is reversed"),
-            () if min == max && min.is_infinite() => refusal("holds no number"),
-            () => Ok(Interval { min, max }),
-        }
-    };
-    (0..side.0).map(interval).collect()
+/// One interval per actuator or sensor, each `healthy` if there is no `node`.
+fn intervals(node: Option<Node>, (side, what): (Side, &str), healthy: Interval) -> Result<Vec<Interval>, PlantError> {
+    node.map_or(Ok(vec![healthy; side.0]), |node| node.intervals(side, what))
+}
+
+/// The name of a fault or of a part, which is called `what`.
+fn variable_name(node: &Node, what: &str) -> Result<String, PlantError> {
+    let name = node.text()?;
+    if name.trim().is_empty() || !name.is_ascii() || name.contains('`') {
+        let problem =
+            format!("a {what}'s name becomes part of FMI variable names, so it must be ASCII text without backticks");
+        return Err(node.error(problem));
+    }
+    Ok(name.to_owned())
 }

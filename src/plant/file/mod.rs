@@ -8,12 +8,12 @@ use toml::de::{DeTable, DeValue};
 
 use super::node::{Node, Side, Table, line_at};
 use super::settings::{Domain, SETTINGS, Settings};
-use super::{Label, MAX_FILE_BYTES, Parts, Plant, PlantError, checks};
+use super::{Label, MAX_FILE_BYTES, Parts, Plant, PlantError, calibration, checks, range};
 use crate::solve::Vector;
 use input::Inputs;
 use model::{Sides, Stated};
 
-const TOP_LEVEL: [&str; 12] = [
+const TOP_LEVEL: [&str; 14] = [
     "name",
     "sample_time",
     "model",
@@ -26,6 +26,8 @@ const TOP_LEVEL: [&str; 12] = [
     "names",
     "units",
     "log",
+    "range",
+    "evidence",
 ];
 
 pub fn read(text: &str) -> Result<Plant, PlantError> {
@@ -86,9 +88,11 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
     let Sides { states, inputs, outputs } = stated.sides;
     let Inputs { limits, measured, measured_range, amplitude, output_change, rate } =
         Inputs::read(&root.require("input")?, stated.sides, &stated.point[0])?;
+    let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let (modes, lines) = faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
+    let (modes, replaceable, lines) =
+        faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
     if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
         return Err(stated.table.require("C")?.error(problem));
     }
@@ -104,6 +108,9 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
         output_change,
         rate,
         modes,
+        replaceable,
+        range,
+        calibration,
         operating_point: stated.point.map(|point: Vector| point.data.into()),
         sigma_entries: stated.sigma_entries,
         open_loop_initial,
