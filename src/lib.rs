@@ -28,7 +28,11 @@
 //!     let second_gain = if k < 20 { 1.0 } else { 0.4 };
 //!     x = 0.9 * x + 0.5 * u[0] + 0.3 * second_gain * u[1];
 //! }
-//! assert_eq!(diagnoser.verdict().diagnosis, Diagnosis::Fault(2));
+//! let verdict = diagnoser.verdict();
+//! // The sets have proven this.
+//! assert_eq!((verdict.diagnosis, verdict.faulty_part), (Diagnosis::Fault(2), Some(2)));
+//! // The evidence only makes this likely.
+//! assert!((verdict.likely_size.unwrap() - 0.4).abs() < 0.05);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -39,6 +43,7 @@ extern crate self as zonodiag;
 mod conditioning;
 mod design;
 mod diagnoser;
+mod evidence;
 mod fmi;
 mod observer;
 mod plant;
@@ -47,7 +52,9 @@ mod solve;
 #[cfg(test)]
 mod testing;
 
-pub use diagnoser::{Breach, Diagnoser, Diagnosis, ModeVerdict, Sample, SampleError, Verdict};
+pub use diagnoser::{Breach, Diagnoser, Diagnosis, ModeVerdict, PartVerdict, Sample, SampleError, Verdict};
+pub use evidence::FaultKind;
+pub use evidence::ranking::LikelyPart;
 pub use plant::settings::{
     AppliedInput, Feedthrough, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy,
     WindowSolver,
@@ -62,12 +69,17 @@ pub mod internal {
     pub use crate::conditioning::{Conditioned, Conditioner};
     pub use crate::design::constraint::GainSet;
     pub use crate::design::{joint, passive};
+    pub use crate::evidence::ranking::{CLEAR_LEAD, Odds};
+    pub use crate::evidence::rehearsal::Rehearsal;
+    pub use crate::evidence::{log_student, student_weight};
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};
     pub use crate::observer::Step;
     pub use crate::observer::estimate::{Estimate, View, lone_sample};
     pub use crate::observer::model::Model;
+    pub use crate::plant::calibration::{Calibration, ErrorModel};
     pub use crate::plant::log_form::LogForm;
+    pub use crate::plant::part::{Device, Part};
     pub use crate::plant::settings::SETTINGS;
     pub use crate::plant::system::System;
     pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts, SIGMA_FACTOR, detectable};
@@ -78,6 +90,11 @@ pub mod internal {
     /// The numbers of a plant.
     pub fn parts(plant: &crate::Plant) -> &Parts {
         &plant.parts
+    }
+
+    /// The kind of fault that a value of the FMU's `likely_kind` stands for.
+    pub fn fault_kind(code: i32) -> Option<crate::FaultKind> {
+        crate::FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
     }
 
     /// What a plant file says about its logs.

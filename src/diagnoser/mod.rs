@@ -1,6 +1,7 @@
 //! The diagnoser: a sample in, a verdict out.
 
 mod bank;
+mod naming;
 mod probing;
 mod sample;
 pub(crate) mod saved;
@@ -11,15 +12,19 @@ use std::sync::Arc;
 use crate::design::constraint::GainSet;
 use crate::design::passive::PassiveDesign;
 use crate::design::prober::{Probe, Prober};
+use crate::evidence::{Evidence, EvidenceSetup};
 use crate::observer::history::{Command, History, Record};
 use crate::observer::model::Model;
+use crate::plant::part::Part;
+use crate::plant::range::Range;
 use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::{Mode, Plant, PlantError};
 use crate::solve::Vector;
 use bank::{Bank, Suspect, hull};
+use naming::Misgivings;
 pub use sample::{Sample, SampleError};
 use verdict::show_bounds;
-pub use verdict::{Breach, Diagnosis, ModeVerdict, Verdict};
+pub use verdict::{Breach, Diagnosis, ModeVerdict, PartVerdict, Verdict};
 
 /// Finds out which part of a plant has failed, one sample at a time. See the [crate] page for an example.
 #[derive(Clone, Debug)]
@@ -34,6 +39,9 @@ struct Setup {
     model: Model,
     /// In the user's units.
     modes: Vec<Mode>,
+    parts: Vec<Part>,
+    range: Range,
+    evidence: EvidenceSetup,
     gain_set: GainSet,
     passive: PassiveDesign,
     probe: Probe,
@@ -44,6 +52,8 @@ struct Setup {
 struct State {
     history: History,
     bank: Bank,
+    evidence: Evidence,
+    misgivings: Misgivings,
     prober: Prober,
     /// The designed input that the plant has over the current interval.
     acting: Vector,
@@ -67,9 +77,12 @@ impl Diagnoser {
     pub fn with_settings(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
         let model = Model::new(plant, settings)?;
         let probe = Probe::new(plant, &model)?;
+        let evidence = EvidenceSetup::new(&plant.parts, settings, plant.parts.calibration.clone());
         let state = State {
             history: History::default(),
             bank: Bank::initial(&model),
+            evidence: Evidence::new(&evidence, 0),
+            misgivings: Misgivings::default(),
             prober: Prober::new(&model, &probe),
             acting: model.limits.center.clone(),
             joint_degree: None,
@@ -78,7 +91,9 @@ impl Diagnoser {
             verdict: Verdict::initial(plant),
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
-        let setup = Setup { model, modes: plant.parts.modes.clone(), gain_set, passive, probe };
+        let (modes, parts, range) =
+            (plant.parts.modes.clone(), plant.parts.replaceable.clone(), plant.parts.range.clone());
+        let setup = Setup { model, modes, parts, range, evidence, gain_set, passive, probe };
         Ok(Self { setup: Arc::new(setup), state })
     }
 
@@ -109,11 +124,18 @@ impl Diagnoser {
         let (setup, state) = (&*self.setup, &mut self.state);
         let model = &setup.model;
         let signals = state.read(model, sample)?;
-        state.record(model, signals);
+        state.record(model, &signals);
+        if state.restart_due {
+            state.evidence.restart(&setup.evidence);
+            state.misgivings = Misgivings::default();
+        }
         state.advance_observers(setup);
         let is_new_round = state.exclude_modes(model);
+        state.gather_evidence(setup, signals.y.as_slice());
+        state.note_misgivings(setup, signals.y.as_slice());
         state.probe(setup, is_new_round, sample.excite);
         state.report(setup);
+        state.name_part(setup);
         Ok(&self.state.verdict)
     }
 
@@ -125,6 +147,12 @@ impl Diagnoser {
     /// Gives up what is known about the state and the commands so far. Call it before the first sample after a gap in
     /// which the commands are not known. Excluded modes stay excluded, and the state is found again from the outputs.
     pub fn lose_track(&mut self) {
+        self.state.evidence.lose_track(&self.setup.evidence);
+        self.lose_sets();
+    }
+
+    /// What [`Self::lose_track`] does to the sets.
+    fn lose_sets(&mut self) {
         let (State { history, bank, is_after_gap, .. }, model) = (&mut self.state, &self.setup.model);
         history.forget_commands();
         *is_after_gap = true;
@@ -135,6 +163,7 @@ impl Diagnoser {
 
 /// The checked signals of a sample.
 struct Signals {
+    /// In the user's units, with NaN for each output that is missing.
     y: Vector,
     /// The command over the interval that has just ended, if it is only known now.
     past: Option<Command>,
@@ -159,11 +188,11 @@ impl State {
         Ok(Signals { y, past, coming })
     }
 
-    fn record(&mut self, model: &Model, Signals { y, past, coming }: Signals) {
-        if let Some((latest, past)) = self.history.latest_command().zip(past).filter(|_| !self.is_after_gap) {
-            *latest = past;
+    fn record(&mut self, model: &Model, Signals { y, past, coming }: &Signals) {
+        if let Some((latest, past)) = self.history.latest_command().zip(past.as_ref()).filter(|_| !self.is_after_gap) {
+            latest.clone_from(past);
         }
-        self.history.push(model, Record { y, command: coming });
+        self.history.push(model, Record { y: y.component_div(&model.output_scale), command: coming.clone() });
         self.is_after_gap = false;
         if model.settings.input_delay > 0 {
             note_own_command(model, &mut self.history, &self.verdict.input);

@@ -61,14 +61,12 @@ impl<'a> Sample<'a> {
 }
 
 impl Sample<'_> {
-    /// The scaled outputs, with NaN for each that is missing.
+    /// The outputs, with NaN for each that is missing.
     pub(super) fn outputs(&self, model: &Model, is_skipped: bool) -> Result<Vector, SampleError> {
         let count = model.output_scale.len();
         let Some(y) = self.y.filter(|_| !is_skipped) else { return Ok(Vector::from_element(count, f64::NAN)) };
         self.present.map_or(Ok(()), |present| counted("present", present.len(), count))?;
-        let mut y = checked("y", y, count, |i| self.present.is_none_or(|present| present[i]))?;
-        y.component_div_assign(&model.output_scale);
-        Ok(y)
+        checked("y", y, count, |i| self.present.is_none_or(|present| present[i]))
     }
 
     /// The applied command of the inputs that are `wanted`, with NaN for the others.

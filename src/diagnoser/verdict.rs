@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::evidence::FaultKind;
+use crate::evidence::ranking::LikelyPart;
 use crate::observer::Refutation;
 use crate::observer::model::Model;
 use crate::observer::ranges::Ranges;
@@ -62,6 +64,16 @@ pub struct ModeVerdict {
     pub strikes: usize,
 }
 
+/// What is known about one part.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PartVerdict {
+    /// Whether some mode of this part may be the true one. This is promised, as [`ModeVerdict::consistent`] is.
+    pub consistent: bool,
+    /// This part's share of the evidence, from 0 to 1. It promises nothing.
+    pub weight: f64,
+}
+
 /// Where the data broke the bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -101,6 +113,34 @@ pub struct Verdict {
     /// What broke the bounds, at the sample of an upset, of a detection or of the last mode's exclusion.
     #[serde(default)]
     pub breach: Option<Breach>,
+    /// In the order of [`Plant::part_names`].
+    #[serde(default)]
+    pub parts: Vec<PartVerdict>,
+    /// The part, counted from 1, that every mode left belongs to once a fault is detected. It is right while the plant
+    /// stays within its bounds, and is withheld while anything speaks against the model.
+    #[serde(default)]
+    pub faulty_part: Option<usize>,
+    /// Whether the evidence says that the plant is not healthy. Like all that is called likely, it promises nothing.
+    #[serde(default)]
+    pub warning: bool,
+    /// Where the evidence points, under a warning or a detection.
+    #[serde(default)]
+    pub likely_part: LikelyPart,
+    /// What is most likely wrong with that part, if one leads.
+    #[serde(default)]
+    pub likely_kind: Option<FaultKind>,
+    /// By how much. [`FaultKind`] says what the size of each kind is.
+    #[serde(default)]
+    pub likely_size: Option<f64>,
+    /// When that began, in seconds after the first sample.
+    #[serde(default)]
+    pub likely_onset: Option<f64>,
+    /// What the model predicted for this sample's outputs under that fault; zeros if no part leads.
+    #[serde(default)]
+    pub likely_outputs: Vec<f64>,
+    /// Whether a measurement, or what an actuator delivers under the likely fault, lies outside the file's `[range]`.
+    #[serde(default)]
+    pub out_of_range: bool,
 }
 
 impl Verdict {
@@ -130,6 +170,15 @@ impl Verdict {
             upset: false,
             recovered: false,
             breach: None,
+            parts: vec![PartVerdict { consistent: true, weight: 0.0 }; plant.part_names().len()],
+            faulty_part: None,
+            warning: false,
+            likely_part: LikelyPart::Undecided,
+            likely_kind: None,
+            likely_size: None,
+            likely_onset: None,
+            likely_outputs: vec![0.0; plant.outputs()],
+            out_of_range: false,
         }
     }
 }

@@ -1,10 +1,11 @@
 //! What each variable is called, what it means, and its unit.
 
 use super::variables::{Input, Kind, Output, Variable};
+use crate::evidence::FaultKind;
 use crate::plant::settings::{Domain, SETTINGS};
 use crate::plant::{Label, Plant};
 
-/// A mode's name as part of a structured name: in quotes unless it is an identifier.
+/// A mode's or a part's name as part of a structured name: in quotes unless it is an identifier.
 fn quoted(name: &str) -> String {
     let is_plain = |(i, c): (usize, char)| c.is_ascii_alphabetic() || c == '_' || (i > 0 && c.is_ascii_digit());
     if name.chars().enumerate().all(is_plain) {
@@ -18,6 +19,8 @@ impl Variable {
     pub fn name(self, plant: &Plant) -> String {
         let item = |array: &str, i: usize| format!("{array}[{}]", i + 1);
         let of = |mode: usize, field: &str| format!("mode.{}.{field}", quoted(&plant.parts.modes[mode].name));
+        let of_part =
+            |part: usize, field: &str| format!("part.{}.{field}", quoted(&plant.parts.replaceable[part].name));
         match self {
             Self::Input(Input::Y(i)) => item("y", i),
             Self::Input(Input::UApplied(i)) => item("u_applied", i),
@@ -50,6 +53,16 @@ impl Variable {
             Self::Output(Output::SensorGainMax(mode, i)) => of(mode, &item("sensor_gain_max", i)),
             Self::Output(Output::SensorOffsetMin(mode, i)) => of(mode, &item("sensor_offset_min", i)),
             Self::Output(Output::SensorOffsetMax(mode, i)) => of(mode, &item("sensor_offset_max", i)),
+            Self::Output(Output::FaultyPart) => "faulty_part".into(),
+            Self::Output(Output::Warning) => "warning".into(),
+            Self::Output(Output::LikelyPart) => "likely_part".into(),
+            Self::Output(Output::LikelyKind) => "likely_kind".into(),
+            Self::Output(Output::LikelySize) => "likely_size".into(),
+            Self::Output(Output::LikelyOnset) => "likely_onset".into(),
+            Self::Output(Output::OutOfRange) => "out_of_range".into(),
+            Self::Output(Output::PartConsistent(part)) => of_part(part, "consistent"),
+            Self::Output(Output::PartWeight(part)) => of_part(part, "weight"),
+            Self::Output(Output::LikelyY(i)) => item("likely_y", i),
             Self::Parameter(index) => SETTINGS[index].name.into(),
         }
     }
@@ -104,12 +117,37 @@ impl Variable {
             Self::Output(Output::SensorOffsetMax(..)) => {
                 "Upper bound on the sensor's offset if this mode is the true one"
             }
+            Self::Output(Output::FaultyPart) => "Proven: the part that every mode left belongs to; 0 for none yet",
+            Self::Output(Output::Warning) => "Not proven: the evidence says that the plant is not healthy",
+            Self::Output(Output::LikelyPart) => {
+                "Not proven: the part that leads clearly; 0 for none, -2 if nothing listed fits"
+            }
+            Self::Output(Output::LikelyKind) => "Not proven: what is wrong with the likely part; 0 for no such part",
+            Self::Output(Output::LikelySize) => {
+                "Not proven: the likely fault's gain, value, offset or drift per second"
+            }
+            Self::Output(Output::LikelyOnset) => "Not proven: the time at which the likely fault began",
+            Self::Output(Output::OutOfRange) => {
+                "A measurement, or what an actuator delivers, lies outside the model's range"
+            }
+            Self::Output(Output::PartConsistent(_)) => "Some mode of this part may be the true one",
+            Self::Output(Output::PartWeight(_)) => "Not proven: this part's share of the evidence, from 0 to 1",
+            Self::Output(Output::LikelyY(_)) => {
+                "What the model predicted for this sample's output under the likely fault"
+            }
             Self::Parameter(index) => SETTINGS[index].description,
         };
-        if let Self::Parameter(index) = self
-            && let Domain::Choice(words) = SETTINGS[index].domain
-        {
-            let numbered: Vec<_> = words.iter().zip(1..).map(|(word, number)| format!("{number} {word}")).collect();
+        let choices: Vec<&str> = match self {
+            Self::Parameter(index) => match SETTINGS[index].domain {
+                Domain::Choice(words) => words.to_vec(),
+                _ => Vec::new(),
+            },
+            Self::Output(Output::FaultyPart | Output::LikelyPart) => plant.part_names().collect(),
+            Self::Output(Output::LikelyKind) => FaultKind::ALL.iter().map(|(_, word)| *word).collect(),
+            _ => Vec::new(),
+        };
+        if !choices.is_empty() {
+            let numbered: Vec<_> = choices.iter().zip(1..).map(|(word, number)| format!("{number} {word}")).collect();
             return format!("{meaning}: {}", numbered.join(", "));
         }
         let name = self.label(plant).map(|label| &label.name).filter(|name| !name.is_empty());
@@ -120,6 +158,7 @@ impl Variable {
     pub fn unit(self, plant: &Plant) -> Option<&str> {
         match self {
             Self::Parameter(index) => (SETTINGS[index].name == "rest").then_some("s"),
+            Self::Output(Output::LikelyOnset) => Some("s"),
             _ if self.kind() != Kind::Real => None,
             _ => self.label(plant).map(|label| label.unit.as_str()).filter(|unit| !unit.is_empty()),
         }
@@ -136,7 +175,9 @@ impl Variable {
 
     fn label(self, plant: &Plant) -> Option<&Label> {
         match self {
-            Self::Input(Input::Y(i)) | Self::Output(Output::YMin(i) | Output::YMax(i)) => Some(&plant.parts.outputs[i]),
+            Self::Input(Input::Y(i)) | Self::Output(Output::YMin(i) | Output::YMax(i) | Output::LikelyY(i)) => {
+                Some(&plant.parts.outputs[i])
+            }
             Self::Input(Input::UApplied(i)) | Self::Output(Output::U(i)) => Some(&plant.parts.inputs[i]),
             Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.parts.states[i]),
             Self::Input(Input::YMissing(i))

@@ -38,6 +38,11 @@ pub struct OpenSample {
 }
 
 impl Snapshot {
+    /// The sampler without any sample that the host may still revise.
+    pub fn settled_sampler(&self) -> Option<&Sampler> {
+        self.open.as_ref().map(|open| &open.before).or(self.sampler.as_ref())
+    }
+
     pub fn initial(plant: &Plant) -> Self {
         Self {
             phase: Phase::Instantiated,

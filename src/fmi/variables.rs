@@ -29,7 +29,7 @@ pub enum Input {
     YMissing(usize),
 }
 
-/// An output of the FMU. Indices count from 0, and a mode's comes first.
+/// An output of the FMU. Indices count from 0, and a mode's or a part's comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs, reason = "Variable::description says what each one is")]
 pub enum Output {
@@ -58,6 +58,16 @@ pub enum Output {
     SensorGainMax(usize, usize),
     SensorOffsetMin(usize, usize),
     SensorOffsetMax(usize, usize),
+    FaultyPart,
+    Warning,
+    LikelyPart,
+    LikelyKind,
+    LikelySize,
+    LikelyOnset,
+    OutOfRange,
+    PartConsistent(usize),
+    PartWeight(usize),
+    LikelyY(usize),
 }
 
 /// A variable of the FMU.
@@ -92,7 +102,7 @@ const FIRST_PARAMETERS: [&str; 17] = [
     "skip_samples",
 ];
 
-/// Every variable of a plant's FMU. Those of release 0.1.0 come first, so that their value references stay.
+/// Every variable of a plant's FMU. Those of earlier releases come first, so that their value references stay.
 pub fn variables(plant: &Plant) -> Vec<Variable> {
     let (states, inputs, outputs) = (0..plant.states(), 0..plant.inputs(), 0..plant.outputs());
     let mut given: Vec<_> = outputs.clone().map(Input::Y).chain(inputs.clone().map(Input::UApplied)).collect();
@@ -112,7 +122,16 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
     let first = FIRST_PARAMETERS.iter().filter_map(|name| SETTINGS.iter().position(|setting| setting.name == *name));
     let further = (0..SETTINGS.len()).filter(|&index| !FIRST_PARAMETERS.contains(&SETTINGS[index].name));
     let released = ports.chain(first.map(Variable::Parameter));
-    released.chain(further_ports(plant)).chain(further.map(Variable::Parameter)).collect()
+    released.chain(further_ports(plant)).chain(further.map(Variable::Parameter)).chain(part_ports(plant)).collect()
+}
+
+/// The outputs that name a part, by proof or by evidence.
+fn part_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
+    use Output::{FaultyPart, LikelyKind, LikelyOnset, LikelyPart, LikelySize, OutOfRange, Warning};
+    let each_part =
+        (0..plant.part_names().len()).flat_map(|part| [Output::PartConsistent(part), Output::PartWeight(part)]);
+    let overall = [FaultyPart, Warning, LikelyPart, LikelyKind, LikelySize, LikelyOnset, OutOfRange];
+    overall.into_iter().chain(each_part).chain((0..plant.outputs()).map(Output::LikelyY)).map(Variable::Output)
 }
 
 /// The ports for missing outputs, upsets and faults other than a loss of gain. Only a faulty entry has bounds.
@@ -135,7 +154,7 @@ fn further_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
 }
 
 impl Output {
-    /// Its value in `verdict`, which was given after this many samples.
+    /// Its value in `verdict`, which was given after this many samples. Times count from the first sample.
     pub fn value(self, verdict: &Verdict, samples: u64) -> f64 {
         match self {
             Self::U(i) => verdict.input[i],
@@ -165,6 +184,16 @@ impl Output {
             Self::SensorGainMax(mode, i) => verdict.modes[mode].sensor_gains[i].max,
             Self::SensorOffsetMin(mode, i) => verdict.modes[mode].sensor_offsets[i].min.max(f64::MIN),
             Self::SensorOffsetMax(mode, i) => verdict.modes[mode].sensor_offsets[i].max.min(f64::MAX),
+            Self::FaultyPart => verdict.faulty_part.unwrap_or(0) as f64,
+            Self::Warning => verdict.warning.into(),
+            Self::LikelyPart => verdict.likely_part.code().into(),
+            Self::LikelyKind => verdict.likely_kind.map_or(0, |kind| kind.code()).into(),
+            Self::LikelySize => verdict.likely_size.unwrap_or(0.0),
+            Self::LikelyOnset => verdict.likely_onset.unwrap_or(0.0),
+            Self::OutOfRange => verdict.out_of_range.into(),
+            Self::PartConsistent(part) => verdict.parts[part].consistent.into(),
+            Self::PartWeight(part) => verdict.parts[part].weight,
+            Self::LikelyY(i) => verdict.likely_outputs[i],
         }
     }
 }
@@ -175,8 +204,10 @@ impl Variable {
         match self {
             Self::Input(Input::YValid | Input::Excite | Input::Restart | Input::YMissing(_))
             | Self::Output(Output::Upset | Output::Recovered)
+            | Self::Output(Output::Warning | Output::OutOfRange | Output::PartConsistent(_))
             | Self::Output(Output::FaultDetected | Output::CutShort | Output::Consistent(_)) => Kind::Boolean,
-            Self::Output(Output::Diagnosis | Output::Samples | Output::BreachOutput | Output::Strikes(_)) => {
+            Self::Output(Output::FaultyPart | Output::LikelyPart | Output::LikelyKind)
+            | Self::Output(Output::Diagnosis | Output::Samples | Output::BreachOutput | Output::Strikes(_)) => {
                 Kind::Integer
             }
             Self::Parameter(index) if matches!(SETTINGS[index].domain, Domain::Flag) => Kind::Boolean,

@@ -1,4 +1,5 @@
-//! The diagnoser's part of saved state. These types are part of format 2, and must not change.
+//! The diagnoser's part of saved state. [`Saved`] and its types are part of format 2, and must not change.
+//! Format 3 adds [`SavedNaming`].
 
 pub mod v1;
 
@@ -7,9 +8,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::bank::{Bank, Suspect};
+use super::naming::Misgivings;
 use super::{Breach, Diagnoser, Setup, State, Verdict};
 use crate::design::joint::OpenLoop;
 use crate::design::saved::SavedProber;
+use crate::evidence::Evidence;
+use crate::evidence::saved::SavedEvidence;
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
@@ -31,6 +35,16 @@ pub struct Saved {
     restart_due: bool,
     is_after_gap: bool,
     verdict: SavedVerdict,
+}
+
+/// What a diagnoser has learnt towards naming a part.
+#[derive(Serialize, Deserialize)]
+pub struct SavedNaming {
+    evidence: SavedEvidence,
+    refuted_until: u64,
+    lasting_until: u64,
+    strayed_until: u64,
+    out_of_range: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,7 +71,7 @@ struct SavedVerdict {
 
 impl Diagnoser {
     pub(crate) fn saved(&self) -> Saved {
-        let State { history, bank, prober, acting, joint_degree, restart_due, is_after_gap, verdict } = &self.state;
+        let State { history, bank, prober, acting, joint_degree, restart_due, is_after_gap, verdict, .. } = &self.state;
         Saved {
             history: SavedHistory::new(history),
             suspects: bank.suspects.iter().map(SavedSuspect::new).collect(),
@@ -75,10 +89,23 @@ impl Diagnoser {
         }
     }
 
-    /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them.
-    pub(crate) fn resumed(&self, saved: Saved) -> Option<Self> {
-        let Setup { model, probe, .. } = &*self.setup;
+    pub(crate) fn saved_naming(&self) -> SavedNaming {
+        let Misgivings { refuted_until, lasting_until, strayed_until } = self.state.misgivings;
+        let (evidence, out_of_range) = (SavedEvidence::new(&self.state.evidence), self.state.verdict.out_of_range);
+        SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range }
+    }
+
+    /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them. Without `naming`,
+    /// the evidence begins at the next sample.
+    pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>) -> Option<Self> {
+        let Setup { model, probe, evidence: setup, .. } = &*self.setup;
         let history = saved.history.restored(model)?;
+        let (evidence, misgivings, out_of_range) = match naming {
+            Some(SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range }) => {
+                (evidence.restored(setup)?, Misgivings { refuted_until, lasting_until, strayed_until }, out_of_range)
+            }
+            None => (Evidence::new(setup, history.samples()), Misgivings::default(), false),
+        };
         let bank = Bank {
             suspects: saved.suspects.into_iter().map(|s| s.restored(model, &history)).collect::<Option<_>>()?,
             watchers: saved.watchers.into_iter().map(|w| w.restored(model, &history)).collect::<Option<_>>()?,
@@ -92,12 +119,14 @@ impl Diagnoser {
         let mut state = State {
             history,
             bank: is_ordered.then_some(bank)?,
+            evidence,
+            misgivings,
             prober: saved.prober.restored(model, probe)?,
             acting: vector(saved.acting, self.state.acting.len())?,
             joint_degree: saved.joint_degree,
             restart_due: saved.restart_due,
             is_after_gap: saved.is_after_gap,
-            verdict: saved.verdict.restored(self.verdict().clone())?,
+            verdict: Verdict { out_of_range, ..saved.verdict.restored(self.verdict().clone())? },
         };
         if saved.since.is_none() && state.bank.is_monitoring() && state.history.samples() > 0 {
             state.bank.begin_round(model, &state.history);
@@ -105,9 +134,10 @@ impl Diagnoser {
         let shown = state.verdict.state.clone();
         state.report(&self.setup);
         state.verdict.state = shown;
+        state.name_part(&self.setup);
         let mut diagnoser = Self { setup: Arc::clone(&self.setup), state };
         if saved.is_after_gap {
-            diagnoser.lose_track();
+            diagnoser.lose_sets();
         }
         Some(diagnoser)
     }
@@ -191,8 +221,12 @@ mod tests {
                         diagnoser.lose_track();
                         twin.lose_track();
                     }
-                    let saved = postcard::from_bytes(&postcard::to_stdvec(&twin.saved()).unwrap()).unwrap();
-                    twin = fresh.resumed(saved).unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
+                    let bytes = postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()))).unwrap();
+                    let (saved, naming) = postcard::from_bytes(&bytes).unwrap();
+                    twin =
+                        fresh.resumed(saved, naming).unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
+                    let naming = |one: &Diagnoser| (one.verdict().parts.clone(), one.verdict().likely_size);
+                    assert_eq!(naming(&twin), naming(diagnoser), "seed {seed}, sample {sample}");
                     assert_eq!(twin.step(signals), diagnoser.step(signals), "seed {seed}, sample {sample}");
                 });
             }

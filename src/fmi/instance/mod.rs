@@ -137,6 +137,9 @@ impl Instance {
                 self.now.open.iter_mut().for_each(|open| open.u_was_read = true);
                 sampler.u[i]
             }
+            (Variable::Output(Output::LikelyOnset), Some(sampler)) => {
+                sampler.diagnoser.verdict().likely_onset.map_or(0.0, |onset| self.now.clock.start + onset)
+            }
             (Variable::Output(output), Some(sampler)) => output.value(sampler.diagnoser.verdict(), self.samples()),
             (Variable::Output(output), None) => output.value(&self.blank, 0),
             (Variable::Parameter(index), _) => (SETTINGS[index].get)(&self.now.settings),
@@ -248,7 +251,7 @@ mod tests {
                     let (at, any) = (random.below(payload.len()), random.below(256) as u8);
                     payload[at] = [0, 1, 2, 0x7f, 0xff, any][random.below(6)];
                 }
-                refused += usize::from(!resume_payload(&instance.plant, 2, &payload));
+                refused += usize::from(!resume_payload(&instance.plant, 3, &payload));
             }
             assert!(refused > 0 && refused < cases);
         }

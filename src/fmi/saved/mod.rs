@@ -9,16 +9,17 @@
 
 mod v1;
 mod v2;
+mod v3;
 
 use super::snapshot::Snapshot;
 use crate::plant::{Plant, digest};
 
 const MAGIC: &[u8; 4] = b"ZDST";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 pub fn encode(fingerprint: &[u8; 16], snapshot: &Snapshot) -> Result<Vec<u8>, String> {
     let payload =
-        postcard::to_stdvec(&v2::Saved::of(snapshot)).map_err(|error| format!("cannot save the state: {error}"))?;
+        postcard::to_stdvec(&v3::Saved::of(snapshot)).map_err(|error| format!("cannot save the state: {error}"))?;
     Ok(sealed(fingerprint, VERSION, &payload))
 }
 
@@ -47,7 +48,8 @@ pub fn decode(plant: &Plant, fingerprint: &[u8; 16], current: &Snapshot, bytes: 
         return Err("the saved state belongs to another plant file".into());
     }
     let saved = match version {
-        1 => postcard::from_bytes(payload).map(v1::Saved::migrated),
+        1 => postcard::from_bytes(payload).map(v1::Saved::migrated).map(v3::Saved::migrated),
+        2 => postcard::from_bytes(payload).map(v3::Saved::migrated),
         _ => postcard::from_bytes(payload),
     };
     saved.map_err(|_| damaged())?.restored(plant, current)

@@ -92,7 +92,7 @@ pub struct OpenSample {
 
 impl Saved {
     pub fn of(snapshot: &Snapshot) -> Self {
-        let Snapshot { phase, settings, clock, inputs, notices, sampler, open } = snapshot;
+        let Snapshot { phase, settings, clock, inputs, notices, open, .. } = snapshot;
         Self {
             phase: PHASES.iter().take_while(|other| *other != phase).count() as u32,
             parameters: SETTINGS.iter().map(|setting| (setting.name.to_owned(), (setting.get)(settings))).collect(),
@@ -102,7 +102,7 @@ impl Saved {
             told_late: notices.told_late,
             told_strayed: notices.told_strayed,
             told_diagnosis: Some(notices.diagnosis),
-            sampler: open.as_ref().map(|open| &open.before).or(sampler.as_ref()).map(Sampler::of),
+            sampler: snapshot.settled_sampler().map(Sampler::of),
             open: open.as_ref().map(|open| OpenSample {
                 time: open.time,
                 inputs: Inputs::of(&open.inputs),
@@ -111,11 +111,16 @@ impl Saved {
         }
     }
 
-    pub fn restored(self, plant: &Plant, current: &Snapshot) -> Result<Snapshot, String> {
+    pub fn restored(
+        self,
+        naming: Option<saved::SavedNaming>,
+        plant: &Plant,
+        current: &Snapshot,
+    ) -> Result<Snapshot, String> {
         let settings = settings(plant, &self.parameters)?;
         let restore = |saved: Sampler| match current.sampler.as_ref().filter(|_| current.settings == settings) {
-            Some(like) => saved.restored(plant, &like.diagnoser),
-            None => saved.restored(plant, &sampler::Sampler::new(plant, &settings)?.diagnoser),
+            Some(like) => saved.restored(naming, plant, &like.diagnoser),
+            None => saved.restored(naming, plant, &sampler::Sampler::new(plant, &settings)?.diagnoser),
         };
         let (sampler, open) = match (self.sampler.map(restore).transpose()?, self.open) {
             (Some(before), Some(OpenSample { time, inputs, u_was_read })) => {
@@ -183,13 +188,18 @@ impl Sampler {
         }
     }
 
-    fn restored(self, plant: &Plant, like: &Diagnoser) -> Result<sampler::Sampler, String> {
+    fn restored(
+        self,
+        naming: Option<saved::SavedNaming>,
+        plant: &Plant,
+        like: &Diagnoser,
+    ) -> Result<sampler::Sampler, String> {
         let Self { u, restart_seen, first_command, conditioner, diagnoser } = self;
         let (inputs, outputs) = (plant.inputs(), plant.outputs());
         let conditioner =
             conditioner.map_or_else(|| conditioning::Conditioner::new(inputs, outputs), Conditioner::restored);
         let fits = u.len() == inputs && conditioner.fits(inputs, outputs);
-        let diagnoser = like.resumed(diagnoser).filter(|_| fits).ok_or(MISFIT)?;
+        let diagnoser = like.resumed(diagnoser, naming).filter(|_| fits).ok_or(MISFIT)?;
         Ok(sampler::Sampler { diagnoser, conditioner, u, restart_seen, first_command, strayed: None })
     }
 }

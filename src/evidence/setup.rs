@@ -1,0 +1,104 @@
+//! What the evidence works out once from the plant and the settings.
+
+use super::explanation::Explanation;
+use super::predictor::{Context, Layout, Predictor, covariance};
+use crate::plant::Parts;
+use crate::plant::calibration::Calibration;
+use crate::plant::settings::Settings;
+use crate::solve::{Matrix, Vector};
+
+/// A state that is not known is expected within about this many times its typical size.
+const LOST: f64 = 10.0;
+/// Bounds say nothing of how fast an error changes. So without an error model, a bias as large as the bounds is expected
+/// that changes over this many samples.
+const BOUNDED_BIAS: (f64, f64) = (1.0, 50.0);
+/// A healthy sensor's longest rest is taken to have had a chance of e to the minus this: one in the few thousand samples
+/// that a fit usually has.
+const LONGEST_REST_EVIDENCE: f64 = 7.0;
+
+/// The positions of the explanations that are no listed faults. Those of the faults follow.
+pub const RECOVERY: usize = 0;
+pub const KNOCK: usize = 1;
+pub const UNLISTED: usize = 2;
+
+#[derive(Debug)]
+pub struct EvidenceSetup {
+    pub calibration: Calibration,
+    pub layout: Layout,
+    /// The healthy model's comes first.
+    pub predictors: Vec<Predictor>,
+    pub explanations: Vec<Explanation>,
+    /// For each explanation, how much more evidence than `threshold` it needs for a warning.
+    pub handicaps: Vec<f64>,
+    /// The state at the first sample, and its covariance.
+    pub initial: (Vector, Matrix),
+    /// The covariance of a state that is not known.
+    pub lost: Matrix,
+    /// The command that is assumed until one is known.
+    pub resting: Vec<f64>,
+    /// The slow bias's variance as a multiple of the residuals', and the share of it that lasts a sample.
+    pub bias_variance: f64,
+    pub bias_persistence: f64,
+    /// For each sensor, the evidence of being frozen that one repeated reading gives, if it should have moved.
+    pub rest_evidence: Vec<f64>,
+    /// The step in which each reading moves, or 0.
+    pub resolution: Vec<f64>,
+    /// Whether a measurement depends on its own sample's command.
+    pub needs_coming_command: bool,
+    pub upsets: usize,
+    pub upset_span: usize,
+    pub sample_time: f64,
+}
+
+impl EvidenceSetup {
+    pub fn new(parts: &Parts, settings: &Settings, calibration: Calibration) -> Self {
+        let (errors, feedthrough, outputs) = (calibration.errors.as_ref(), settings.feedthrough, parts.outputs.len());
+        let layout = Layout::new(parts, feedthrough, errors.map_or(0, |errors| errors.lags()));
+        let (state_reach, output_reach) = parts.system.reach(&parts.amplitude);
+        let state_reach = state_reach.rows(0, layout.states) * LOST;
+        let context = Context { parts, layout: &layout, errors, feedthrough, output_reach: &output_reach };
+        let mut predictors = vec![Predictor::new(&context, &parts.modes[0].dynamics, 0.0)];
+        let mut explanations = vec![Explanation::healthy(), Explanation::knock(&state_reach), Explanation::unlisted()];
+        for (number, mode) in parts.modes.iter().enumerate().skip(1) {
+            for mut explanation in Explanation::of_mode(mode, number, &output_reach) {
+                let is_alike = |other: &&Explanation| other.mode == number && other.share == explanation.share;
+                if let Some(alike) = explanations.iter().find(is_alike) {
+                    explanation.predictor = alike.predictor;
+                } else if mode.changes_model() {
+                    explanation.predictor = predictors.len();
+                    predictors.push(Predictor::new(&context, &mode.dynamics, explanation.share));
+                }
+                explanations.push(explanation);
+            }
+        }
+        let handicap = calibration.scatter_threshold - calibration.threshold;
+        let (bias, bias_samples) = errors.map_or(BOUNDED_BIAS, |errors| (errors.bias, errors.bias_samples));
+        let shows_at_once = |j: usize| {
+            parts.timing.shown_lag(j, feedthrough) == 0 && parts.modes.iter().any(|mode| mode.dynamics.feeds(j))
+        };
+        let rest_evidence = |i: usize| errors.map_or(1.0, |e| LONGEST_REST_EVIDENCE / (1.0 + e.longest_rest[i]));
+        Self {
+            handicaps: explanations.iter().map(|one| if one.fits_scatter() { handicap } else { 0.0 }).collect(),
+            initial: (parts.initial.center.clone(), covariance(&parts.initial, parts.sigma_entries[0])),
+            lost: Matrix::from_diagonal(&state_reach.map(|reach| reach * reach)),
+            resting: parts.limits.center.as_slice().to_vec(),
+            bias_variance: bias * bias,
+            bias_persistence: 1.0 - bias_samples.recip(),
+            rest_evidence: (0..outputs).map(rest_evidence).collect(),
+            resolution: errors.map_or(vec![0.0; outputs], |errors| errors.resolution.as_slice().to_vec()),
+            needs_coming_command: (0..parts.inputs.len()).any(shows_at_once),
+            upsets: settings.upsets,
+            upset_span: settings.upset_span,
+            sample_time: parts.timing.period,
+            layout,
+            predictors,
+            explanations,
+            calibration,
+        }
+    }
+
+    /// The covariance of the residuals, if it has been learnt.
+    pub fn learnt(&self) -> Option<&Matrix> {
+        self.calibration.errors.as_ref().map(|errors| &errors.covariance)
+    }
+}
