@@ -66,6 +66,8 @@ def states(command: str) -> Iterator[bytes]:
     """Each is a byte that chooses the plant and the format, and then the payload."""
     for saved in sorted((ROOT / "tests/fmu/saved").glob("*.v1")):
         yield bytes([0]) + saved.read_bytes()[PAYLOAD]
+    for saved in sorted((ROOT / "tests/fmu/saved").glob("*.v2")):
+        yield bytes([3]) + saved.read_bytes()[PAYLOAD]
     for number, plant in enumerate(PLANTS):
         with tempfile.TemporaryDirectory() as scratch:
             subprocess.run([command, "build", plant, "-o", f"{scratch}/a.fmu"], check=True, capture_output=True)
@@ -76,7 +78,7 @@ def states(command: str) -> Iterator[bytes]:
             for k in range(9):
                 fmu.setReal([0, 1], [0.6 * 0.8**k if k != 6 or number == 0 else 5.0] * 2)
                 fmu.doStep(k, 1.0)
-            yield bytes([2 + number]) + bytes(fmu.serializeFMUstate(fmu.getFMUstate()))[PAYLOAD]
+            yield bytes([4 + number]) + bytes(fmu.serializeFMUstate(fmu.getFMUstate()))[PAYLOAD]
             fmu.freeInstance()
 
 

@@ -69,7 +69,7 @@ fn mat_file(bytes: &[u8]) {
 /// The first byte chooses the plant and the format, and the rest is the payload.
 fn saved_state(bytes: &[u8]) {
     if let Some((which, payload)) = bytes.split_first() {
-        resume_payload(&PLANTS[usize::from(which % 2)], 1 + u32::from(which / 2 % 2), payload);
+        resume_payload(&PLANTS[usize::from(which % 2)], 1 + u32::from(which / 2 % 3), payload);
     }
 }
 
