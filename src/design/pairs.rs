@@ -7,6 +7,9 @@ use crate::set::Interval;
 
 /// How much a fault that is not in question still counts: it may begin at any sample.
 const WATCHED_WEIGHT: f64 = 0.2;
+/// What two modes of one part count for once a fault is detected, while another part is in question too. The user has to
+/// know which part to replace before knowing what is wrong with it.
+const SAME_PART_WEIGHT: f64 = 0.1;
 /// Each mode meets this many rivals in one plan, besides the healthy one. They take turns, so that the work grows
 /// only as the number of modes does.
 const RIVALS: usize = 2;
@@ -76,10 +79,13 @@ pub fn pairs<'a>(
     let is_worth_it =
         |Standing { mode, .. }: &Standing| !is_monitoring || *mode == 0 || model.modes[*mode].is_worth_probing();
     let both = with_healthy.chain(among_faults).filter(|(truth, rival)| is_worth_it(truth) && is_worth_it(rival));
+    let is_same_part = |a: &Standing, b: &Standing| model.part_of[a.mode] == model.part_of[b.mode];
+    let is_part_open = healthy.is_empty() && faults.iter().any(|fault| !is_same_part(fault, &faults[0]));
     let pair = |(truth, rival): (&Standing, &Standing)| {
+        let priority = if is_part_open && is_same_part(truth, rival) { SAME_PART_WEIGHT } else { 1.0 };
         Some(Pair {
             rival: rival.mode,
-            weight: truth.weight() * rival.weight(),
+            weight: priority * truth.weight() * rival.weight(),
             onset: (is_monitoring && truth.mode > 0).then_some(0),
             is_constant: model.cases[rival.mode].is_constant,
             terms: terms(model, responses, truth, rival)?,

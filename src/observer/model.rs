@@ -30,6 +30,8 @@ pub struct Model {
     pub(crate) measured: Vec<bool>,
     /// The modes, with their systems and sensor offsets scaled.
     pub(crate) modes: Vec<Mode>,
+    /// The part that each mode belongs to, counted from 0. The healthy mode has none.
+    pub(crate) part_of: Vec<Option<usize>>,
     /// What the observers need of each mode.
     pub(crate) cases: Vec<Case>,
     /// The distinct dynamics of the modes, healthy first.
@@ -143,6 +145,7 @@ impl Model {
                 needs_hint: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
             }
         };
+        let part_of = |mode: usize| parts.replaceable.iter().position(|part| part.modes.contains(&mode));
         let line = |(input, length): (usize, &usize)| (1..=*length).map(move |lag| (input, lag));
         Ok(Self {
             settings: settings.clone(),
@@ -150,6 +153,7 @@ impl Model {
             sample_time: plant.sample_time(),
             limits: parts.limits.clone(),
             measured: parts.measured.clone(),
+            part_of: (0..modes.len()).map(part_of).collect(),
             cases: modes.iter().map(case).collect(),
             laws,
             initial: parts.initial.map(&dividing(&own_scale)),
