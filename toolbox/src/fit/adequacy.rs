@@ -13,6 +13,10 @@ const MAX_SIGNALS: usize = 24;
 const SAMPLES: (usize, usize) = (20, 80);
 /// An input moves with the others if they leave less than this share of its variance unexplained.
 const OWN_SHARE: f64 = 0.005;
+/// An actuator is taken to follow a sine or two if that leaves less than this share of its variance unexplained.
+const SMOOTH: f64 = 0.01;
+/// The strides of that test, as shares of a record. No square wave repeats at all of them.
+const STRIDES: [f64; 3] = [0.031, 0.043, 0.059];
 /// The largest value that leaves a plant file room for its bounds.
 const LARGEST: f64 = 1e30;
 
@@ -83,6 +87,30 @@ fn check_independence(subject: &Subject, records: &[Record]) -> Result<()> {
     Ok(())
 }
 
+/// Refuses an actuator that only follows one or two sines, or a ramp. That shows the plant at those frequencies alone,
+/// and models of any dead time match it there. Such a signal, and no other, follows from four earlier values at any stride.
+fn check_excitation(subject: &Subject, records: &[Record], j: usize) -> Result<()> {
+    let (scale, shortest) = (Scale::of(records, |record| &record.u), records.iter().map(Record::samples).min());
+    let is_predictable = |share: f64| {
+        let (stride, mut gram) = (((share * shortest.unwrap_or(0) as f64) as usize).max(1), Gram::new(6));
+        for record in records {
+            let command = |k: usize| (record.u[(j, k)] - scale.mean[j]) / scale.deviation[j];
+            (4 * stride..record.samples())
+                .for_each(|k| gram.add((0..5).map(|lag| command(k - lag * stride)).chain([1.0])));
+        }
+        let unexplained = |regressors: &[usize]| regress(&gram.sum(), regressors, &[0]).1[0];
+        // A rare step is hard to foresee, though it is a small share of the variance.
+        unexplained(&[1, 2, 3, 4, 5]) < SMOOTH * unexplained(&[5]).min(10.0 * unexplained(&[1, 5]))
+    };
+    ensure!(
+        !STRIDES.into_iter().all(is_predictable),
+        "{} only follows a sine or two, or a ramp, and many unlike models fit that equally well. Record a run in which it \
+         moves in steps, both shorter and longer than the plant's rise time",
+        subject.input(j)
+    );
+    Ok(())
+}
+
 /// Checks the records, and, unless some are held out already, holds out a quarter that the fit can do without.
 pub(super) fn check_and_split(subject: &Subject, records: &mut [Record]) -> Result<()> {
     check_length(subject, records)?;
@@ -95,6 +123,7 @@ pub(super) fn check_and_split(subject: &Subject, records: &mut [Record]) -> Resu
         check_movement(&subject.output(i), &values(records, |record| &record.y, i), advice)?;
     }
     check_independence(subject, records)?;
+    subject.actuators().try_for_each(|j| check_excitation(subject, records, j))?;
     if records.iter().any(|record| record.held.contains(&true)) {
         return Ok(());
     }
