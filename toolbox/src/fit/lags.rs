@@ -9,6 +9,8 @@ const MAX_DELAY: usize = 60;
 const MEMORY: usize = 8;
 /// Leaving regressors out matters only if the squared error grows by this share, however long the log.
 const MATTERS: f64 = 0.03;
+/// Under a controller, feedthrough must make an output's squared errors this many times smaller: it must halve them.
+const CLEAR_FEEDTHROUGH: f64 = 4.0;
 
 /// The Gram matrix of `[1, u[k], y[k], u[k-1], y[k-1], ...]` over the fitted samples.
 pub(super) struct Lagged {
@@ -107,6 +109,34 @@ pub(super) fn is_pure_feedback(records: &[Record], j: usize) -> bool {
     let own_past = [vec![0], lagged.all_u(1..=lagged.past)].concat();
     let without = left(&own_past);
     without > 1e-8 * lagged.rows as f64 && left(&[own_past, lagged.all_y(0..=lagged.past)].concat()) < 1e-5 * without
+}
+
+/// Each output's response to a step of input `j`, `samples` later, by a regression that allows no feedthrough.
+fn delayed_response(lagged: &Lagged, j: usize, samples: usize) -> Vector {
+    let (inputs, outputs) = (lagged.all_u(1..=lagged.past), lagged.all_y(1..=lagged.past));
+    let (coefficients, _) = regress(&lagged.gram, &[&inputs[..], &outputs, &[0]].concat(), &lagged.all_y(0..1));
+    let mut regressors = Vector::zeros(coefficients.ncols());
+    for _ in 0..samples {
+        let response = &coefficients * &regressors;
+        let (past_inputs, rest) = regressors.as_mut_slice().split_at_mut(inputs.len());
+        past_inputs.copy_within(..inputs.len() - lagged.inputs, lagged.inputs);
+        past_inputs[j] = 1.0;
+        rest.copy_within(..outputs.len() - lagged.outputs, lagged.outputs);
+        rest[..lagged.outputs].copy_from_slice(response.as_slice());
+    }
+    coefficients * regressors
+}
+
+/// Whether input `j` shows in an output at once, though a controller acts. Both tie a command to its own sample's output.
+/// But a controller acts against the plant, so a tie in the direction of the plant's own response is feedthrough.
+pub(super) fn feeds_through_under_control(records: &[Record], j: usize) -> bool {
+    let lagged = Lagged::new(records, MEMORY / 2);
+    let past = [vec![0], lagged.all_u(1..=lagged.past), lagged.all_y(1..=lagged.past)].concat();
+    let (_, without) = regress(&lagged.gram, &past, &lagged.all_y(0..1));
+    let (coefficients, with) = regress(&lagged.gram, &[&[lagged.u(j, 0)], &past[..]].concat(), &lagged.all_y(0..1));
+    let response = delayed_response(&lagged, j, MAX_DELAY);
+    (0..lagged.outputs)
+        .any(|i| CLEAR_FEEDTHROUGH * with[(i, i)] < without[(i, i)] && coefficients[(i, 0)] * response[i] > 0.0)
 }
 
 /// For each input, the first lag at which it helps to predict an output: 0 for feedthrough, 1 for no dead time.

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use super::algebra::Vector;
-use super::lags::{first_lags, has_feedback};
+use super::lags::{feeds_through_under_control, first_lags, has_feedback};
 use super::model::Model;
 use super::record::Record;
 use super::refine::Problem;
@@ -127,8 +127,12 @@ impl<'a> Search<'a> {
     pub fn run(&self) -> Vec<Candidate> {
         self.progress.stage("Looking for dead times", 0);
         let is_open_loop = !self.feedback.contains(&true);
-        let may_be_direct = |is_measured: &bool| self.subject.allows_feedthrough && (*is_measured || is_open_loop);
-        let lags = first_lags(self.records, &self.subject.measured.iter().map(may_be_direct).collect::<Vec<_>>());
+        let may_be_direct = |(j, is_measured): (usize, &bool)| {
+            self.subject.allows_feedthrough
+                && (*is_measured || is_open_loop || feeds_through_under_control(self.records, j))
+        };
+        let may_be_direct: Vec<_> = self.subject.measured.iter().enumerate().map(may_be_direct).collect();
+        let lags = first_lags(self.records, &may_be_direct);
         let direct: Vec<_> = lags.iter().map(|&lag| lag == 0).collect();
         let delays: Vec<_> = lags.iter().map(|lag| lag.saturating_sub(1)).collect();
         let mut simpler = self.improving_orders(&delays, &direct);
