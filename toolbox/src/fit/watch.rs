@@ -7,8 +7,8 @@ use anyhow::Result;
 use rayon::prelude::*;
 use zonodiag::{AppliedInput, Diagnoser, Onset, Plant, Sample, Strategy, Verdict};
 
-use super::algebra::quantile;
-use super::record::Record;
+use super::algebra::{quantile, rms};
+use super::record::{Record, values};
 
 /// The losses of gain that are tried, largest first.
 const LOSSES: [f64; 7] = [1.0, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05];
@@ -115,13 +115,25 @@ impl Watch {
         self.breaks_in(record, range, alter).find(|&(k, is_alarm)| is_alarm && k >= onset).map(|(k, _)| k - onset)
     }
 
+    /// The samples at which a loss of actuator `j` may be tried: within the held-out stretches if `held`, and where its
+    /// command is at least half as large as usual. An actuator that is told to deliver nothing has nothing to lose.
+    fn places<'a>(&self, records: &'a [Record], j: usize, held: bool) -> Vec<(&'a Record, usize)> {
+        let usual = rms(values(records, |record| &record.u, j).into_iter());
+        let stretches =
+            records.iter().flat_map(|record| record.stretches(held).into_iter().map(move |range| (record, range)));
+        // The second half of a stretch leaves a loss too little of it to show in.
+        let early =
+            stretches.flat_map(|(record, range)| range.clone().take(range.len() / 2 + 1).map(move |k| (record, k)));
+        let is_working = |&(record, k): &(&Record, usize)| {
+            2.0 * rms((k..record.samples().min(k + self.window)).map(|k| record.u[(j, k)])) >= usual
+        };
+        early.filter(is_working).collect()
+    }
+
     /// Ever smaller losses of actuator `j`, down to the first that is not visible.
     pub fn sightings(&self, records: &[Record], j: usize) -> Vec<Sighting> {
-        let held =
-            records.iter().flat_map(|record| record.stretches(true).into_iter().map(move |range| (record, range)));
-        // The second half of a stretch leaves a loss too little of it to show in.
-        let places: Vec<_> =
-            held.flat_map(|(record, held)| held.clone().take(held.len() / 2 + 1).map(move |k| (record, k))).collect();
+        let held = self.places(records, j, true);
+        let places = if held.is_empty() { self.places(records, j, false) } else { held };
         let onsets: Vec<_> = places.iter().copied().step_by(places.len().div_ceil(ONSETS).max(1)).collect();
         let mut sightings: Vec<Sighting> = Vec::new();
         for loss in LOSSES {
