@@ -40,12 +40,12 @@ pub struct Arguments {
 }
 
 /// The flags for the experiments on an FMU.
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args)]
 struct Bench {
-    /// The lower limit of each input [default: as the FMU states]
+    /// The lower limit of each input [default: as the FMU states]; for logs, the least that each actuator can deliver
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
     min: Vec<f64>,
-    /// The upper limit of each input [default: as the FMU states]
+    /// The upper limit of each input [default: as the FMU states]; for logs, the most that each actuator can deliver
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
     max: Vec<f64>,
     /// The largest error of each sensor
@@ -64,12 +64,9 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     let name = output.file_stem().unwrap_or_default().to_string_lossy();
     let columns = Columns { measured: split(measured), ..columns.columns() };
     let Some(fmu) = sources.iter().find(|source| is_fmu(source)) else {
-        let is_plain = *bench == Bench::default() && *running == ports::Running::default();
-        ensure!(
-            is_plain,
-            "--min, --max, --noise, --u-applied, --set and --step are for an FMU; logs show those themselves"
-        );
-        return from_logs(&name, sources, &columns, *sample_time, &Bar::new("Reading logs"));
+        let is_plain = bench.noise.is_empty() && bench.u_applied.is_empty() && *running == ports::Running::default();
+        ensure!(is_plain, "--noise, --u-applied, --set and --step are for an FMU; logs show those themselves");
+        return from_logs(&name, sources, &columns, [&bench.min, &bench.max], *sample_time, &Bar::new("Reading logs"));
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
     let Columns { u, y, measured, time: None, time_unit: None, row_time: None, late_u: None, start: None, .. } =

@@ -9,7 +9,7 @@ use super::file::Numbers;
 use super::lags::is_pure_feedback;
 use super::model::{Model, Prediction};
 use super::quality::{Quality, response_time};
-use super::record::{Record, Scale, steps, values, without_spikes};
+use super::record::{Record, Scale, Signal, resolution, values, without_spikes};
 use super::refine::{HORIZON, Problem};
 use super::structure::{Candidate, Search};
 use super::tuning::choose;
@@ -38,6 +38,14 @@ struct Data<'a> {
     records: &'a [Record],
     u: Scale,
     y: Scale,
+    /// The least and the most of each output, without its spikes.
+    output_range: [Vec<f64>; 2],
+}
+
+/// The least and the most of each row of a signal.
+fn extremes(records: &[Record], signal: Signal) -> [Vec<f64>; 2] {
+    let rows = 0..signal(&records[0]).nrows();
+    [0.0, 1.0].map(|share| rows.clone().map(|row| quantile(values(records, signal, row), share)).collect())
 }
 
 fn fitted_errors(problem: &Problem, predictions: &[Prediction]) -> Vec<Matrix> {
@@ -61,15 +69,12 @@ impl Data<'_> {
         kept.map(|((column, radius), (meaning, unit))| (column / unit, radius * unit, meaning)).collect()
     }
 
-    /// The least that is fitted of output `i`'s noise. One that rests at many samples moves in a converter's steps.
+    /// The least that is fitted of output `i`'s noise.
     fn least_noise(&self, i: usize) -> f64 {
         if let Some(stated) = self.subject.noise.get(i) {
             return stated * BELOW_NOISE / 10.0;
         }
-        let steps = steps(self.records, |record| &record.y, i);
-        let (moves, rests): (Vec<_>, Vec<_>) = steps.into_iter().partition(|step| *step > 0.0);
-        let rounding = if 10 * rests.len() > moves.len() { quantile(moves, 0.0) / 2.0 } else { 0.0 };
-        rounding.max(NEGLIGIBLE * self.y.deviation[i])
+        (resolution(self.records, i) / 2.0).max(NEGLIGIBLE * self.y.deviation[i])
     }
 
     /// What the test input may add to each output: enough to stand out, and otherwise half of what the data did.
@@ -91,7 +96,7 @@ impl Data<'_> {
         (least, share): (usize, usize),
     ) -> Result<(Numbers, Quality)> {
         let Candidate { model, delays, direct, .. } = candidate.clone();
-        let (problem, Self { subject, records, u, y }) = (search.problem(&delays, &direct), self);
+        let (problem, Self { subject, records, u, y, .. }) = (search.problem(&delays, &direct), self);
         let (model, input) =
             model.normalised(&problem.predictions(&model, HORIZON), HORIZON).context(NO_MODEL)?.centred();
         // An unstable plant is not predicted for longer than its errors take to treble.
@@ -111,8 +116,6 @@ impl Data<'_> {
             [u.deviation.map(f64::recip), y.deviation.clone()].map(|sizes| Matrix::from_diagonal(&sizes));
         let noise = (&to_y * &bounds.noise).map_with_location(|i, _, noise| noise.max(self.least_noise(i)));
         let reach = |i| predictions.iter().map(|prediction| prediction.states.row(i).amax()).fold(1.0, f64::max);
-        let ends =
-            |share| (0..model.inputs()).map(|j| quantile(values(records, |record| &record.u, j), share)).collect();
         let absolute = |scale: &Scale, point: &Vector| point.component_mul(&scale.deviation) + &scale.mean;
         let numbers = Numbers {
             subject: self.subject.clone(),
@@ -123,7 +126,8 @@ impl Data<'_> {
             disturbances: self.disturbances(&bounds),
             initial: Vector::from_fn(model.order(), |i, _| WIDE_START * reach(i)),
             operating_point: [absolute(u, &input), absolute(y, &model.output_at(&input))],
-            range: [0.0, 1.0].map(ends),
+            range: extremes(records, |record| &record.u),
+            output_range: self.output_range.clone(),
             output_change: self.output_change(&model, &bounds, &noise),
             noise,
             delays,
@@ -137,6 +141,7 @@ impl Data<'_> {
 pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Progress) -> Result<Fit> {
     let cleaned = if subject.has_upsets { without_spikes(records) } else { records.to_vec() };
     let (u, y) = (Scale::of(&cleaned, |record| &record.u), Scale::of(&cleaned, |record| &record.y));
+    let output_range = extremes(&cleaned, |record| &record.y);
     let scaled: Vec<_> = cleaned.into_iter().map(|r| Record { u: u.apply(&r.u), y: y.apply(&r.y), ..r }).collect();
     for j in subject.actuators() {
         ensure!(
@@ -161,7 +166,7 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
             subject.input(j)
         );
     }
-    let data = Data { subject, records, u, y };
+    let data = Data { subject, records, u, y, output_range };
     let entries: Vec<_> = finalists.iter().flat_map(|finalist| BANDS.map(|band| (finalist, band))).collect();
     choose(entries.into_iter().map(|(finalist, band)| data.finish(&search, finalist, band)), records, progress)
 }

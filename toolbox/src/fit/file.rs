@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
-use zonodiag::internal::{Label, parts};
+use zonodiag::internal::{Calibration, Label, parts};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};
@@ -16,6 +16,10 @@ const EXACT: usize = 12;
 const ROUGH: usize = 4;
 /// The highest gain that counts as wear.
 const WORN: f64 = 0.8;
+/// `[range]` reaches past the data by this share of their span, since a fault pushes signals about.
+const RANGE_MARGIN: f64 = 0.25;
+/// Significant digits of the error model.
+const FINE: usize = 8;
 
 /// Everything in a plant file that does not depend on the [`Tuning`]. The bounds have no margin yet.
 pub struct Numbers {
@@ -35,6 +39,8 @@ pub struct Numbers {
     pub(super) operating_point: [Vector; 2],
     /// The least and the most that each input was commanded to.
     pub(super) range: [Vec<f64>; 2],
+    /// The same for each output.
+    pub(super) output_range: [Vec<f64>; 2],
     pub(super) output_change: Vec<f64>,
     pub(super) window: usize,
 }
@@ -47,9 +53,9 @@ fn numbers<'a>(values: impl IntoIterator<Item = &'a f64>, digits: usize) -> Stri
     list(values, |value| rounded(*value, digits))
 }
 
-fn matrix(key: &str, matrix: &Matrix) -> String {
-    let rows: Vec<_> = matrix.row_iter().map(|row| numbers(row, EXACT)).collect();
-    format!("{key} = [{}]\n", rows.join(",\n     "))
+fn matrix(key: &str, matrix: &Matrix, digits: usize) -> String {
+    let rows: Vec<_> = matrix.row_iter().map(|row| numbers(row, digits)).collect();
+    format!("{key} = [{}]\n", rows.join(&format!(",\n{}", " ".repeat(key.len() + 4))))
 }
 
 fn quoted(text: &str) -> String {
@@ -90,12 +96,14 @@ impl Numbers {
         text += &remarked(&format!("sample_time = {}", rounded(*sample_time, 17)), "seconds");
         text += "\n#     x[k+1] = A x[k] + B (u[k] - u0) + E w[k]        y[k] = y0 + C x[k] + v[k]\n#\n";
         text += "# The states have no physical meaning. Each moved by about 1 in the data.\n[model]\n";
-        text += &[("A", &self.a), ("B", &self.b), ("C", &self.c)].map(|(key, entries)| matrix(key, entries)).concat();
+        text += &[("A", &self.a), ("B", &self.b), ("C", &self.c)]
+            .map(|(key, entries)| matrix(key, entries, EXACT))
+            .concat();
         if self.d.amax() > 0.0 {
-            text += &format!("# Feedthrough: y[k] also holds D (u[k] - u0).\n{}", matrix("D", &self.d));
+            text += &format!("# Feedthrough: y[k] also holds D (u[k] - u0).\n{}", matrix("D", &self.d, EXACT));
         }
         let columns: Vec<_> = self.disturbances.iter().map(|(column, ..)| column.clone()).collect();
-        text += &matrix("E", &Matrix::from_columns(&columns));
+        text += &matrix("E", &Matrix::from_columns(&columns), EXACT);
         if self.delays.iter().any(|&delay| delay > 0) {
             let times = list(&self.delays, |&delay| rounded(delay as f64 * sample_time, 15));
             text += &remarked(&format!("dead_time = {times}"), "seconds, per input");
@@ -149,6 +157,40 @@ impl Numbers {
         text + &remarked(&setting, "a proposal: the most that the test input may add to each output")
     }
 
+    /// All that actuator `j` can deliver, if that is known: from the user, from its FMU, or from a unit of percent.
+    fn travel(&self, j: usize) -> Option<[f64; 2]> {
+        let [low, high] = self.range.each_ref().map(|ends| ends[j]);
+        let is_percent = self.subject.inputs[j].unit == "%" && low >= 0.0 && high <= 100.0;
+        self.subject.travel.get(j).copied().flatten().or(is_percent.then_some([0.0, 100.0]))
+    }
+
+    /// Where actuator `j` may stick. Unless its travel is known, that is anywhere within three times the recorded range.
+    /// A command that is never negative is likely to run from 0 to 1, 10 or 100, and so that is covered too.
+    fn stuck_range(&self, j: usize) -> [f64; 2] {
+        let [low, high] = self.range.each_ref().map(|ends| ends[j]);
+        let [least, most] = [low - (high - low), high + (high - low)];
+        match self.travel(j) {
+            Some([min, max]) => [min.min(low), max.max(high)],
+            None if low >= 0.0 && high <= 100.0 => {
+                [least.min(0.0), most.max(10_f64.powf(high.log10().ceil().max(0.0)))]
+            }
+            None => [least, most],
+        }
+    }
+
+    fn range_table(&self) -> String {
+        let widened = |[low, high]: &[Vec<f64>; 2]| {
+            list(low.iter().zip(high), |(low, high)| {
+                let margin = RANGE_MARGIN * (high - low);
+                let digits = 3 + (low.abs().max(high.abs()) / margin).log10().clamp(0.0, 14.0) as usize;
+                numbers(&[low - margin, high + margin], digits)
+            })
+        };
+        let remark = "Where the model is known to hold: the range of the data, with a margin. Outside it, no part is named \
+                      as certain.";
+        format!("{}[range]\nu = {}\ny = {}\n", comment(remark), widened(&self.range), widened(&self.output_range))
+    }
+
     fn faults(&self, sightings: &[Vec<Sighting>]) -> String {
         let (m, p) = (self.subject.inputs.len(), self.subject.outputs.len());
         let mut text = String::new();
@@ -162,9 +204,7 @@ impl Numbers {
             add(remark, format!("actuator_{}", j + 1), format!("gains = {gains}\ngradual = true\n"));
         }
         for j in self.subject.actuators() {
-            // A controller may drive an actuator well past its recorded range before it sticks.
-            let [low, high] = self.range.each_ref().map(|ends| ends[j]);
-            let range = [low - (high - low), high + (high - low)].map(|end| rounded(end, 9)).join(", ");
+            let range = self.stuck_range(j).map(|end| rounded(end, 9)).join(", ");
             let [gains, offsets] = [intervals(m, j, "0, 0", "1, 1"), intervals(m, j, &range, "0, 0")];
             let keys = format!("gains = {gains}\ninput_offsets = {offsets}\nconstant = true\n");
             add(format!("{} is stuck at one value.", self.subject.input(j)), format!("actuator_{}_stuck", j + 1), keys);
@@ -202,7 +242,13 @@ impl Numbers {
     }
 
     /// The plant file. It opens with `findings` as comments.
-    fn text(&self, tuning: &Tuning, findings: &[String], output_change: &[f64]) -> String {
+    fn text(
+        &self,
+        tuning: &Tuning,
+        calibration: Option<&Calibration>,
+        findings: &[String],
+        output_change: &[f64],
+    ) -> String {
         let head: String = findings.iter().map(|finding| comment(finding)).collect();
         let (model, bounds, input) = (
             self.model(),
@@ -210,14 +256,28 @@ impl Numbers {
             self.input() + &self.input_options(output_change),
         );
         let (faults, labels, design) = (self.faults(&tuning.sightings), self.labels(), self.design(tuning));
-        format!("{head}\n{model}\n{bounds}\n{input}\n{faults}{labels}{design}\n{}", self.subject.tables)
+        let (range, evidence) = (self.range_table(), calibration.map(evidence_table).unwrap_or_default());
+        format!(
+            "{head}\n{model}\n{bounds}\n{range}\n{input}\n{faults}{labels}{design}\n{evidence}{}",
+            self.subject.tables
+        )
     }
 
     /// The plant file, read back. No limit can be promised on an output that does not come to rest.
-    pub(super) fn plant(&self, tuning: &Tuning, findings: &[String]) -> Result<Plant> {
+    pub(super) fn plant(
+        &self,
+        tuning: &Tuning,
+        calibration: Option<&Calibration>,
+        findings: &[String],
+    ) -> Result<Plant> {
         let unlimited = self.healthy_plant(tuning.margin, &self.noise)?;
         let limit = |(i, &change): (usize, &f64)| if parts(&unlimited).settles(i) { change } else { f64::INFINITY };
-        parse(&self.text(tuning, findings, &self.output_change.iter().enumerate().map(limit).collect::<Vec<_>>()))
+        parse(&self.text(
+            tuning,
+            calibration,
+            findings,
+            &self.output_change.iter().enumerate().map(limit).collect::<Vec<_>>(),
+        ))
     }
 
     /// The plant with only what a test of its healthy mode needs. A file must have a fault, so it gets one that goes
@@ -227,6 +287,30 @@ impl Numbers {
         let rest = format!("[[fault]]\nname = \"dead\"\ngains = {gains}\n[design]\nwindow = {}\n", self.window);
         parse(&(self.model() + &self.bounds(margin, noise) + &self.input() + &rest))
     }
+}
+
+fn evidence_table(Calibration { threshold, scatter_threshold, temperature, errors }: &Calibration) -> String {
+    let mut text = comment(
+        "What the evidence has learnt of the healthy plant's errors. It raises the warning and ranks the parts, and never \
+         excludes one. After a change to [model] or [bounds], fit again or delete this table.",
+    );
+    text += "[evidence]\n";
+    text += &remarked(&format!("threshold = {threshold}"), "the evidence that raises a warning; more gives fewer");
+    text += &remarked(&format!("scatter_threshold = {scatter_threshold}"), "the same for errors that are merely large");
+    text += &remarked(&format!("temperature = {}", rounded(*temperature, 3)), "more makes the weights less sure");
+    if let Some(errors) = errors {
+        text += &format!("bias = {}\nbias_samples = {}\n", errors.bias, errors.bias_samples);
+        let lists = [
+            ("resolution", &errors.resolution),
+            ("longest_rest", &errors.longest_rest),
+            ("constant", &errors.constant),
+        ];
+        text += &lists.map(|(key, values)| format!("{key} = {}\n", numbers(values, FINE))).concat();
+        let matrices =
+            [("covariance", &errors.covariance), ("on_inputs", &errors.on_inputs), ("on_errors", &errors.on_errors)];
+        text += &matrices.map(|(key, entries)| matrix(key, entries, FINE)).concat();
+    }
+    text + "\n"
 }
 
 fn parse(text: &str) -> Result<Plant> {

@@ -1,6 +1,6 @@
 //! A fit in words.
 
-use super::{Errors, Fit, Record, Sighting};
+use super::{Calibrated, Errors, Fit, Record, Sighting};
 use crate::text::{counted, rounded, seconds};
 
 /// Data should last this many times as long as the plant takes to respond.
@@ -108,6 +108,21 @@ impl Fit {
         )
     }
 
+    fn evidence_in_words(Calibrated { written, named, clear, right, .. }: &Calibrated) -> String {
+        let trust = match clear {
+            0 => "No part ever had a weight above 0.9".into(),
+            _ => format!(
+                "A part with a weight above 0.9 was the right one at {} of such samples",
+                percent(*right as f64 / *clear as f64)
+            ),
+        };
+        format!(
+            "- the evidence ended on the right part for {named} of {} (halved actuators, and sensors that jump or drift by \
+             their usual swing). {trust}.",
+            counted(*written as u64, "written fault")
+        )
+    }
+
     fn cautions(&self) -> Vec<String> {
         let (subject, response) = (&self.numbers.subject, self.quality.response.unwrap_or(0));
         let is_short = self.samples() < LONG_ENOUGH * response;
@@ -148,6 +163,7 @@ impl Fit {
         lines.push(self.breaks_in_words());
         let actuators = self.tuning.sightings.iter().enumerate().filter(|(_, sightings)| !sightings.is_empty());
         lines.extend(actuators.map(|(j, sightings)| self.sight_in_words(j, sightings)));
+        lines.extend(self.calibrated.iter().filter(|one| one.written > 0).map(Self::evidence_in_words));
         [lines, self.notes.clone(), self.cautions()].concat()
     }
 }

@@ -270,6 +270,11 @@ pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, pro
         inputs: labels("u", &rig.u),
         outputs: labels("y", &rig.y),
         measured: rig.measured.clone(),
+        travel: rig
+            .u
+            .iter()
+            .map(|port| (port.max - port.min < 1e30 && !rig.has_controller()).then_some([port.min, port.max]))
+            .collect(),
         noise,
         tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
         ..Subject::default()
@@ -282,5 +287,7 @@ pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, pro
     if !(best.runs.works() || best.runs.is_sound() && best.error < 1.0) {
         bail!(bench.too_nonlinear(&limits, &best));
     }
-    Ok(best.into_fit())
+    let mut fit = best.into_fit();
+    fit.calibrate(progress)?;
+    Ok(fit)
 }

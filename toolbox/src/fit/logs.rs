@@ -11,7 +11,7 @@ use super::lags::unpredictability;
 use super::{Fit, Record, Subject, adequacy};
 use crate::log::{Columns, Recording, Sample};
 use crate::progress::Progress;
-use crate::text::seconds;
+use crate::text::{counted, seconds};
 
 /// A stretch of fewer samples says little but where it started.
 const SHORTEST_RECORD: usize = 12;
@@ -83,11 +83,35 @@ fn wiring(filter: OutputFilter, has_feedthrough: bool) -> String {
     text
 }
 
-/// Fits the plant `name` to the healthy logs at `paths`.
+/// What each input can deliver, from `--min` and `--max`. Each has a number per input or per actuator, or one for all.
+fn stated_travel(subject: &Subject, [min, max]: [&[f64]; 2]) -> Result<Vec<Option<[f64; 2]>>> {
+    let (inputs, actuators) = (subject.inputs.len(), subject.actuators().collect::<Vec<_>>());
+    if min.is_empty() && max.is_empty() {
+        return Ok(Vec::new());
+    }
+    let end = |given: &[f64], number: usize| match given.len() {
+        1 => Some(given[0]),
+        count if count == inputs => Some(given[actuators[number]]),
+        count => (count == actuators.len()).then(|| given[number]),
+    };
+    let mut travel = vec![None; inputs];
+    for (number, &j) in actuators.iter().enumerate() {
+        let ends = end(min, number).zip(end(max, number)).filter(|(min, max)| min < max && max - min < 1e30);
+        travel[j] = Some(ends.map(<[f64; 2]>::from).with_context(|| {
+            let count = counted(actuators.len() as u64, "finite number");
+            format!("--min and --max each expect {count}, or one for all actuators, and each --min below its --max")
+        })?);
+    }
+    Ok(travel)
+}
+
+/// Fits the plant `name` to the healthy logs at `paths`. `travel` holds the least and the most that each actuator
+/// can deliver, as far as the user has said.
 pub fn from_logs(
     name: &str,
     paths: &[PathBuf],
     columns: &Columns,
+    travel: [&[f64]; 2],
     sample_time: f64,
     progress: &dyn Progress,
 ) -> Result<Fit> {
@@ -110,6 +134,7 @@ pub fn from_logs(
     let mut subject =
         Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
     adequacy::check_size(&subject)?;
+    subject.travel = stated_travel(&subject, travel)?;
 
     // A filter helps only where every log has several rows to a sample. Otherwise it would make the logs unlike.
     let is_fine = logs.iter().all(|log| 1.5 * log.recording.row_time() < sample_time);
@@ -124,5 +149,6 @@ pub fn from_logs(
 
     let mut fit = Fit::new(subject, records, progress)?;
     fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
+    fit.calibrate(progress)?;
     Ok(Fit { notes, ..fit })
 }

@@ -3,6 +3,8 @@
 mod adequacy;
 mod algebra;
 mod bounds;
+mod calibration;
+mod error_model;
 mod estimate;
 mod experiments;
 mod file;
@@ -26,6 +28,7 @@ use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag::internal::Label;
 
+pub use calibration::Calibrated;
 pub use file::Numbers;
 pub use fmu::{Brief, from_fmu};
 pub use logs::from_logs;
@@ -58,6 +61,8 @@ pub struct Subject {
     pub noise: Vec<f64>,
     /// The least and the most test input, if they are not the range of the commands.
     pub limits: Option<[Vec<f64>; 2]>,
+    /// All that each actuator can deliver, where that is known; or empty.
+    pub travel: Vec<Option<[f64; 2]>>,
     /// The plant file's last tables, which say how its signals are read.
     pub tables: String,
 }
@@ -98,6 +103,8 @@ pub struct Fit {
     pub breaks: Vec<Vec<usize>>,
     /// The same without the margin.
     pub bare_breaks: Vec<Vec<usize>>,
+    /// The calibration of the evidence, once the model is final, and if the data allow one.
+    pub calibrated: Option<Calibrated>,
     /// Further sentences for the user, on where the data came from.
     pub notes: Vec<String>,
 }
@@ -109,9 +116,17 @@ impl Fit {
         estimate::estimate(&subject, &records, progress)
     }
 
+    /// Learns what the evidence needs.
+    fn calibrate(&mut self, progress: &dyn Progress) -> Result<()> {
+        progress.stage("Calibrating the evidence", 0);
+        self.calibrated = calibration::calibrate(&self.plant()?, &self.numbers.subject, &self.records);
+        Ok(())
+    }
+
     /// The plant file, read back from its text.
     pub fn plant(&self) -> Result<Plant> {
         let head = ["A zonodiag plant file, made by `zonodiag fit`.".to_owned()];
-        self.numbers.plant(&self.tuning, &[&head[..], &self.findings()].concat())
+        let calibration = self.calibrated.as_ref().map(|calibrated| &calibrated.calibration);
+        self.numbers.plant(&self.tuning, calibration, &[&head[..], &self.findings()].concat())
     }
 }

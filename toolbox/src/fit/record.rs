@@ -46,6 +46,11 @@ impl Record {
         self.held.len()
     }
 
+    /// The command and the outputs of sample `k`.
+    pub(super) fn sample(&self, k: usize) -> [&[f64]; 2] {
+        [&self.u, &self.y].map(|signal| &signal.as_slice()[k * signal.nrows()..][..signal.nrows()])
+    }
+
     /// The stretches that are held out, or those that are not.
     pub fn stretches(&self, held: bool) -> Vec<Range<usize>> {
         let mut end = 0;
@@ -93,6 +98,18 @@ pub(super) fn steps(records: &[Record], signal: Signal, row: usize) -> Vec<f64> 
     let step = |signal: &Matrix, k| (signal[(row, k)] - signal[(row, k - 1)]).abs();
     let all = records.iter().flat_map(|record| (1..record.samples()).map(move |k| step(signal(record), k)));
     all.filter(|step| !step.is_nan()).collect()
+}
+
+/// The step of output `i`'s converter, or 0. An output that rests at many samples moves in such steps.
+pub(super) fn resolution(records: &[Record], i: usize) -> f64 {
+    let (moves, rests): (Vec<_>, Vec<_>) =
+        steps(records, |record| &record.y, i).into_iter().partition(|step| *step > 0.0);
+    if 10 * rests.len() > moves.len() { quantile(moves, 0.0) } else { 0.0 }
+}
+
+/// The most samples in a row at which output `i` repeats its reading.
+pub(super) fn longest_rest(records: &[Record], i: usize) -> usize {
+    steps(records, |record| &record.y, i).split(|step| *step > 0.0).map(<[f64]>::len).max().unwrap_or(0)
 }
 
 /// The records with spikes in their outputs marked as missing. A spike would pull a least-squares fit far off.

@@ -130,5 +130,14 @@ pub(super) fn choose(
         tuning = tighter;
     }
     let (bare_breaks, breaks) = (breaks(&numbers, 1.0, records)?, breaks(&numbers, tuning.margin, records)?);
-    Ok(Fit { records: records.to_vec(), numbers, quality, tuning, breaks, bare_breaks, notes: Vec::new() })
+    Ok(Fit {
+        records: records.to_vec(),
+        numbers,
+        quality,
+        tuning,
+        breaks,
+        bare_breaks,
+        calibrated: None,
+        notes: Vec::new(),
+    })
 }
