@@ -1,7 +1,7 @@
 //! Finding the plant's signals among the columns of a log or the ports of an FMU.
 
 use anyhow::{Result, bail, ensure};
-use zonodiag::internal::Label;
+use zonodiag::internal::{Device, Label, Parts};
 
 use crate::text::{counted, listed};
 
@@ -90,4 +90,13 @@ pub fn locate(wanted: &[Wanted], candidates: &[String], kind: &str) -> Result<Ve
         }
     }
     Ok(positions)
+}
+
+/// A part for a sentence. One that is named after its actuator or sensor goes by that signal's name, if it has one.
+pub fn part_name(parts: &Parts, part: usize) -> String {
+    match parts.replaceable[part].device {
+        Some(Device::Actuator(j)) if !parts.inputs[j].name.is_empty() => parts.inputs[j].name.clone(),
+        Some(Device::Sensor(i)) if !parts.outputs[i].name.is_empty() => format!("the {} sensor", parts.outputs[i].name),
+        _ => parts.replaceable[part].name.clone(),
+    }
 }

@@ -28,3 +28,11 @@ pub fn listed<T: AsRef<str>>(names: &[T]) -> String {
         count => shown.chain((count > 40).then(|| format!("and {} more", count - 40))).collect::<Vec<_>>().join(", "),
     }
 }
+
+/// `a`, `a or b`, `a, b or c`, with `word` in place of "or".
+pub fn joined<T: AsRef<str>>(items: &[T], word: &str) -> String {
+    match &items.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
+        [most @ .., last] if !most.is_empty() => format!("{} {word} {last}", most.join(", ")),
+        few => few.concat(),
+    }
+}

@@ -7,6 +7,7 @@
 mod advice;
 mod allowed;
 mod branching;
+mod by_part;
 mod caveats;
 mod certificate;
 mod contest;

@@ -11,7 +11,7 @@ use super::never::{Reason, Source};
 use super::optimum::Optimum;
 use super::pairs::{Answer, Pair};
 use super::search::Sequence;
-use crate::text::{counted, rounded, seconds};
+use crate::text::{counted, joined, rounded, seconds};
 
 /// A remedy names at most this many of the pairs that it helps.
 const MOST_NAMED: usize = 4;
@@ -25,6 +25,7 @@ impl Findings<'_> {
         for pair in &self.pairs {
             text += &format!("  {:width$}  {}\n", name(pair), self.answer(pair));
         }
+        text += &format!("By part, whichever of its faults it has:\n{}\n", self.by_part().join("\n"));
         let lines = self.conclusion().into_iter().chain(self.advice.iter().map(|advice| self.advice(advice)));
         lines.chain(self.hints()).fold(text, |text, line| text + &line + "\n")
     }
@@ -40,20 +41,24 @@ impl Findings<'_> {
         }))
     }
 
-    fn duration(&self, samples: usize) -> String {
+    /// The samples in which a pair is told apart, by its `own` sequence or by the one for all.
+    pub(super) fn samples_for(&self, own: &Sequence) -> usize {
+        self.optimum.best.as_ref().map_or(own.samples, |common| common.samples.min(own.samples))
+    }
+
+    pub(super) fn duration(&self, samples: usize) -> String {
         format!("{} ({})", counted(samples as u64, "sample"), seconds(samples as f64 * self.plant.sample_time()))
     }
 
     fn answer(&self, pair: &Pair) -> String {
         match &pair.answer {
             Answer::Apart(own) => {
-                let samples = self.optimum.best.as_ref().map_or(own.samples, |common| common.samples.min(own.samples));
                 let lingering = match pair.lingering[..] {
                     [] => String::new(),
                     [mode] => format!("; but {} is gradual, and may remain beside the other", mode.name),
                     _ => "; but both are gradual, and may remain beside each other".into(),
                 };
-                format!("told apart in {}{lingering}", self.duration(samples))
+                format!("told apart in {}{lingering}", self.duration(self.samples_for(own)))
             }
             Answer::Never(reason) => format!("never: {}", explained(reason, pair.modes)),
             Answer::Open => "no guarantee found".into(),
@@ -100,7 +105,7 @@ impl Findings<'_> {
         let subject = pairs.as_ref().map_or("One is found".into(), |pairs| {
             let mut names: Vec<_> = pairs.iter().take(MOST_NAMED).map(|&i| name(&self.pairs[i])).collect();
             names.extend(pairs.len().checked_sub(MOST_NAMED + 1).map(|more| counted(more as u64 + 1, "more pair")));
-            format!("A guarantee for {} is found", joined(&names))
+            format!("A guarantee for {} is found", joined(&names, "and"))
         });
         let larger = |keys: &str, verb: &str| {
             format!("{keys} {verb} too little to diagnose with. {subject} with {amount} times as much.")
@@ -163,14 +168,6 @@ fn name(pair: &Pair) -> String {
     format!("{} / {}", pair.modes[0].name, pair.modes[1].name)
 }
 
-/// `a`, `a and b`, or `a, b and c`.
-fn joined<T: AsRef<str>>(items: &[T]) -> String {
-    match &items.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
-        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
-        few => few.concat(),
-    }
-}
-
 /// Whether healthy behaviour lies within the mode's own intervals.
 fn includes_healthy(mode: &Mode) -> bool {
     Mode::contains_healthy(&{
@@ -197,7 +194,7 @@ fn explained(reason: &Reason, modes: [&Mode; 2]) -> String {
             };
             format!(
                 "{} can mimic their smallest difference for ever, within bounds",
-                joined(&sources.iter().map(source).collect::<Vec<_>>())
+                joined(&sources.iter().map(source).collect::<Vec<_>>(), "and")
             )
         }
     }
