@@ -16,6 +16,12 @@ pub struct Outcome {
     pub wrong: bool,
     /// Whether the healthy mode was ever excluded.
     pub detected: bool,
+    /// The samples from the onset until `faulty_part` named the true mode's part.
+    pub part_delay: Option<u64>,
+    /// The same for `likely_part`.
+    pub likely_delay: Option<u64>,
+    /// At how many samples `likely_part` named some part, and at how many of those the right one.
+    pub likely_samples: [u64; 2],
     /// The squared distance of the designed input from its centre, added up over the samples until isolation.
     pub energy: f64,
 }
@@ -32,6 +38,7 @@ pub fn judge(
     let (mut run, mut outcome) = (rig.launch(scenario)?, Outcome::default());
     let mode = &rig.parts.modes[scenario.mode];
     let shows_at_once = mode.faulty_sensors().next().is_some() || mode.changes_model() || mode.system.d.amax() > 0.0;
+    let part = rig.parts.replaceable.iter().position(|part| part.modes.contains(&scenario.mode));
     let first_shown = scenario.onset + u64::from(!shows_at_once && scenario.onset > 0);
     for sample in 0..=scenario.onset + limit {
         run.step(unit)?;
@@ -43,6 +50,14 @@ pub fn judge(
         let is_tenable = diagnosis == -1.0 || diagnosis == truth as f64 || (diagnosis == 0.0 && may_seem_healthy);
         outcome.detected |= unit.read(Output::FaultDetected) != 0.0;
         outcome.wrong |= unit.read(Output::Consistent(truth)) != 1.0 || !is_tenable;
+        let [proven, likely] =
+            [Output::FaultyPart, Output::LikelyPart].map(|output| (unit.read(output) as usize).checked_sub(1));
+        let age = sample.checked_sub(scenario.onset).filter(|_| part.is_some());
+        outcome.part_delay = outcome.part_delay.or(age.filter(|_| proven == part));
+        outcome.likely_delay = outcome.likely_delay.or(age.filter(|_| likely == part));
+        outcome.likely_samples[0] += u64::from(likely.is_some());
+        outcome.likely_samples[1] += u64::from(age.is_some() && likely == part);
+        outcome.wrong |= proven.is_some() && proven != part;
         if outcome.delay.is_none() && sample >= scenario.onset {
             if diagnosis == scenario.mode as f64 {
                 outcome.delay = Some(sample - scenario.onset);
