@@ -14,6 +14,8 @@ const WIDTH: u32 = 900;
 const LABELS: (u32, u32) = (135, 34);
 pub const LIGHT: RGBColor = RGBColor(190, 215, 238);
 pub const DARK: RGBColor = RGBColor(23, 84, 140);
+/// What the evidence says has a colour of its own, so that it is not taken for proof.
+const LIKELY: RGBColor = RGBColor(230, 126, 34);
 const LONGEST_LABEL: usize = 18;
 
 pub enum Style {
@@ -22,6 +24,8 @@ pub enum Style {
     Limit,
     Points,
     Steps,
+    /// A line in the colour of the evidence.
+    Likely,
 }
 
 /// One span per bucket, and how to draw them.
@@ -73,16 +77,35 @@ pub fn timeline(buckets: &[Bucket], lanes: &[Lane]) -> Result<String> {
                 )?;
                 first += stretch.len();
             }
-            // Names often differ only in their last letters.
-            let label = if name.len() > LONGEST_LABEL {
-                format!("…{}", &name[name.len() + 1 - LONGEST_LABEL..])
-            } else {
-                name.to_string()
-            };
-            let style = TextStyle::from(("sans-serif", 15)).pos(Pos::new(HPos::Right, VPos::Center));
-            chart
-                .plotting_area()
-                .draw(&(EmptyElement::at((buckets[0].start, low + 0.5)) + Text::new(label, (-8, 0), style)))?;
+            label_lane(chart, name, (buckets[0].start, low + 0.5))?;
+        }
+        Ok(())
+    })
+}
+
+/// Writes `name` to the left of `place`. Names often differ only in their last letters, so a long one loses its first.
+fn label_lane(chart: &mut Chart, name: &str, place: (f64, f64)) -> Result<()> {
+    let label = match name.chars().count().checked_sub(LONGEST_LABEL + 1) {
+        Some(excess) => format!("…{}", name.chars().skip(excess + 2).collect::<String>()),
+        None => name.to_owned(),
+    };
+    let style = TextStyle::from(("sans-serif", 15)).pos(Pos::new(HPos::Right, VPos::Center));
+    Ok(chart.plotting_area().draw(&(EmptyElement::at(place) + Text::new(label, (-8, 0), style)))?)
+}
+
+/// One lane per name, filled to the highest share from 0 to 1 that each bucket holds.
+pub fn shares(buckets: &[Bucket], lanes: &[(String, Vec<Span>)]) -> Result<String> {
+    drawn(buckets, 22 * lanes.len() as u32, 0.0..lanes.len() as f64, 0, |chart| {
+        for (row, (name, spans)) in lanes.iter().rev().enumerate() {
+            let height = |span: &Span| row as f64 + 0.1 + 0.8 * span.map_or(0.0, |[_, high]| high);
+            let top = buckets
+                .iter()
+                .zip(spans)
+                .flat_map(|(bucket, span)| [bucket.start, bucket.end].map(|time| (time, height(span))));
+            let floor = [buckets[buckets.len() - 1].end, buckets[0].start].map(|time| (time, height(&None)));
+            chart.draw_series([PathElement::new(floor, BLACK.mix(0.2))])?;
+            chart.draw_series([Polygon::new(top.chain(floor).collect::<Vec<_>>(), LIKELY)])?;
+            label_lane(chart, name, (buckets[0].start, row as f64 + 0.5))?;
         }
         Ok(())
     })
@@ -92,7 +115,7 @@ pub fn timeline(buckets: &[Bucket], lanes: &[Lane]) -> Result<String> {
 fn view(layers: &[Layer]) -> Range<f64> {
     let extent = |layer: &Layer| layer.1.iter().copied().fold(None, hull);
     let [mut low, mut high] = layers.iter().map(extent).fold(None, hull).unwrap_or([0.0, 1.0]);
-    if let [band @ Layer(Style::Band, _), data] = layers
+    if let [band @ Layer(Style::Band, _), data, ..] = layers
         && let Some([lowest, highest]) = extent(data)
     {
         let mut widths: Vec<_> = band.1.iter().flatten().map(|[low, high]| high - low).collect();
@@ -126,6 +149,10 @@ pub fn signal(buckets: &[Bucket], layers: &[Layer]) -> Result<String> {
                             .draw_series([Polygon::new(outline.clone(), LIGHT)])
                             .map(drop)
                             .and_then(|()| chart.draw_series([PathElement::new(outline, LIGHT)]))?
+                    }
+                    Style::Likely => {
+                        let middle = edge(0).zip(edge(1)).map(|((time, low), (_, high))| (time, low.midpoint(high)));
+                        chart.draw_series([PathElement::new(middle.collect::<Vec<_>>(), LIKELY.stroke_width(2))])?
                     }
                     Style::Steps if is_thin => {
                         chart.draw_series([PathElement::new(edge(0).collect::<Vec<_>>(), DARK)])?

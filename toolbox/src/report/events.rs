@@ -7,6 +7,7 @@ use zonodiag::internal::{Output, parts};
 
 use crate::host::Unit;
 use crate::log::Origin;
+use crate::names::part_name;
 use crate::run::{Signals, signal_name};
 use crate::text::{rounded, seconds};
 
@@ -21,7 +22,13 @@ pub struct Moment {
 }
 
 impl Moment {
-    /// The time, and on a log's calendar if it has one.
+    /// The time alone, and on a log's calendar if it has one.
+    pub fn time_shown(time: f64, origin: Option<Origin>) -> String {
+        let clock = origin.and_then(|origin| origin.after(time)).map_or(String::new(), |clock| format!(" ({clock})"));
+        seconds(time) + &clock
+    }
+
+    /// The same with the sample's number.
     pub fn shown(self, origin: Option<Origin>) -> String {
         let clock =
             origin.and_then(|origin| origin.after(self.time)).map_or(String::new(), |clock| format!("{clock}, "));
@@ -38,6 +45,14 @@ struct Standing {
     is_in_gap: bool,
 }
 
+/// The same for what the evidence says, which lasts through a recovery.
+#[derive(Default)]
+struct Suspicion {
+    warns: bool,
+    /// The code of the part that was last said to be likely under this warning, or 0.
+    likely: f64,
+}
+
 /// The latest detection and what came of it.
 #[derive(Clone, Default)]
 pub struct Episode {
@@ -50,12 +65,21 @@ pub struct Episode {
 #[derive(Default)]
 pub struct Events {
     before: Standing,
+    suspicion: Suspicion,
     first: Vec<(Moment, String)>,
     last: VecDeque<(Moment, String)>,
     dropped: u64,
     pub samples: u64,
     pub upsets: u64,
     pub detections: u64,
+    /// How often no mode was left.
+    pub refutations: u64,
+    pub first_detection: Moment,
+    pub warnings: u64,
+    /// When the latest warning began.
+    pub warned: Moment,
+    /// The samples that were out of range.
+    pub strayed: u64,
     pub found_healthy: Option<Moment>,
     pub episode: Episode,
 }
@@ -104,6 +128,9 @@ impl Events {
         }
         if now.detected && !before.detected {
             (self.detections, self.episode) = (self.detections + 1, Episode { detected: moment, ..Episode::default() });
+            if self.detections == 1 {
+                self.first_detection = moment;
+            }
             self.note(moment, format!("fault detected{}", because()));
         }
         let gone = (1..modes.len()).filter(|&mode| !now.left[mode] && before.left.get(mode).is_none_or(|was| *was));
@@ -118,13 +145,41 @@ impl Events {
             self.episode.isolated = Some(moment);
             self.note(moment, format!("isolated: {}", modes[now.diagnosis as usize].name));
         } else if now.diagnosis == -2.0 && before.diagnosis != -2.0 {
+            self.refutations += 1;
             self.episode.unexplained = Some((moment, breach(plant, signals, unit)));
             self.note(moment, format!("no mode is left{}", if before.detected { because() } else { String::new() }));
         }
         if now.is_in_gap != before.is_in_gap {
             self.note(moment, format!("a gap in the command {}", if now.is_in_gap { "begins" } else { "ends" }));
         }
+        self.add_evidence(plant, moment, unit);
         (self.before, self.samples) = (now, self.samples + 1);
+    }
+
+    fn add_evidence(&mut self, plant: &Plant, moment: Moment, unit: &impl Unit) {
+        let (warns, likely) = (unit.read(Output::Warning) != 0.0, unit.read(Output::LikelyPart));
+        if unit.read(Output::OutOfRange) != 0.0 {
+            self.strayed += 1;
+            if self.strayed == 1 {
+                self.note(moment, "the plant first leaves the range of its model".into());
+            }
+        }
+        if warns && !self.suspicion.warns {
+            (self.warnings, self.warned) = (self.warnings + 1, moment);
+            self.note(moment, "warning: the evidence says that the plant is not healthy".into());
+        } else if !warns && self.suspicion.warns {
+            self.suspicion.likely = 0.0;
+            self.note(moment, "the warning ends".into());
+        }
+        if likely != 0.0 && likely != std::mem::replace(&mut self.suspicion.likely, likely) {
+            let name = if likely > 0.0 {
+                part_name(parts(plant), likely as usize - 1)
+            } else {
+                "nothing that is listed".into()
+            };
+            self.note(moment, format!("most likely: {name}"));
+        }
+        self.suspicion.warns = warns;
     }
 
     /// Each event's time and text, in order.

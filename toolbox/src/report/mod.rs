@@ -2,7 +2,9 @@
 
 mod chart;
 mod events;
+mod excursions;
 mod fit_page;
+mod headline;
 mod page;
 mod recorder;
 mod sizes;

@@ -10,6 +10,7 @@ use super::sizes::Size;
 use super::story::Telling;
 use super::trace::{Bucket, Span, Trace};
 use crate::host::Unit;
+use crate::names::part_name;
 use crate::run::{Account, Signals};
 use crate::text::seconds;
 
@@ -23,6 +24,10 @@ enum Channel {
     Command(usize),
     Moved(usize),
     Size(Size),
+    Weight(usize),
+    Warning,
+    /// What the likely fault predicts for an output.
+    Likely(usize),
 }
 
 pub struct Report<'a> {
@@ -44,7 +49,9 @@ fn figure(title: &str, svg: &str) -> String {
 
 impl<'a> Report<'a> {
     pub fn new(plant: &'a Plant) -> Self {
-        let mut channels = vec![Channel::Diagnosis];
+        let mut channels = vec![Channel::Diagnosis, Channel::Warning];
+        channels.extend((0..plant.part_names().len()).map(Channel::Weight));
+        channels.extend((0..plant.outputs()).map(Channel::Likely));
         channels.extend(
             (0..plant.outputs()).flat_map(|i| [Channel::Measured(i), Channel::Predicted(i), Channel::Moved(i)]),
         );
@@ -70,6 +77,11 @@ impl<'a> Report<'a> {
                 Channel::Command(i) => point(signals.u?[i]),
                 Channel::Moved(i) => point(signals.moved?[i]),
                 Channel::Size(size) => bounded(size.read(unit)).filter(|_| is_left(size.mode)),
+                Channel::Weight(part) => point(unit.read(Output::PartWeight(part))),
+                Channel::Warning => point(1.0).filter(|_| unit.read(Output::Warning) != 0.0),
+                Channel::Likely(i) => {
+                    point(unit.read(Output::LikelyY(i))).filter(|_| unit.read(Output::LikelyKind) != 0.0)
+                }
             }
         };
         let sample = Bucket {
@@ -77,7 +89,7 @@ impl<'a> Report<'a> {
             end: signals.time + self.plant.sample_time(),
             spans: self.channels.iter().map(span).collect(),
         };
-        self.trace.add(sample, unit.read(Output::FaultDetected) != 0.0);
+        self.trace.add(sample, unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Warning) != 0.0);
         self.is_unexplained = unit.read(Output::Diagnosis) == -2.0;
     }
 
@@ -85,7 +97,7 @@ impl<'a> Report<'a> {
     pub fn page(&self, account: &Account, telling: &Telling) -> Result<String> {
         let mut body = String::new();
         if let Some(close_up) = self.trace.close_up() {
-            body += &format!("<h2>Around the detection</h2>\n{}", self.charts(&close_up)?);
+            body += &format!("<h2>Around the first sign of a fault</h2>\n{}", self.charts(&close_up)?);
             body += "<h2>The whole run</h2>\n";
         }
         let buckets = self.trace.whole();
@@ -98,15 +110,19 @@ impl<'a> Report<'a> {
         body += &self.charts(buckets)?;
         let paragraph =
             |line: &String| format!("<p{}>{}\n", if line.starts_with(' ') { " class=item" } else { "" }, escape(line));
-        let details: String = telling.details.iter().map(paragraph).collect();
+        let below_heading = telling.headline.iter().map(|_| &telling.verdict).chain(&telling.details);
+        let details: String = below_heading.map(paragraph).collect();
         let rows: String = telling
             .events
             .iter()
             .map(|[time, text]| format!("<tr><td>{}<td>{}\n", escape(time), escape(text)))
             .collect();
         let events = if rows.is_empty() { rows } else { format!("<table aria-label=Events>\n{rows}</table>\n") };
-        let (name, verdict, source) =
-            (escape(self.plant.name()), escape(&telling.verdict), escape(account.source.join(" ")));
+        let (name, verdict, source) = (
+            escape(self.plant.name()),
+            escape(telling.headline.as_ref().unwrap_or(&telling.verdict)),
+            escape(account.source.join(" ")),
+        );
         Ok(format!(
             include_str!("page.html"),
             name = name,
@@ -129,15 +145,27 @@ impl<'a> Report<'a> {
             let standing = |(left, named): (&Span, &Span)| left.map(|_| *named == Some([number as f64; 2]));
             (mode.name.as_str(), spans(Channel::Left(number)).iter().zip(&diagnosis).map(standing).collect())
         });
+        let mut weights = vec![("warning".to_owned(), spans(Channel::Warning))];
+        weights.extend((0..parts.replaceable.len()).map(|part| (part_name(parts, part), spans(Channel::Weight(part)))));
         let mut html = figure(
-            "Modes left: light while possible, dark while named by the diagnosis",
+            "Evidence, which proves nothing: the warning, and each part's weight from 0 to 1",
+            &chart::shares(buckets, &weights)?,
+        );
+        html += &figure(
+            "Proof: the modes left, light while possible and dark while only one is",
             &chart::timeline(buckets, &lanes.collect::<Vec<_>>())?,
         );
         for (i, label) in parts.outputs.iter().enumerate() {
-            let layers =
-                [Layer(Style::Band, spans(Channel::Predicted(i))), Layer(Style::Points, spans(Channel::Measured(i)))];
+            let likely = spans(Channel::Likely(i));
+            let and =
+                if likely.iter().any(Option::is_some) { ", and in orange what the likely fault predicts" } else { "" };
+            let layers = [
+                Layer(Style::Band, spans(Channel::Predicted(i))),
+                Layer(Style::Points, spans(Channel::Measured(i))),
+                Layer(Style::Likely, likely),
+            ];
             html += &figure(
-                &format!("{}: measured, and the band predicted for it", title("y", i, label).trim_end()),
+                &format!("{}: measured, in the band predicted for it{and}", title("y", i, label).trim_end()),
                 &chart::signal(buckets, &layers)?,
             );
         }
@@ -148,11 +176,11 @@ impl<'a> Report<'a> {
                 &chart::signal(buckets, &layers)?,
             );
         }
-        // Only the faults that outlast the healthy mode have a size worth showing.
-        let is_at_end = |channel| spans(channel).last().is_some_and(Option::is_some);
-        for channel in self.channels.iter().filter(|_| !is_at_end(Channel::Left(0))) {
+        // A size is worth showing if its fault has outlasted the healthy mode, and the data have narrowed it.
+        let at_end = |channel| spans(channel).last().copied().flatten();
+        for channel in self.channels.iter().filter(|_| at_end(Channel::Left(0)).is_none()) {
             if let Channel::Size(size) = channel
-                && is_at_end(*channel)
+                && at_end(*channel).is_some_and(|bounds| size.is_narrowed(parts, bounds))
             {
                 html += &figure(&size.title(parts), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);
             }

@@ -20,10 +20,37 @@ struct Table {
     columns: Vec<Variable>,
 }
 
+/// The time of each sample. It is not simply counted, since a log may start at any time and skip most of a long gap.
+#[derive(Default)]
+struct Timeline {
+    samples: u64,
+    /// From each of these counted times on, so much has to be added.
+    shifts: Vec<[f64; 2]>,
+}
+
+impl Timeline {
+    fn add(&mut self, time: f64, period: f64) {
+        let counted = self.samples as f64 * period;
+        if self.shifts.last().is_none_or(|[_, shift]| (counted + shift - time).abs() > period / 2.0) {
+            self.shifts.push([counted, time - counted]);
+        }
+        self.samples += 1;
+    }
+
+    /// The run's time at which the likely fault began, or 0 if there is none.
+    fn onset(&self, unit: &impl Unit) -> f64 {
+        let counted = unit.read(Output::LikelyOnset);
+        let shift =
+            self.shifts.iter().rfind(|[from, _]| *from <= counted).filter(|_| unit.read(Output::LikelyKind) != 0.0);
+        shift.map_or(0.0, |[_, shift]| counted + shift)
+    }
+}
+
 /// Keeps a run, sample by sample.
 pub struct Recorder<'a> {
     plant: &'a Plant,
     story: Story,
+    timeline: Timeline,
     table: Option<(Table, Draft)>,
     report: Option<(Report<'a>, Draft)>,
 }
@@ -38,13 +65,14 @@ impl Table {
         Ok(Self { writer, columns })
     }
 
-    fn add(&mut self, signals: &Signals, unit: &impl Unit) -> csv::Result<()> {
+    fn add(&mut self, signals: &Signals, unit: &impl Unit, onset: f64) -> csv::Result<()> {
         let spelled = |value: f64| {
             if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") }
         };
         let cell = |column: &Variable| match *column {
             Variable::Input(Input::Y(i)) => Some(signals.y[i]).filter(|y| !y.is_nan()).map(spelled).unwrap_or_default(),
             Variable::Output(Output::U(i)) => signals.u.map(|u| spelled(u[i])).unwrap_or_default(),
+            Variable::Output(Output::LikelyOnset) => rounded(onset, 15),
             Variable::Output(output) => spelled(unit.read(output)),
             _ => u8::from(signals.y.iter().any(|y| !y.is_nan())).to_string(),
         };
@@ -61,21 +89,29 @@ impl<'a> Recorder<'a> {
         });
         let taken: Vec<_> = inputs.iter().copied().chain(csv).collect();
         let report = report.map(|path| Draft::new(path, &taken).map(|draft| (Report::new(plant), draft)));
-        Ok(Self { plant, story: Story::default(), table: table.transpose()?, report: report.transpose()? })
+        Ok(Self {
+            plant,
+            story: Story::default(),
+            timeline: Timeline::default(),
+            table: table.transpose()?,
+            report: report.transpose()?,
+        })
     }
 
     /// Takes in one sample.
     pub fn add(&mut self, signals: &Signals, unit: &impl Unit) -> Result<()> {
+        self.timeline.add(signals.time, self.plant.sample_time());
         self.story.add(self.plant, signals, unit);
         if let Some((report, _)) = &mut self.report {
             report.add(signals, unit);
         }
-        self.table.as_mut().map_or(Ok(()), |(table, _)| table.add(signals, unit).context("cannot write the CSV file"))
+        let Some((table, _)) = &mut self.table else { return Ok(()) };
+        table.add(signals, unit, self.timeline.onset(unit)).context("cannot write the CSV file")
     }
 
     /// Puts the files in their places, and returns the text to print.
     pub fn finish(self, account: &Account, unit: &impl Unit) -> Result<String> {
-        let telling = self.story.tell(self.plant, account, unit);
+        let telling = self.story.tell(self.plant, account, unit, self.timeline.onset(unit));
         let page =
             self.report.map(|(report, draft)| report.page(account, &telling).map(|page| (page, draft))).transpose()?;
         if let Some((mut table, draft)) = self.table {

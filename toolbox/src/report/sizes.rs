@@ -52,6 +52,18 @@ impl Size {
             .map(|end| if end.abs() > ENDLESS { end * f64::INFINITY } else { end })
     }
 
+    /// Whether the `bounds` say more than the plant file does.
+    pub fn is_narrowed(self, parts: &Parts, [min, max]: [f64; 2]) -> bool {
+        let mode = &parts.modes[self.mode];
+        let stated = match (self.is_sensor, self.is_gain) {
+            (false, true) => mode.gains[self.index],
+            (false, false) => mode.input_offsets[self.index],
+            (true, true) => mode.sensor_gains[self.index],
+            (true, false) => mode.sensor_offsets[self.index],
+        };
+        min > stated.min || max < stated.max
+    }
+
     fn signal(self, parts: &Parts) -> (String, &Label) {
         let (array, label) =
             if self.is_sensor { ("y", &parts.outputs[self.index]) } else { ("u", &parts.inputs[self.index]) };

@@ -3,45 +3,40 @@
 use zonodiag::Plant;
 use zonodiag::internal::{Output, UNEXPLAINED_ADVICE, parts};
 
-use super::events::{Episode, Events};
+use super::events::{Episode, Events, Moment};
+use super::excursions::Excursions;
+use super::headline::Naming;
 use super::sizes::Size;
 use crate::host::Unit;
 use crate::run::{Account, Signals};
-use crate::text::counted;
+use crate::text::{counted, joined};
 
 /// Follows a run.
 #[derive(Default)]
 pub struct Story {
     events: Events,
+    excursions: Excursions,
     cut_short: u64,
 }
 
 /// What is said at the end of a run.
 pub struct Telling {
+    /// The one sentence on the part, if anything is amiss.
+    pub headline: Option<String>,
+    /// What the sets say of the modes.
     pub verdict: String,
     pub details: Vec<String>,
     /// Each event's time and text.
     pub events: Vec<[String; 2]>,
 }
 
-/// `a`, `a or b`, `a, b or c`.
-fn joined(names: &[&str], word: &str) -> String {
-    match names {
-        [first @ .., last] if !first.is_empty() => format!("{} {word} {last}", first.join(", ")),
-        _ => names.concat(),
-    }
-}
-
-/// A sentence for each mode that is left, with its guaranteed bounds.
+/// A sentence for each mode that is left, if the data have narrowed its guaranteed bounds.
 fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
     let parts = parts(plant);
-    let sentence = |&number: &usize| {
-        let (mode, sizes) = (&parts.modes[number], Size::of(parts, number));
-        let is_open = |size: &Size| matches!(size.read(unit), [min, max] if min < max && (max - min).is_finite());
-        let may_narrow = !mode.constant && !mode.gradual && sizes.iter().any(is_open);
-        let hint = if may_narrow { " With `constant = true`, that would be narrowed down." } else { "" };
-        let words: Vec<_> = sizes.iter().map(|size| size.words(parts, unit)).collect();
-        (!words.is_empty()).then(|| format!("Under {}, {}.{hint}", mode.name, words.join(", and ")))
+    let sentence = |&mode: &usize| {
+        let narrowed = Size::of(parts, mode).into_iter().filter(|size| size.is_narrowed(parts, size.read(unit)));
+        let words: Vec<_> = narrowed.map(|size| size.words(parts, unit)).collect();
+        (!words.is_empty()).then(|| format!("Under {}, {}.", parts.modes[mode].name, words.join(", and ")))
     };
     left.iter().filter_map(sentence).collect()
 }
@@ -49,11 +44,27 @@ fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
 impl Story {
     pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl Unit) {
         self.events.add(plant, signals, unit);
+        self.excursions.add(parts(plant), signals);
         self.cut_short += unit.read(Output::CutShort) as u64;
     }
 
+    /// Whether `recover` has kept clearing one fault. The warning says so if the refutations come fast. If they come
+    /// slowly, the run must have ended before the next was overdue.
+    fn is_lasting(&self, naming: &Naming) -> bool {
+        let Events { refutations, first_detection, episode, samples, .. } = &self.events;
+        let pace = (episode.detected.sample - first_detection.sample) / refutations.saturating_sub(1).max(1);
+        (*refutations >= 2 && naming.warns) || (*refutations >= 3 && samples - episode.detected.sample <= 2 * pace)
+    }
+
+    fn lasting(&self, account: &Account) -> (String, Vec<String>) {
+        let (first, times) = (self.events.first_detection.shown(account.origin), self.events.refutations);
+        let detail =
+            format!("No mode was left {times} times, and each time diagnosis began again. {UNEXPLAINED_ADVICE}");
+        (format!("Verdict: a lasting fault that no mode explains, first detected at {first}."), vec![detail])
+    }
+
     /// The verdict and its details while the healthy mode is excluded.
-    fn faulty(&self, plant: &Plant, account: &Account, unit: &impl Unit) -> (String, Vec<String>) {
+    fn faulty(&self, plant: &Plant, account: &Account, naming: &Naming, unit: &impl Unit) -> (String, Vec<String>) {
         let (modes, Episode { detected, isolated, unexplained }) = (&parts(plant).modes, &self.events.episode);
         let detected = detected.shown(account.origin);
         if let Some((moment, breach)) = unexplained {
@@ -67,6 +78,12 @@ impl Story {
         let left: Vec<_> = (1..modes.len()).filter(|&mode| unit.read(Output::Consistent(mode)) != 0.0).collect();
         let names = joined(&left.iter().map(|&mode| modes[mode].name.as_str()).collect::<Vec<_>>(), "or");
         let (verdict, detail) = match isolated {
+            _ if naming.is_withheld() => (
+                format!("Verdict: a fault was detected at {detected}, but no part is named as certain."),
+                format!(
+                    "Only {names} is left, but the plant has lately left its range or its bounds, or the evidence does not agree."
+                ),
+            ),
             Some(moment) => (
                 format!("Verdict: fault {names}, isolated at {}.", moment.shown(account.origin)),
                 format!("The plant was first known to be faulty at {detected}."),
@@ -79,12 +96,18 @@ impl Story {
                 ),
             ),
         };
-        (verdict, [vec![detail], sizes(plant, &left, unit)].concat())
+        let sizes = if naming.is_withheld() { Vec::new() } else { sizes(plant, &left, unit) };
+        (verdict, [vec![detail], sizes].concat())
     }
 
     /// The same while the healthy mode stands.
-    fn sound(&self, plant: &Plant, account: &Account) -> (String, Vec<String>) {
-        let (Events { detections, found_healthy, .. }, faults) = (&self.events, &parts(plant).modes[1..]);
+    fn sound(&self, plant: &Plant, account: &Account, naming: &Naming) -> (String, Vec<String>) {
+        if naming.warns {
+            let warned = self.events.warned.shown(account.origin);
+            let detail = "A healthy plant could still give these data, with errors as large as its bounds allow.";
+            return (format!("Verdict: a warning since {warned}, but no fault is proven."), vec![detail.into()]);
+        }
+        let (Events { detections, found_healthy, warnings, .. }, faults) = (&self.events, &parts(plant).modes[1..]);
         let lasting: Vec<_> =
             faults.iter().filter(|mode| mode.contains_healthy()).map(|mode| mode.name.as_str()).collect();
         let such = if lasting.is_empty() { "" } else { " with a least size" };
@@ -115,13 +138,26 @@ impl Story {
         let small = (!lasting.is_empty()).then(|| {
             format!("Faults that may be arbitrarily small can never be ruled out: {}.", joined(&lasting, "and"))
         });
-        (verdict, detail.into_iter().chain(small).collect())
+        let passed =
+            (*warnings > 0).then(|| format!("The evidence gave {} that did not last.", counted(*warnings, "warning")));
+        (verdict, detail.into_iter().chain(passed).chain(small).collect())
     }
 
-    pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl Unit) -> Telling {
+    /// `onset` is the run's time at which the likely fault began.
+    pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl Unit, onset: f64) -> Telling {
+        let naming = Naming::read(parts(plant), unit);
         let is_faulty = unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Diagnosis) == -2.0;
-        let (verdict, mut details) =
-            if is_faulty { self.faulty(plant, account, unit) } else { self.sound(plant, account) };
+        let (verdict, mut details) = match () {
+            () if naming.proven.is_none() && self.is_lasting(&naming) => self.lasting(account),
+            () if is_faulty => self.faulty(plant, account, &naming, unit),
+            () => self.sound(plant, account, &naming),
+        };
+        details.splice(..0, naming.weights_in_words(parts(plant)));
+        details.extend(self.excursions.tell(parts(plant)));
+        if self.events.strayed > 0 {
+            let samples = counted(self.events.strayed, "sample");
+            details.push(format!("The plant was out of range at {samples}, and no part is named as certain there."));
+        }
         if self.events.upsets > 0 {
             let (upsets, settings) = (counted(self.events.upsets, "upset"), plant.settings());
             details.push(format!(
@@ -136,18 +172,19 @@ impl Story {
             ));
         }
         details.extend(account.closing.iter().cloned());
-        Telling { verdict, details, events: self.events.listed(account.origin) }
+        let headline = naming.headline(parts(plant), &Moment::time_shown(onset, account.origin));
+        Telling { headline, verdict, details, events: self.events.listed(account.origin) }
     }
 }
 
 impl Telling {
-    /// For a terminal: the source, the events, and the verdict last.
+    /// For a terminal: the source, the events, and last the verdict, which opens with the headline.
     pub fn text(&self, account: &Account) -> String {
         let width = self.events.iter().map(|[time, _]| time.chars().count()).max().unwrap_or(0);
         let events = self.events.iter().map(|[time, text]| format!("  {time:width$}  {text}"));
         let events = (!self.events.is_empty()).then(|| "Events:".to_owned()).into_iter().chain(events);
-        let lines =
-            account.source.iter().cloned().chain(events).chain([self.verdict.clone()]).chain(self.details.clone());
+        let verdict = self.headline.iter().chain([&self.verdict]).chain(&self.details).cloned();
+        let lines = account.source.iter().cloned().chain(events).chain(verdict);
         lines.collect::<Vec<_>>().join("\n")
     }
 }
