@@ -8,6 +8,8 @@ use super::uncertainty::{Uncertainty, Use};
 const GLITCH: f64 = 6.0;
 /// This many times `upsets` glitches are set aside in an `upset_span`, since some of them will not have broken the bounds.
 const GENEROSITY: f64 = 2.0;
+/// Readings that differ by less than this many standard deviations are the same one, but for the rounding in a filter.
+const SAME_READING: f64 = 1e-6;
 /// A doubt below this is dropped.
 const SLIGHT_DOUBT: f64 = 0.01;
 
@@ -60,7 +62,7 @@ impl Screen {
             let deviation = uncertainty.variance(i, setup.learnt(), &self.doubt).sqrt();
             let is_judged = self.settling == 0 && !blind.contains(&i);
             let distance = if is_judged { residuals[i].abs() / deviation } else { 0.0 };
-            self.repeats[i] = y[i] == self.readings[i];
+            self.repeats[i] = (y[i] - self.readings[i]).abs() <= SAME_READING * deviation;
             self.uses[i] = match () {
                 () if y[i].is_nan() || (distance > GLITCH && may_set_aside) => Use::Missing,
                 () if self.settling > 0 => Use::Unscored,

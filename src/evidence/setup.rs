@@ -41,6 +41,8 @@ pub struct EvidenceSetup {
     pub bias_persistence: f64,
     /// For each sensor, the evidence of being frozen that one repeated reading gives, if it should have moved.
     pub rest_evidence: Vec<f64>,
+    /// Whether each healthy sensor is too noisy to rest, even if the plant does.
+    pub is_restless: Vec<bool>,
     /// The step in which each reading moves, or 0.
     pub resolution: Vec<f64>,
     /// Whether a measurement depends on its own sample's command.
@@ -85,6 +87,7 @@ impl EvidenceSetup {
             bias_variance: bias * bias,
             bias_persistence: 1.0 - bias_samples.recip(),
             rest_evidence: (0..outputs).map(rest_evidence).collect(),
+            is_restless: (0..outputs).map(|i| errors.is_some_and(|errors| errors.jitter[i] > 0.0)).collect(),
             resolution: errors.map_or(vec![0.0; outputs], |errors| errors.resolution.as_slice().to_vec()),
             needs_coming_command: (0..parts.inputs.len()).any(shows_at_once),
             upsets: settings.upsets,

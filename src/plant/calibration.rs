@@ -8,8 +8,17 @@ use crate::solve::{Matrix, Vector};
 /// The most past samples that an error model may use.
 const MAX_ERROR_LAGS: usize = 50;
 const THRESHOLD_KEYS: [&str; 3] = ["threshold", "scatter_threshold", "temperature"];
-const MODEL_KEYS: [&str; 8] =
-    ["covariance", "constant", "on_inputs", "on_errors", "bias", "bias_samples", "resolution", "longest_rest"];
+const MODEL_KEYS: [&str; 9] = [
+    "covariance",
+    "constant",
+    "on_inputs",
+    "on_errors",
+    "bias",
+    "bias_samples",
+    "resolution",
+    "longest_rest",
+    "jitter",
+];
 
 /// How the evidence is weighed. Evidence is a logarithm of a likelihood ratio.
 #[derive(Clone, Debug)]
@@ -47,6 +56,8 @@ pub struct ErrorModel {
     pub resolution: Vector,
     /// For how many samples each healthy sensor has been seen to repeat its reading.
     pub longest_rest: Vector,
+    /// The white noise that keeps each healthy sensor's reading moving even in a plant at rest, or 0.
+    pub jitter: Vector,
 }
 
 impl Default for Calibration {
@@ -84,6 +95,7 @@ impl ErrorModel {
             bias_samples: at_least(&table.require("bias_samples")?, 1.0)?,
             resolution: table.require("resolution")?.sizes(outputs, "a resolution")?,
             longest_rest: table.require("longest_rest")?.sizes(outputs, "a number of samples")?,
+            jitter: table.require("jitter")?.sizes(outputs, "a noise")?,
         })
     }
 }

@@ -16,6 +16,8 @@ use super::record::{Record, Scale, without_spikes};
 
 /// A threshold is this many times the most evidence that healthy stretches gave.
 const HEADROOM: f64 = 1.5;
+/// Real errors are larger on some days than any fitted log shows, so scatter needs at least this many times the least evidence.
+const SCATTER: f64 = 2.0;
 /// A rehearsal starts this many samples before its stretch, so that the state and the bias are known by then.
 const LEAD_IN: usize = 50;
 /// A written fault is watched for this many samples, and at most the second number of stretches of a fold get one.
@@ -154,14 +156,16 @@ impl Calibrated {
 /// Calibrates the evidence of `plant` on its healthy `records`. `None` if they have too few whole samples.
 pub(super) fn calibrate(plant: &Plant, subject: &Subject, records: &[Record]) -> Option<Calibrated> {
     let records = with_stated_noise(subject, records);
-    let learnt = learn(plant, &if subject.has_upsets { without_spikes(&records) } else { records.clone() })?;
+    let cleaned = if subject.has_upsets { without_spikes(&records) } else { records.clone() };
+    let learnt = learn(plant, &cleaned, subject.noise.is_empty())?;
     let peaks: Vec<_> = learnt.folds.par_iter().map(|fold| healthy_peaks(plant, &records, fold)).collect();
     let least = Calibration::default().threshold;
     let [threshold, scatter] =
         [0, 1].map(|sort| peaks.iter().map(|both| (HEADROOM * both[sort]).ceil()).fold(least, f64::max));
     // If healthy data give so many times the evidence that chance would, all evidence is overstated by as much.
     let (errors, temperature) = (Some(learnt.model), threshold / least);
-    let calibration = Calibration { threshold, scatter_threshold: scatter.max(threshold), temperature, errors };
+    let calibration =
+        Calibration { threshold, scatter_threshold: scatter.max(SCATTER * least).max(threshold), temperature, errors };
     let runs: Vec<_> =
         learnt.folds.par_iter().flat_map(|fold| written_faults(plant, &records, fold, &calibration)).collect();
     let warmed = |factor: f64| {

@@ -7,7 +7,8 @@ use zonodiag::Plant;
 use zonodiag::internal::{ErrorModel, Rehearsal, log_student, parts, student_weight};
 
 use super::algebra::{Gram, Matrix, Vector, indices, regress};
-use super::record::{Record, Scale, longest_rest, resolution};
+use super::record::{Record, Scale};
+use super::sensor::{jitter, longest_rest, resolution};
 
 /// The samples are split into this many folds. Each is predicted by a fit to the others.
 const FOLDS: usize = 4;
@@ -175,7 +176,8 @@ impl Scatter {
 }
 
 /// The error model of `plant`'s Kalman filter on these healthy records, if they have enough whole samples for one.
-pub(super) fn learn(plant: &Plant, records: &[Record]) -> Option<Learnt> {
+/// Unless their noise `is_real`, it is not relied on to keep a reading moving.
+pub(super) fn learn(plant: &Plant, records: &[Record], is_real: bool) -> Option<Learnt> {
     let rows = Rows::new(plant, records)?;
     let (inputs, outputs) = (rows.inputs, rows.outputs);
     let resolution = Vector::from_fn(outputs, |i, _| resolution(rows.records, i));
@@ -197,6 +199,8 @@ pub(super) fn learn(plant: &Plant, records: &[Record]) -> Option<Learnt> {
     let scored = biases.map(|(size, samples)| (scatter.likelihood_of_bias(&rows.places, size, samples), size, samples));
     let (_, bias, bias_samples) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
 
+    let longest_rest = Vector::from_fn(outputs, |i, _| longest_rest(records, i) as f64);
+    let jitter = Vector::from_fn(outputs, |i, _| if is_real { jitter(records, i) } else { 0.0 });
     let model = |left_out: Option<usize>| {
         let coefficients = rows.coefficients(&grams, left_out, lags);
         let lagged = |first: usize, signals: usize| {
@@ -211,7 +215,8 @@ pub(super) fn learn(plant: &Plant, records: &[Record]) -> Option<Learnt> {
             bias,
             bias_samples,
             resolution: resolution.clone(),
-            longest_rest: Vector::from_fn(outputs, |i, _| longest_rest(records, i) as f64),
+            longest_rest: longest_rest.clone(),
+            jitter: jitter.clone(),
         }
     };
     let folds = (0..FOLDS).map(|fold| Fold { stretches: rows.stretches(fold), model: model(Some(fold)) }).collect();

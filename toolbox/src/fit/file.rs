@@ -165,14 +165,15 @@ impl Numbers {
     }
 
     /// Where actuator `j` may stick. Unless its travel is known, that is anywhere within three times the recorded range.
-    /// A command that is never negative is likely to run from 0 to 1, 10 or 100, and so that is covered too.
+    /// A command that is never negative is likely to run from 0 to 1, 10 or 100, and so that is covered too. One
+    /// that has come down to exactly 0, and no further, has shown its lower end.
     fn stuck_range(&self, j: usize) -> [f64; 2] {
         let [low, high] = self.range.each_ref().map(|ends| ends[j]);
         let [least, most] = [low - (high - low), high + (high - low)];
         match self.travel(j) {
             Some([min, max]) => [min.min(low), max.max(high)],
             None if low >= 0.0 && high <= 100.0 => {
-                [least.min(0.0), most.max(10_f64.powf(high.log10().ceil().max(0.0)))]
+                [if low == 0.0 { 0.0 } else { least.min(0.0) }, most.max(10_f64.powf(high.log10().ceil().max(0.0)))]
             }
             None => [least, most],
         }
@@ -303,6 +304,7 @@ fn evidence_table(Calibration { threshold, scatter_threshold, temperature, error
         let lists = [
             ("resolution", &errors.resolution),
             ("longest_rest", &errors.longest_rest),
+            ("jitter", &errors.jitter),
             ("constant", &errors.constant),
         ];
         text += &lists.map(|(key, values)| format!("{key} = {}\n", numbers(values, FINE))).concat();

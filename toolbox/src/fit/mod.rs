@@ -17,6 +17,7 @@ mod quality;
 mod record;
 mod refine;
 mod rig;
+mod sensor;
 mod structure;
 mod subspace;
 #[cfg(test)]

@@ -100,18 +100,6 @@ pub(super) fn steps(records: &[Record], signal: Signal, row: usize) -> Vec<f64> 
     all.filter(|step| !step.is_nan()).collect()
 }
 
-/// The step of output `i`'s converter, or 0. An output that rests at many samples moves in such steps.
-pub(super) fn resolution(records: &[Record], i: usize) -> f64 {
-    let (moves, rests): (Vec<_>, Vec<_>) =
-        steps(records, |record| &record.y, i).into_iter().partition(|step| *step > 0.0);
-    if 10 * rests.len() > moves.len() { quantile(moves, 0.0) } else { 0.0 }
-}
-
-/// The most samples in a row at which output `i` repeats its reading.
-pub(super) fn longest_rest(records: &[Record], i: usize) -> usize {
-    steps(records, |record| &record.y, i).split(|step| *step > 0.0).map(<[f64]>::len).max().unwrap_or(0)
-}
-
 /// The records with spikes in their outputs marked as missing. A spike would pull a least-squares fit far off.
 pub(super) fn without_spikes(records: &[Record]) -> Vec<Record> {
     let unusual = |signal: Signal, row| SPIKE * quantile(steps(records, signal, row), 0.9);
