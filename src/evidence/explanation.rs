@@ -11,6 +11,9 @@ use crate::solve::Vector;
 const WANDER: f64 = 1e-3;
 /// A drift is expected to take about this many samples to cover its output's typical size.
 const DRIFT_SAMPLES: f64 = 50.0;
+/// A gradual fault counts as one of a fixed size from this share of the way on. Less than that is within what a healthy
+/// plant's gains vary by from day to day, and is left to the wandering size, which needs more evidence for a warning.
+const NOTICEABLE: f64 = 0.2;
 /// A gradual change of the model is tried at these shares of the way.
 const SHARES: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
 
@@ -137,8 +140,9 @@ impl Size {
     }
 }
 
-/// The sizes in which `mode` differs from the healthy one. With `on_the_way`, each reaches to its healthy value.
-fn stated_sizes(mode: &Mode, output_reach: &Vector, on_the_way: bool) -> Vec<Size> {
+/// The sizes in which `mode` differs from the healthy one. A gradual fault may be only part of the way there, so each of its
+/// ranges reaches to `least` of the way from the healthy value to its far end.
+fn stated_sizes(mode: &Mode, output_reach: &Vector, least: f64) -> Vec<Size> {
     type Place = fn(usize) -> Effect;
     let lists: [(Place, _, _); 4] = [
         (Effect::Gain, &mode.gains, Interval::ONE),
@@ -151,7 +155,9 @@ fn stated_sizes(mode: &Mode, output_reach: &Vector, on_the_way: bool) -> Vec<Siz
         for (index, &range) in ranges.iter().enumerate().filter(|(_, range)| **range != healthy) {
             // Only a sensor's offset can be endless.
             let typical = output_reach.get(index).map_or(1.0, |reach| 2.0 * reach);
-            let range = if on_the_way { range.hull(healthy) } else { range };
+            let far = if healthy.min - range.min > range.max - healthy.min { range.min } else { range.max };
+            let near = healthy.min + if far.is_finite() { least * (far - healthy.min) } else { 0.0 };
+            let range = if mode.gradual { range.hull(Interval::around(near, 0.0)) } else { range };
             sizes.push(Size::new(place(index), range, healthy.min, typical));
         }
     }
@@ -199,7 +205,7 @@ impl Explanation {
     pub fn of_mode(mode: &Mode, number: usize, output_reach: &Vector) -> Vec<Self> {
         let share = f64::from(mode.changes_model());
         let steady = Self { mode: number, kind: Some(kind_of(mode)), share, ..Self::healthy() }
-            .with_sizes(stated_sizes(mode, output_reach, false));
+            .with_sizes(stated_sizes(mode, output_reach, NOTICEABLE));
         let mut all = vec![steady.clone()];
         if mode.gradual && mode.changes_model() {
             all.extend(SHARES[1..].iter().map(|&share| Self { share, ..steady.clone() }));
@@ -207,7 +213,7 @@ impl Explanation {
         if mode.constant && !mode.gradual {
             return all;
         }
-        let wandering = Self { wander: WANDER, ..steady.with_sizes(stated_sizes(mode, output_reach, mode.gradual)) };
+        let wandering = Self { wander: WANDER, ..steady.with_sizes(stated_sizes(mode, output_reach, 0.0)) };
         if wandering.sizes[..wandering.unknowns].iter().any(|size| size.range != Interval::ALL) {
             all.push(wandering);
         }

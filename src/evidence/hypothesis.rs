@@ -18,14 +18,19 @@ pub const DEGREES: f64 = 8.0;
 const OWN_NOISE: f64 = 0.25;
 /// The least variance of an erratic sensor, and the variance that is expected of it at first, as multiples of the usual.
 const ERRATIC: (f64, f64) = (4.0, 100.0);
-/// The same for the errors under a fault that is not listed.
-const UNLISTED: (f64, f64) = (1.0, 4.0);
+/// The variance that is expected at first under a fault that is not listed, as a multiple of the usual.
+const UNLISTED: f64 = 8.0;
+/// Errors of up to this many times the usual variance are no sign of such a fault: a healthy plant has noisy days.
+const TOLERATED: f64 = 2.0;
 /// A mean or a variance that is being learnt is one over about this many samples at most.
 const LONGEST_AVERAGE: f64 = 256.0;
 /// One sample counts in such a mean by this many standard deviations at most.
 const CLIP: f64 = 5.0;
 /// A sensor should have moved once the prediction lies this many standard deviations from its reading.
 const SHOULD_HAVE_MOVED: f64 = 3.0;
+/// The evidence that a repeated reading of a noisy sensor gives, though the plant may be at rest. It is small, so that a
+/// logger that stalls for a few samples raises no warning.
+const RESTLESS: f64 = 1.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Hypothesis {
@@ -155,7 +160,7 @@ impl Hypothesis {
         self.scatter.clear();
         match explanation.scatter {
             Scatter::Erratic(_) => self.scatter.resize(outputs, [0.0, ERRATIC.1]),
-            Scatter::Unknown => self.scatter.resize(outputs, [0.0, UNLISTED.1]),
+            Scatter::Unknown => self.scatter.resize(outputs, [0.0, UNLISTED]),
             Scatter::Usual | Scatter::Frozen(_) => {}
         }
     }
@@ -320,10 +325,13 @@ impl Hypothesis {
         let (memory, derivatives) = self.memories.split_at_mut(length);
         self.covariance.copy_from_slice(&work.covariance);
         for (number, (step, derivative)) in work.step.iter().zip(derivatives.chunks_exact_mut(length)).enumerate() {
+            // A fixed size pays for lying outside its range in `credit`. A wandering one has to stay within it.
+            let (Size { range, deviation, .. }, size) = (explanation.sizes[number], self.sizes[number]);
+            let step =
+                if explanation.wander > 0.0 { (size + step).max(range.min).min(range.max) - size } else { *step };
             self.sizes[number] += step;
-            add_scaled(memory, *step, derivative);
-            let added = explanation.wander * explanation.sizes[number].deviation.powi(2);
-            self.covariance[number * (explanation.unknowns + 1)] += added;
+            add_scaled(memory, step, derivative);
+            self.covariance[number * (explanation.unknowns + 1)] += explanation.wander * deviation * deviation;
         }
     }
 
@@ -346,6 +354,10 @@ impl Hypothesis {
                 Scatter::Frozen(_) if !sample.repeats[i] => distance += squared,
                 // A coarse sensor rests whenever the plant does, so a rest counts only if the reading should have moved.
                 Scatter::Frozen(_) if squared > SHOULD_HAVE_MOVED.powi(2) => density += sample.setup.rest_evidence[i],
+                // Many sensors show exactly 0 while there is nothing to measure, however noisy they are otherwise.
+                Scatter::Frozen(_) if sample.setup.is_restless[i] && sample.y[i] != 0.0 => {
+                    density += sample.setup.rest_evidence[i].min(RESTLESS)
+                }
                 Scatter::Erratic(_) if sample.uses[i] == Use::Scored => {
                     let learnt = &mut self.scatter[i][1];
                     let variance = learnt.max(ERRATIC.0);
@@ -369,7 +381,8 @@ impl Hypothesis {
     fn standardise(&mut self, sample: &Measurement, uncertainty: &Uncertainty, residuals: &mut [f64]) -> f64 {
         let (share, mut volume) = (self.learning_rate(), 1.0);
         for (i, [mean, learnt]) in self.scatter.iter_mut().enumerate().filter(|(i, _)| sample.uses[*i] == Use::Scored) {
-            let (usual, variance) = (uncertainty.variance(i, None, &[]) * sample.widening, learnt.max(UNLISTED.0));
+            let (usual, variance) =
+                (uncertainty.variance(i, None, &[]) * sample.widening, (*learnt / TOLERATED).max(1.0));
             let (error, limit) = (residuals[i] - *mean, CLIP * (variance * usual).sqrt());
             let clipped = error.max(-limit).min(limit);
             residuals[i] = error / variance.sqrt();

@@ -19,6 +19,7 @@ mod tests;
 mod uncertainty;
 
 pub use explanation::FaultKind;
+use explanation::Scatter;
 use hypothesis::{Hypothesis, Measurement, Workspace};
 pub use hypothesis::{log_student, student_weight};
 use onsets::{LONGEST_SEARCH, Onsets};
@@ -33,6 +34,9 @@ const NOTABLE: f64 = 5.0;
 /// A warning ends once the plant has looked healthy again for as many samples as the warning had lasted, or for this many.
 /// A real fault's bad spell must not clear it.
 const LONGEST_PROBATION: u64 = 50;
+/// A listed fault that has fitted for this many samples is established. If it fits worse later on, it has most likely
+/// driven the plant to where the model is poor, and that is no reason to give up its name.
+const ESTABLISHED: u64 = 100;
 
 /// The evidence gathered so far.
 #[derive(Clone, Debug)]
@@ -56,6 +60,9 @@ pub struct Evidence {
     alarming: u64,
     /// For how many samples in a row the plant has looked healthy again.
     recovering: u64,
+    /// For how many samples in a row under this warning a listed fault has beaten the explanation for what is not listed.
+    /// It stops at [`ESTABLISHED`].
+    fitting: u64,
     work: Workspace,
 }
 
@@ -78,6 +85,7 @@ impl Evidence {
             adrift: 0,
             alarming: 0,
             recovering: 0,
+            fitting: 0,
             work: Workspace::default(),
         };
         if number > 0 || setup.layout.longest_delay + setup.layout.lags > 0 {
@@ -242,6 +250,7 @@ impl Evidence {
         let [recovery, knock] = [RECOVERY, KNOCK].map(|number| self.standing(setup, number));
         let (sound, standing) = if recovery > knock { (RECOVERY, recovery) } else { (KNOCK, knock) };
         let margin = if warns { threshold } else { NOTABLE };
+        let margin = if sound == KNOCK { threshold } else { margin };
         self.recovering = if standing > against + margin { self.recovering.saturating_add(1) } else { 0 };
         let probation = if warns { self.alarming.saturating_sub(self.recovering).min(LONGEST_PROBATION) } else { 0 };
         let is_knock_old = self.sample.saturating_sub(self.onsets[KNOCK].places[0].onset) > LONGEST_SEARCH / 2;
@@ -256,13 +265,22 @@ impl Evidence {
         }
         let is_enough = if warns { against > threshold / 2.0 } else { against > threshold.max(knock) };
         self.alarming = if is_enough { self.alarming.saturating_add(1) } else { 0 };
+        let fits = self.fitting >= ESTABLISHED || self.strongest_sized(setup) > self.onsets[UNLISTED].best().evidence;
+        self.fitting = if is_enough && fits { self.fitting.saturating_add(1).min(ESTABLISHED) } else { 0 };
+    }
+
+    /// The best standing of a listed fault that has a size. An erratic sensor has none, and fits nearly anything.
+    fn strongest_sized(&self, setup: &EvidenceSetup) -> f64 {
+        let is_sized = |&number: &usize| !matches!(setup.explanations[number].scatter, Scatter::Erratic(_));
+        let numbers = (UNLISTED + 1..self.onsets.len()).filter(is_sized);
+        numbers.map(|number| self.standing(setup, number)).fold(f64::NEG_INFINITY, f64::max)
     }
 
     /// Takes the best hypothesis of explanation `number` for the healthy plant, and drops all evidence.
     fn begin_again(&mut self, setup: &EvidenceSetup, number: usize) {
         self.healthy.memories.copy_from_slice(&self.onsets[number].best().memories[..setup.layout.length()]);
         self.onsets.iter_mut().for_each(Onsets::clear);
-        (self.alarming, self.recovering) = (0, 0);
+        (self.alarming, self.recovering, self.fitting) = (0, 0, 0);
     }
 
     /// Drops all evidence, as after a repair.

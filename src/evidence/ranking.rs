@@ -5,12 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::explanation::{Explanation, FaultKind, Scatter};
 use super::hypothesis::Hypothesis;
 use super::setup::UNLISTED;
-use super::{Evidence, EvidenceSetup};
+use super::{ESTABLISHED, Evidence, EvidenceSetup};
 use crate::plant::part::Part;
 
 /// A part, or the lack of any that fits, leads clearly once it has this weight.
 pub const CLEAR_LEAD: f64 = 0.9;
-
 /// Where the evidence points. It is never proof.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LikelyPart {
@@ -75,12 +74,12 @@ pub struct LikelyFault<'a> {
 impl Evidence {
     /// The evidence for each of `parts`. Only those that `are_possible` keep theirs.
     pub fn odds(&self, setup: &EvidenceSetup, parts: &[Part], are_possible: impl Fn(usize) -> bool) -> Odds {
-        let mut unlisted = self.onsets[UNLISTED].best().evidence;
+        let mut excluded = f64::NEG_INFINITY;
         let mut of_part = |(number, part): (usize, &Part)| {
             let best = self.best_of(setup, |mode| part.modes.contains(&mode));
             let evidence = best.map_or(f64::NEG_INFINITY, |best| self.standing(setup, best));
             if !are_possible(number) {
-                unlisted = unlisted.max(evidence);
+                excluded = excluded.max(evidence);
                 return f64::NEG_INFINITY;
             }
             evidence
@@ -88,7 +87,9 @@ impl Evidence {
         let parts = parts.iter().enumerate().map(&mut of_part).collect();
         // Bounds alone say little of what a listed fault's errors look like, so it takes clear evidence to reject them all.
         let price = if setup.learnt().is_some() { 0.0 } else { setup.calibration.threshold };
-        Odds { parts, unlisted: unlisted - price }
+        let unlisted =
+            if self.fitting < ESTABLISHED { self.onsets[UNLISTED].best().evidence } else { f64::NEG_INFINITY };
+        Odds { parts, unlisted: unlisted.max(excluded) - price }
     }
 
     /// The number of the explanation that stands best among those of the modes that are `wanted`.

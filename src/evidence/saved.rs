@@ -30,6 +30,7 @@ pub struct SavedEvidence {
     adrift: usize,
     alarming: u64,
     recovering: u64,
+    fitting: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,7 +75,7 @@ impl SavedHypothesis {
 
 impl SavedEvidence {
     pub fn new(evidence: &Evidence) -> Self {
-        let Evidence { sample, bias_variance, adrift, alarming, recovering, .. } = *evidence;
+        let Evidence { sample, bias_variance, adrift, alarming, recovering, fitting, .. } = *evidence;
         let Screen { ref uses, ref readings, ref doubt, allowance, outliers, settling, .. } = evidence.screen;
         let places =
             |onsets: &Onsets| onsets.places.each_ref().map(|one| one.is_used().then(|| SavedHypothesis::new(one)));
@@ -98,12 +99,15 @@ impl SavedEvidence {
             adrift,
             alarming,
             recovering,
+            fitting,
         }
     }
 
     /// The evidence, if it has the shape that `setup` asks for.
     pub fn restored(self, setup: &EvidenceSetup) -> Option<Evidence> {
-        let Self { sample, allowance, outliers, settling, bias_variance, adrift, alarming, recovering, .. } = self;
+        let Self {
+            sample, allowance, outliers, settling, bias_variance, adrift, alarming, recovering, fitting, ..
+        } = self;
         let (states, inputs, outputs) = (setup.layout.states, setup.resting.len(), setup.resolution.len());
         let fits = self.onsets.len() == setup.explanations.len()
             && self.uncertainties.len() == setup.predictors.len()
@@ -141,6 +145,7 @@ impl SavedEvidence {
             adrift,
             alarming,
             recovering,
+            fitting,
             ..evidence
         })
     }
