@@ -142,7 +142,8 @@ impl Evidence {
     /// Moves everything on from the last sample to this one.
     fn propagate(&mut self, setup: &EvidenceSetup) {
         let is_scored = self.screen.uses.contains(&Use::Scored);
-        let gain = if is_scored { self.bias_variance / (1.0 + self.bias_variance) } else { 0.0 };
+        let share = self.bias_variance * setup.settled_share(&self.uncertainties[0]);
+        let gain = if is_scored { share / (1.0 + share) } else { 0.0 };
         let bias = BiasStep { gain, persistence: setup.bias_persistence };
         for (number, hypothesis) in Self::each(&mut self.healthy, &mut self.onsets) {
             let explanation = &setup.explanations[number];

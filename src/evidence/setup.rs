@@ -2,6 +2,7 @@
 
 use super::explanation::Explanation;
 use super::predictor::{Context, Layout, Predictor, covariance};
+use super::uncertainty::{Uncertainty, Use};
 use crate::plant::Parts;
 use crate::plant::calibration::Calibration;
 use crate::plant::settings::Settings;
@@ -15,6 +16,9 @@ const BOUNDED_BIAS: (f64, f64) = (1.0, 50.0);
 /// A healthy sensor's longest rest is taken to have had a chance of e to the minus this: one in the few thousand samples
 /// that a fit usually has.
 const LONGEST_REST_EVIDENCE: f64 = 7.0;
+
+/// A filter that starts from a known state is taken to have settled after this many samples.
+const SETTLING: usize = 32;
 
 /// The positions of the explanations that are no listed faults. Those of the faults follow.
 pub const RECOVERY: usize = 0;
@@ -39,6 +43,8 @@ pub struct EvidenceSetup {
     /// The slow bias's variance as a multiple of the residuals', and the share of it that lasts a sample.
     pub bias_variance: f64,
     pub bias_persistence: f64,
+    /// The variance of each residual of the healthy model's settled filter. It is empty if an error model has been learnt.
+    settled_variance: Vec<f64>,
     /// For each sensor, the evidence of being frozen that one repeated reading gives, if it should have moved.
     pub rest_evidence: Vec<f64>,
     /// Whether each healthy sensor is too noisy to rest, even if the plant does.
@@ -50,6 +56,13 @@ pub struct EvidenceSetup {
     pub upsets: usize,
     pub upset_span: usize,
     pub sample_time: f64,
+}
+
+fn settled_variance(predictor: &Predictor) -> Vec<f64> {
+    let uses = vec![Use::Scored; predictor.c.nrows()];
+    let mut uncertainty = Uncertainty::new(predictor, predictor.disturbance.clone(), false);
+    (0..SETTLING).for_each(|_| uncertainty.propagate(predictor, &uses));
+    (0..uses.len()).map(|i| uncertainty.variance(i, None, &[])).collect()
 }
 
 impl EvidenceSetup {
@@ -86,6 +99,7 @@ impl EvidenceSetup {
             resting: parts.limits.center.as_slice().to_vec(),
             bias_variance: bias * bias,
             bias_persistence: 1.0 - bias_samples.recip(),
+            settled_variance: if errors.is_some() { Vec::new() } else { settled_variance(&predictors[0]) },
             rest_evidence: (0..outputs).map(rest_evidence).collect(),
             is_restless: (0..outputs).map(|i| errors.is_some_and(|errors| errors.jitter[i] > 0.0)).collect(),
             resolution: errors.map_or(vec![0.0; outputs], |errors| errors.resolution.as_slice().to_vec()),
@@ -98,6 +112,14 @@ impl EvidenceSetup {
             explanations,
             calibration,
         }
+    }
+
+    /// The share of the residuals' variance that will remain once the filter has found the state. While that is small, a
+    /// residual is the state's error, and says nothing of the bias.
+    pub fn settled_share(&self, uncertainty: &Uncertainty) -> f64 {
+        let shares =
+            self.settled_variance.iter().enumerate().map(|(i, settled)| settled / uncertainty.variance(i, None, &[]));
+        shares.fold(1.0, f64::min)
     }
 
     /// The covariance of the residuals, if it has been learnt.
