@@ -31,6 +31,9 @@ const SHOULD_HAVE_MOVED: f64 = 3.0;
 /// The evidence that a repeated reading of a noisy sensor gives, though the plant may be at rest. It is small, so that a
 /// logger that stalls for a few samples raises no warning.
 const RESTLESS: f64 = 1.0;
+/// A hypothesis with less evidence than this is discarded, since one that begins later can only do better. That saves most
+/// of the work on a healthy plant.
+const REFUTED: f64 = -20.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Hypothesis {
@@ -394,7 +397,8 @@ impl Hypothesis {
         -volume.ln() / 2.0
     }
 
-    /// Adds the logarithm of one sample's likelihood ratio. A hypothesis whose numbers have overflowed is discarded.
+    /// Adds the logarithm of one sample's likelihood ratio. A hypothesis that is refuted, or whose numbers have
+    /// overflowed, is discarded.
     pub fn credit(&mut self, explanation: &Explanation, log_ratio: f64) {
         self.log_ratio += log_ratio;
         let within = |(number, size): (usize, &Size)| {
@@ -402,6 +406,8 @@ impl Hypothesis {
             log_mass(self.sizes[number], variance, size.range) - size.log_mass
         };
         let ranges: f64 = explanation.sizes[..explanation.unknowns].iter().enumerate().map(within).sum();
-        self.evidence = Some(self.log_ratio + ranges).filter(|sum| sum.is_finite()).unwrap_or(f64::NEG_INFINITY);
+        self.evidence = Some(self.log_ratio + ranges)
+            .filter(|sum| (REFUTED..f64::INFINITY).contains(sum))
+            .unwrap_or(f64::NEG_INFINITY);
     }
 }

@@ -37,6 +37,8 @@ const LONGEST_PROBATION: u64 = 50;
 /// A listed fault that has fitted for this many samples is established. If it fits worse later on, it has most likely
 /// driven the plant to where the model is poor, and that is no reason to give up its name.
 const ESTABLISHED: u64 = 100;
+/// A size that wanders has no sharp onset, so it begins only once in this many samples.
+const WANDERING_ONSETS: u64 = 16;
 
 /// The evidence gathered so far.
 #[derive(Clone, Debug)]
@@ -199,7 +201,10 @@ impl Evidence {
         }
         let keeps_old = is_detected || self.alarming > 0;
         for (onsets, explanation) in self.onsets.iter_mut().zip(&setup.explanations).skip(UNLISTED) {
-            onsets.make_room(sample, keeps_old).begin(explanation, outputs, sample, &self.healthy.memories, 0.0);
+            let place = onsets.make_room(sample, keeps_old);
+            if explanation.wander == 0.0 || sample.is_multiple_of(WANDERING_ONSETS) {
+                place.begin(explanation, outputs, sample, &self.healthy.memories, 0.0);
+            }
         }
         for (number, hypothesis) in
             Self::each(&mut self.healthy, &mut self.onsets).filter(|_| setup.needs_coming_command)

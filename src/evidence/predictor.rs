@@ -10,7 +10,7 @@ use crate::plant::dynamics::{Dynamics, Timing};
 use crate::plant::settings::Feedthrough;
 use crate::plant::{Parts, SIGMA_FACTOR};
 use crate::set::Zonotope;
-use crate::solve::kernel::{add_scaled, column_of, dot};
+use crate::solve::kernel::{add_product, add_scaled, column_of, dot};
 use crate::solve::{Matrix, Vector};
 
 /// The least standard deviation of a sensor's noise, as a share of its output's typical size.
@@ -154,7 +154,7 @@ impl Predictor {
         correction: &mut [f64],
     ) {
         modelled.iter_mut().zip(&self.level).for_each(|(output, level)| *output = constants * level);
-        (0..layout.states).for_each(|i| add_scaled(modelled, memory[i], column_of(&self.c, i)));
+        add_product(modelled, 1.0, &self.c, &memory[..layout.states]);
         self.feeds.iter().for_each(|(place, column)| add_scaled(modelled, memory[*place], column.as_slice()));
         correction.copy_from_slice(&memory[layout.bias..layout.residuals.start]);
         for (correction, (constant, coefficients)) in correction.iter_mut().zip(&self.corrections) {
@@ -172,7 +172,7 @@ impl Predictor {
         next: &mut [f64],
     ) {
         next.iter_mut().zip(&self.drift).for_each(|(next, drift)| *next = constants * drift);
-        (0..layout.states).for_each(|i| add_scaled(next, memory[i], column_of(&self.a, i)));
+        add_product(next, 1.0, &self.a, &memory[..layout.states]);
         self.taps.iter().for_each(|(place, column)| add_scaled(next, memory[*place], column.as_slice()));
         for (i, &error) in layout.errors.iter().enumerate() {
             add_scaled(next, memory[error], column_of(gain, i));
