@@ -1,6 +1,7 @@
 //! The library, checked against definitions, brute force and other solvers.
 
 mod design;
+mod evidence;
 #[path = "../common/first_step.rs"]
 mod first_step;
 #[path = "../common/footprint.rs"]
