@@ -257,6 +257,45 @@
     <ScalarVariable name="skip_commands" valueReference="80" description="Intervals at the start whose command is not trusted" causality="parameter" variability="fixed">
       <Integer min="0" max="1000000000" start="0"/>
     </ScalarVariable>
+    <ScalarVariable name="faulty_part" valueReference="81" description="Proven: the part that every mode left belongs to; 0 for none yet: 1 actuator_1, 2 actuator_2" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="warning" valueReference="82" description="Not proven: the evidence says that the plant is not healthy" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_part" valueReference="83" description="Not proven: the part that leads clearly; 0 for none, -2 if nothing listed fits: 1 actuator_1, 2 actuator_2" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_kind" valueReference="84" description="Not proven: what is wrong with the likely part; 0 for no such part: 1 gain, 2 stuck, 3 input offset, 4 sensor offset, 5 drift, 6 sensor gain, 7 frozen, 8 erratic, 9 changed model" causality="output" variability="discrete">
+      <Integer/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_size" valueReference="85" description="Not proven: the likely fault&apos;s gain, value, offset or drift per second" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_onset" valueReference="86" description="Not proven: the time at which the likely fault began" causality="output" variability="discrete">
+      <Real unit="s"/>
+    </ScalarVariable>
+    <ScalarVariable name="out_of_range" valueReference="87" description="A measurement, or what an actuator delivers, lies outside the model&apos;s range" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_1.consistent" valueReference="88" description="Some mode of this part may be the true one" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_1.weight" valueReference="89" description="Not proven: this part&apos;s share of the evidence, from 0 to 1" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_2.consistent" valueReference="90" description="Some mode of this part may be the true one" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_2.weight" valueReference="91" description="Not proven: this part&apos;s share of the evidence, from 0 to 1" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_y[1]" valueReference="92" description="What the model predicted for this sample&apos;s output under the likely fault" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="likely_y[2]" valueReference="93" description="What the model predicted for this sample&apos;s output under the likely fault" causality="output" variability="discrete">
+      <Real/>
+    </ScalarVariable>
   </ModelVariables>
   <ModelStructure>
     <Outputs>
@@ -307,6 +346,19 @@
       <Unknown index="71" dependencies=""/>
       <Unknown index="72" dependencies=""/>
       <Unknown index="73" dependencies=""/>
+      <Unknown index="82" dependencies=""/>
+      <Unknown index="83" dependencies=""/>
+      <Unknown index="84" dependencies=""/>
+      <Unknown index="85" dependencies=""/>
+      <Unknown index="86" dependencies=""/>
+      <Unknown index="87" dependencies=""/>
+      <Unknown index="88" dependencies=""/>
+      <Unknown index="89" dependencies=""/>
+      <Unknown index="90" dependencies=""/>
+      <Unknown index="91" dependencies=""/>
+      <Unknown index="92" dependencies=""/>
+      <Unknown index="93" dependencies=""/>
+      <Unknown index="94" dependencies=""/>
     </Outputs>
     <InitialUnknowns>
       <Unknown index="8" dependencies=""/>
@@ -356,6 +408,19 @@
       <Unknown index="71" dependencies=""/>
       <Unknown index="72" dependencies=""/>
       <Unknown index="73" dependencies=""/>
+      <Unknown index="82" dependencies=""/>
+      <Unknown index="83" dependencies=""/>
+      <Unknown index="84" dependencies=""/>
+      <Unknown index="85" dependencies=""/>
+      <Unknown index="86" dependencies=""/>
+      <Unknown index="87" dependencies=""/>
+      <Unknown index="88" dependencies=""/>
+      <Unknown index="89" dependencies=""/>
+      <Unknown index="90" dependencies=""/>
+      <Unknown index="91" dependencies=""/>
+      <Unknown index="92" dependencies=""/>
+      <Unknown index="93" dependencies=""/>
+      <Unknown index="94" dependencies=""/>
     </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

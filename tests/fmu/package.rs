@@ -33,6 +33,14 @@ fn the_value_references_of_the_first_release_stay() {
 }
 
 #[test]
+fn the_value_references_of_the_second_release_stay() {
+    let package = Package::new(&plants::example("paper_example"));
+    for (name, reference) in [("y_missing[1]", 64), ("upset", 66), ("input_filter", 73), ("skip_commands", 80)] {
+        assert_eq!(package.variable(name).0, reference, "{name}");
+    }
+}
+
+#[test]
 fn the_same_plant_gives_the_same_bytes_in_a_plain_archive() {
     let [first, second] = [(); 2].map(|()| fmu_build::fmu(&plants::example("quadruple_tank"), &[]).unwrap());
     assert!(first == second);

@@ -66,6 +66,21 @@ fn states_of_format_2_open_and_run_on() {
         assert_eq!((instance.restore(bytes), instance.get("samples")), (OK, samples.into()));
         assert_eq!((instance.get("upsets"), instance.get("fault_detected")), (1.0, (samples == 25).into()));
         instance.drive(samples..70, [1.0, 0.2]);
-        assert_eq!(instance.get("diagnosis"), 2.0);
+        assert_eq!(["diagnosis", "likely_part"].map(|name| instance.get(name)), [2.0, 2.0]);
     }
+}
+
+#[test]
+fn saved_bytes_carry_the_evidence() {
+    let package = Package::new(&plants::example("paper_example"));
+    let (saved, fresh, names) =
+        (package.start(), package.instantiate(), ["warning", "likely_part", "likely_size", "likely_onset"]);
+    saved.drive(0..20, [1.0; 2]);
+    saved.drive(20..60, [1.0, 0.3]);
+    let [warning, part, size, onset] = names.map(|name| saved.get(name));
+    assert!(part == 2.0 && (size - 0.3).abs() < 0.1 && (onset - 20.0).abs() < 3.0, "{size} from {onset}");
+    assert_eq!(
+        (fresh.restore(&saved.serialise()), names.map(|name| fresh.get(name))),
+        (OK, [warning, part, size, onset])
+    );
 }
