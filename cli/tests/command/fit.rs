@@ -40,6 +40,7 @@ fn a_fitted_file_serves_every_command_unchanged() {
     let names: Vec<_> = zonodiag::Plant::parse(&plant).unwrap().mode_names().map(String::from).collect();
     assert_eq!(names, ["healthy", "actuator_1", "actuator_1_stuck", "sensor_1", "sensor_2"]);
     assert!(plant.contains("measured = [2]") && plant.contains("output_filter") && plant.contains("\"degC\""));
+    assert!(plant.contains("[range]") && plant.contains("[evidence]") && plant.contains("input_offsets = [[0, 100], "));
     assert!(page.contains("Outside &lt;b&gt;&amp;air") && !page.contains("<b>"));
     assert_eq!(page.matches("<svg").count(), 13);
 
@@ -49,6 +50,7 @@ fn a_fitted_file_serves_every_command_unchanged() {
         let column = table.lines().next().unwrap().split(',').position(|name| name == "diagnosis").unwrap();
         assert_eq!(table.lines().last().unwrap().split(',').nth(column), Some(diagnosis));
     }
+    folder.prints("replay room.toml ill.csv", "Heater, most likely at 50% of its gain since 10");
     folder.prints("simulate room.toml --fault actuator_1=0.4 --onset 40", "actuator_1");
     folder.prints("build room.toml -o room.fmu", "room.fmu");
 }
@@ -61,6 +63,7 @@ fn a_refused_fit_writes_nothing() {
     assert_eq!(folder.text("plant.toml"), PAPER);
     folder.refuses(&format!("fit a.csv {COLUMNS} -o a.csv"), "already reads or writes");
     folder.refuses(&format!("fit a.csv {COLUMNS} --noise 1 -o b.toml"), "are for an FMU");
+    folder.refuses(&format!("fit a.csv {COLUMNS} --min=5 --max=1 -o b.toml"), "each --min below its --max");
     folder.refuses("fit a.csv --u 2 --y 4 --sample-time 0.01 -o b.toml", "rows are 0.25 s apart");
     folder.refuses("fit a.csv --u 2 --y 4 --sample-time nan -o b.toml", "--sample-time must be");
     folder.refuses("fit a.csv --measured 2 --u 2 --y 4 --sample-time 1 -o b.toml", "at least one must be an actuator");

@@ -6,6 +6,7 @@ mod fit;
 mod fmus;
 mod interrupt;
 mod logs;
+mod naming;
 mod plant_fmu;
 mod replay;
 mod simulate;

@@ -120,7 +120,7 @@ fn a_spike_is_told_with_its_output_time_and_size() {
     assert!(patient.text("page").contains("<tr><td>20 s (sample 20)<td>upset: y[2] broke its bound by"));
 
     let text = logged(&format!("{STORES}design.recover = true"), &rows)
-        .prints("replay plant.toml log.csv", "Verdict: fault actuator_2");
+        .prints("replay plant.toml log.csv", "Only actuator_2 is left, but the plant has lately left");
     assert!(["no mode is left", "recovery", "isolated"].map(|event| text.find(event).expect(&text)).is_sorted());
 }
 

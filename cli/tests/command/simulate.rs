@@ -55,7 +55,8 @@ fn the_report_stands_alone_keeps_names_as_text_and_does_not_grow_with_the_run() 
         folder.prints(&format!("simulate plant.toml --fault <i>=0.4 --onset {onset} --report page"), "fault <i>");
         let page = folder.text("page");
         assert!(
-            page.contains("<h1>Verdict: fault &lt;i&gt;, isolated at") && page.contains("Gain on u[1] under &lt;i&gt;")
+            page.contains("<h1>The faulty part is actuator_1")
+                && page.contains("Verdict: fault &lt;i&gt;, isolated at")
         );
         assert!(["<script", "<i>", "<b>", "src=", "href="].iter().all(|markup| !page.contains(markup)));
         assert_eq!(page.matches("<svg").count(), 16);

@@ -32,7 +32,7 @@ fn a_fault_at_the_ports_or_in_a_parameter_is_named() {
         "Verdict: fault actuator_1",
     );
     folder.prints("replay plant.toml out.csv", "Verdict: fault actuator_1");
-    assert_eq!(folder.prints(&format!("{line} --runs 2"), "wrong").matches("100.0%").count(), 5);
+    assert_eq!(folder.prints(&format!("{line} --runs 2"), "wrong").matches("100.0%").count(), 9);
     folder.refuses(&format!("{line} --y a,b"), "`y1`, `y2`");
     folder.refuses(&format!("{line} --upset x1=1@5"), "cannot be reached");
     folder.refuses(&format!("{line} --csv lags.fmu"), "already reads or writes");

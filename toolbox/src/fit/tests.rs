@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::Label;
-use zonodiag::{AppliedInput, Diagnoser, Sample, Verdict};
+use zonodiag::{AppliedInput, Diagnoser, LikelyPart, Sample, Verdict};
 
 use super::algebra::{Matrix, Vector};
 use super::{Fit, Record, Subject};
@@ -82,7 +82,8 @@ fn fitted(record: Record) -> anyhow::Result<Fit> {
         has_upsets: true,
         ..Subject::default()
     };
-    Fit::new(subject, vec![record], &Silent)
+    let mut fit = Fit::new(subject, vec![record], &Silent)?;
+    fit.calibrate(&Silent).map(|()| fit)
 }
 
 fn verdicts(fit: &Fit, record: &Record) -> Vec<Verdict> {
@@ -124,6 +125,11 @@ fn serves(truth: &Truth, record: Record) -> Fit {
     let run = verdicts(&fit, &truth.run(2, 450, 0.5));
     let (healthy, faulty) = run.split_at(150);
     assert!(healthy.iter().all(|verdict| !verdict.fault_detected));
+    // An integrator wanders out of the range of its data, and there the model's small errors may raise a warning.
+    assert!(healthy.iter().take_while(|verdict| !verdict.out_of_range).all(|verdict| !verdict.warning));
+    let Verdict { likely_part, likely_size, .. } = *faulty.last().unwrap();
+    assert_eq!(likely_part, LikelyPart::Part(truth.b.ncols()));
+    assert!((likely_size.unwrap() - 0.5).abs() < 0.05, "{likely_size:?}");
     assert!(faulty.last().unwrap().fault_detected);
     assert!(faulty.iter().all(|verdict| verdict.modes[truth.b.ncols()].consistent));
     fit
@@ -156,6 +162,52 @@ fn dead_time_and_feedthrough_are_found() {
     assert_eq!(serves(&late, late.run(1, SAMPLES, 1.0)).numbers.delays, [9]);
     let direct = Truth { d: Matrix::repeat(1, 1, 0.5), delay: 0, ..late };
     assert_eq!(serves(&direct, direct.run(1, SAMPLES, 1.0)).numbers.order(), 1);
+}
+
+#[test]
+fn feedthrough_is_found_under_a_controller() {
+    let truth = Truth { d: Matrix::from_row_slice(2, 2, &[0.5, 0.0, 0.0, 0.0]), ..Truth::heaters() };
+    let truth = Truth { feedback: Matrix::from_row_slice(2, 2, &[0.0, 0.0, 0.0, 3.0]), disturbance: 0.01, ..truth };
+    let fit = fitted(truth.run(1, SAMPLES, 1.0)).unwrap();
+    assert!(fit.quality.feedback[0] && (&fit.numbers.d - &truth.d).amax() < 0.02, "{}", fit.numbers.d);
+}
+
+#[test]
+fn a_coarse_sensor_may_rest_while_the_plant_does_but_not_while_it_moves() {
+    let truth = Truth { noise: 0.002, disturbance: 0.0002, ..Truth::heaters() };
+    let coarse = |record: Record| Record { y: record.y.map(|y| (y / 0.05).round() * 0.05), ..record };
+    let fit = fitted(coarse(truth.run(1, SAMPLES, 1.0))).unwrap();
+    // The commands rest where the true outputs lie nearly half a step from the readings.
+    let mut resting = Record::new("rest", 0.0, Matrix::repeat(2, 600, REST + 0.02), Matrix::zeros(2, 600));
+    assert_eq!(verdicts(&fit, &resting).iter().position(|verdict| verdict.warning), None);
+    resting = coarse(truth.run(2, 300, 1.0));
+    let frozen = resting.y[(1, 150)];
+    resting.y.view_range_mut(1, 150..).fill(frozen);
+    let last = verdicts(&fit, &resting).pop().unwrap();
+    assert_eq!((last.likely_part, last.likely_kind), (LikelyPart::Part(4), Some(zonodiag::FaultKind::Frozen)));
+}
+
+#[test]
+fn a_noisy_sensor_that_stops_is_frozen_though_the_plant_rests() {
+    let fit = fitted(Truth::heaters().run(1, SAMPLES, 1.0)).unwrap();
+    let noise = Truth { b: Matrix::zeros(2, 2), ..Truth::heaters() }.run(2, 200, 1.0).y;
+    let y = noise.map_with_location(|i, k, y| if i == 0 && k >= 100 { 0.001 } else { y });
+    let verdicts = verdicts(&fit, &Record::new("rest", 0.0, Matrix::repeat(2, 200, REST), y));
+    assert!(!verdicts[105].warning && verdicts[199].likely_part == LikelyPart::Part(3), "{:?}", verdicts[199].parts);
+}
+
+#[test]
+fn a_loss_is_tried_only_where_its_actuator_works() {
+    let (truth, mut record) =
+        (Truth::heaters(), Record::new("turns", 0.0, Matrix::zeros(2, 800), Matrix::zeros(2, 800)));
+    let (noise, mut x) = (Truth { b: Matrix::zeros(2, 2), ..truth.clone() }.run(1, 800, 1.0), Vector::zeros(2));
+    for k in 0..800 {
+        record.u[(k / 400, k)] = noise.u[(0, k)];
+        record.y.set_column(k, &(&x + noise.y.column(k)));
+        x = &truth.a * x + &truth.b * record.u.column(k);
+    }
+    let sightings = fitted(record).unwrap().tuning.sightings;
+    assert!(sightings.iter().all(|tried| tried.iter().any(|one| one.loss == 0.5 && one.is_visible())), "{sightings:?}");
 }
 
 #[test]
@@ -212,6 +264,9 @@ fn data_that_cannot_support_a_model_get_advice() {
     refuses(&|record| record.y.row_mut(1).fill(f64::NAN), "output 2 is measured at only 0 of 200");
     refuses(&|record| record.y[(0, 9)] = 1e200, "output 1 reaches 1e200");
     refuses(&|record| record.u.set_row(1, &(record.u.row(0) * -3.0)), "input 1 and input 2 move together");
+    let sines = Matrix::from_fn(2, 200, |j, k| (k as f64 * [0.21, 0.07][j]).sin() + j as f64 * (k as f64 * 0.4).cos());
+    refuses(&|record| record.u.set_row(0, &sines.row(0)), "input 1 only follows a sine or two");
+    refuses(&|record| record.u.set_row(1, &sines.row(1)), "input 2 only follows a sine or two");
     let idle = Truth { b: Matrix::from_row_slice(2, 2, &[0.1, 0.0, 0.05, 0.0]), ..Truth::heaters() };
     refuses(&|record| *record = idle.run(1, 400, 1.0), "input 2 has no effect");
     refuses(&|record| record.u.set_row(0, &(record.y.row(0) * -2.0)), "input 1 follows from the outputs alone");
