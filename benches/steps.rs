@@ -11,7 +11,7 @@ use std::time::Instant;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Zonotope, parts};
+use zonodiag::internal::{Rehearsal, Zonotope, parts};
 use zonodiag::{AppliedInput, Diagnoser, Plant, Sample};
 
 const REPEATS: usize = 5;
@@ -34,6 +34,8 @@ struct Run {
     /// The outputs and the past command at each sample.
     record: Vec<[DVector<f64>; 2]>,
     seconds: Vec<f64>,
+    /// The evidence without the sets, and the least time that it has taken for the whole record.
+    evidence: (Rehearsal, f64),
 }
 
 impl Run {
@@ -60,7 +62,8 @@ impl Run {
             diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
             [y, past]
         };
-        Self { record: (0..samples).map(sample).collect(), fresh, seconds: vec![f64::INFINITY; samples] }
+        let evidence = (Rehearsal::new(plant, parts.calibration.clone()), f64::INFINITY);
+        Self { record: (0..samples).map(sample).collect(), fresh, seconds: vec![f64::INFINITY; samples], evidence }
     }
 
     fn replay(&mut self) {
@@ -70,6 +73,16 @@ impl Run {
             diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
             *seconds = seconds.min(start.elapsed().as_secs_f64());
         }
+        let (mut evidence, start) = (self.evidence.0.clone(), Instant::now());
+        for (sample, next) in self.record.iter().zip(&self.record[1..]) {
+            evidence.step(next[1].as_slice(), sample[0].as_slice());
+        }
+        self.evidence.1 = self.evidence.1.min(start.elapsed().as_secs_f64());
+    }
+
+    /// What the evidence adds to the rest of a step, in percent.
+    fn evidence_share(&self) -> f64 {
+        100.0 * self.evidence.1 / (self.seconds.iter().sum::<f64>() - self.evidence.1)
     }
 }
 
@@ -138,17 +151,19 @@ fn run(plant: &Plant, case: &str) -> Run {
 fn main() {
     println!(
         "| Plant | Usual step, µs | Noise on its bounds | Narrowing a gain | an offset | Every kind of fault, per mode \
-         | p99.9 / median, with events | the same, `max_iterations = 20` |\n{}|",
-        "|---".repeat(8)
+         | p99.9 / median, with events | the same, `max_iterations = 20` | The evidence adds, % \
+         | with every kind of fault |\n{}|",
+        "|---".repeat(10)
     );
     for plant in plants::examples().iter().filter(|plant| plants::is_chosen(plant)) {
         let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "capped"].map(|case| run(plant, case));
         (0..REPEATS).for_each(|_| runs.iter_mut().for_each(Run::replay));
         let modes = runs[4].fresh.verdict().modes.len() as f64 / plant.mode_names().len() as f64;
+        let shares = [&runs[0], &runs[4]].map(Run::evidence_share);
         let [usual, bounds, gain, offset, kinds, events, capped] = runs.map(|run| run.seconds);
         let usual = mean(&usual);
         let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes];
-        let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(capped)]);
+        let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(capped)]).chain(shares);
         let cells: Vec<_> = cells.map(|cell| format!("{cell:.1}")).collect();
         println!("| {} | {:.0} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
     }
