@@ -9,9 +9,9 @@ mod plants;
 mod trials;
 
 use footprint::{healthy_offsets, largest_change, largest_mean, modest_change, with_input};
-use toolbox::run::closed_loop::Scenario;
 use zonodiag::Plant;
 use zonodiag::internal::parts;
+use zonodiag_run::closed_loop::Scenario;
 
 const HEALTHY_SAMPLES: usize = 1000;
 const SEEDS: u64 = 50;

@@ -7,11 +7,11 @@ use std::io::{BufWriter, Write};
 use std::time::Instant;
 
 use peak_alloc::PeakAlloc;
-use toolbox::log::Columns;
-use toolbox::report::Recorder;
-use toolbox::run::closed_loop::{Rig, Scenario};
-use toolbox::run::replay::replay;
 use zonodiag::Diagnoser;
+use zonodiag_logs::Columns;
+use zonodiag_report::Recorder;
+use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::replay::replay;
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
@@ -41,10 +41,11 @@ fn main() {
         measured(|| {
             let (mut recorder, file) =
                 (Recorder::new(&plant, None, Some(&report), &[]).unwrap(), std::fs::File::open(&log).unwrap());
-            let replayed = replay(&plant, file, &Columns::default(), &toolbox::progress::Silent, |signals, unit| {
-                recorder.add(signals, unit)
-            })
-            .unwrap();
+            let replayed =
+                replay(&plant, file, &Columns::default(), &zonodiag_support::progress::Silent, |signals, unit| {
+                    recorder.add(signals, unit)
+                })
+                .unwrap();
             recorder.finish(&replayed.account, &replayed.diagnoser).unwrap();
         })
     });

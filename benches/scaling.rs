@@ -7,8 +7,8 @@ mod plants;
 use std::time::Instant;
 
 use peak_alloc::PeakAlloc;
-use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::Diagnoser;
+use zonodiag_run::closed_loop::{Rig, Scenario};
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
-use toolbox::host::Unit;
-use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
 use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output, lone_sample};
 use zonodiag::{Diagnoser, Plant};
+use zonodiag_host::Unit;
+use zonodiag_run::closed_loop::{Rig, Scenario};
 
 use crate::figures::{self, BLUE, GREY, Grid, ORANGE, RED, SKY, YELLOW};
 use crate::median;

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use toolbox::run::closed_loop::{Rig, Run, Scenario};
 use zonodiag::internal::{Estimate, Model, Zonotope, lone_sample};
 use zonodiag::{Diagnoser, Diagnosis, Plant, Strategy};
+use zonodiag_run::closed_loop::{Rig, Run, Scenario};
 
 use crate::figures::{self, BLUE, GREEN, Grid, RED, YELLOW};
 use crate::median;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use fmu_build::Binary;
-use toolbox::files::{Draft, read_binary, read_plant};
+use zonodiag_support::files::{Draft, read_binary, read_plant};
 
 use crate::progress::Bar;
 

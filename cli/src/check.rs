@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use toolbox::files::{Draft, read_plant};
-use toolbox::guarantee::{self, Request};
+use zonodiag_guarantee::{self as guarantee, Request};
+use zonodiag_support::files::{Draft, read_plant};
 
 use crate::progress::Bar;
 

@@ -1,7 +1,7 @@
 //! The flags of the commands that read logs.
 
-use toolbox::log::Columns;
-use toolbox::names::split;
+use zonodiag_logs::Columns;
+use zonodiag_support::names::split;
 
 /// The flags that describe a log's columns.
 #[derive(clap::Args)]

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use toolbox::files::{Draft, read_plant};
-use toolbox::host::connect::{Wishes, connect};
-use toolbox::progress::Progress;
+use zonodiag_host::connect::{Wishes, connect};
+use zonodiag_support::files::{Draft, read_plant};
+use zonodiag_support::progress::Progress;
 
 use crate::progress::Bar;
 use crate::{build, ports};

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use toolbox::report::Recorder;
 use zonodiag::Plant;
+use zonodiag_report::Recorder;
 
 #[derive(clap::Args)]
 pub struct Destinations {

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use toolbox::files::Draft;
-use toolbox::fit::{Brief, Fit, from_fmu, from_logs};
-use toolbox::host::wiring::PortNames;
-use toolbox::log::Columns;
-use toolbox::names::split;
-use toolbox::report::fit_page;
+use zonodiag_fit::{Brief, Fit, from_fmu, from_logs};
+use zonodiag_host::wiring::PortNames;
+use zonodiag_logs::Columns;
+use zonodiag_report::fit_page;
+use zonodiag_support::files::Draft;
+use zonodiag_support::names::split;
 
 use crate::progress::Bar;
 use crate::{columns, ports};

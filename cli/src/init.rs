@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use toolbox::files::Draft;
+use zonodiag_support::files::Draft;
 
 /// The flags of `init`.
 #[derive(clap::Args)]

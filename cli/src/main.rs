@@ -41,13 +41,13 @@ enum Command {
     /// Wires your plant's FMU to the diagnoser as an SSP system
     Connect(connect::Arguments),
     /// Steps a plant's FMU on behalf of another zonodiag process
-    #[command(name = toolbox::host::WORKER_COMMAND, hide = true)]
+    #[command(name = zonodiag_host::WORKER_COMMAND, hide = true)]
     Worker,
 }
 
 fn main() -> ExitCode {
     // Without the handler an interruption still ends the command, and only leaves its temporary files.
-    let _ = ctrlc::set_handler(|| toolbox::scratch::abandon(INTERRUPTED));
+    let _ = ctrlc::set_handler(|| zonodiag_support::scratch::abandon(INTERRUPTED));
     let outcome = match Command::parse() {
         Command::Init(arguments) => init::run(&arguments),
         Command::Fit(arguments) => fit::run(&arguments),
@@ -56,7 +56,7 @@ fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Connect(arguments) => connect::run(&arguments),
-        Command::Worker => toolbox::host::serve(),
+        Command::Worker => zonodiag_host::serve(),
     };
     match outcome {
         Ok(text) => {

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use anyhow::Result;
-use toolbox::host::PlantFmu;
-use toolbox::host::wiring::PortNames;
-use toolbox::names::split;
+use zonodiag_host::PlantFmu;
+use zonodiag_host::wiring::PortNames;
+use zonodiag_support::names::split;
 
 /// The flags that say how the FMU is run.
 #[derive(clap::Args, Default, PartialEq)]

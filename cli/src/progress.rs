@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
-use toolbox::progress::Progress;
+use zonodiag_support::progress::Progress;
 
 /// The bar is drawn this often, also while no step ends.
 const TICK: Duration = Duration::from_millis(500);

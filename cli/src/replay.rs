@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use toolbox::files::read_plant;
-use toolbox::log::Columns;
-use toolbox::run::replay::{open, replay};
 use zonodiag::Diagnosis;
+use zonodiag_logs::Columns;
+use zonodiag_run::replay::{open, replay};
+use zonodiag_support::files::read_plant;
 
 use crate::columns;
 use crate::destinations::Destinations;

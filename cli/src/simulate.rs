@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use toolbox::files::read_plant;
-use toolbox::host::Fmu;
-use toolbox::run::campaign::campaign;
-use toolbox::run::closed_loop::{Place, Rig, Scenario, Upset};
-use toolbox::run::fault_text::{Choice, fault, upset};
-use toolbox::run::simulation::{Conditions, simulate};
-use toolbox::run::{Hosting, LEAST_TELLING_GAIN};
 use zonodiag::internal::parts;
 use zonodiag::{Onset, Plant};
+use zonodiag_host::Fmu;
+use zonodiag_run::campaign::campaign;
+use zonodiag_run::closed_loop::{Place, Rig, Scenario, Upset};
+use zonodiag_run::fault_text::{Choice, fault, upset};
+use zonodiag_run::simulation::{Conditions, simulate};
+use zonodiag_run::{Hosting, LEAST_TELLING_GAIN};
+use zonodiag_support::files::read_plant;
 
 use crate::destinations::Destinations;
 use crate::ports;

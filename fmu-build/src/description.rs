@@ -6,8 +6,8 @@ use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag::internal::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, SETTINGS, Variable, guid, variables};
 
-use crate::units::{BASE_NAMES, Unit};
 use crate::xml::Element;
+use zonodiag_units::{BASE_NAMES, Unit};
 
 pub const TOOL: &str = concat!("zonodiag ", env!("CARGO_PKG_VERSION"));
 /// What both interfaces can do.

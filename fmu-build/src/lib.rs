@@ -8,7 +8,6 @@ mod description;
 mod documentation;
 mod processor;
 mod ssp;
-pub mod units;
 mod xml;
 
 use anyhow::{Result, ensure};

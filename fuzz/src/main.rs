@@ -7,10 +7,10 @@ use std::io::{Cursor, Write};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use toolbox::host::PlantFmu;
-use toolbox::log::{self, Columns, Recording};
 use zonodiag::internal::resume_payload;
 use zonodiag::{Diagnoser, Plant, Sample};
+use zonodiag_host::PlantFmu;
+use zonodiag_logs::{self as log, Columns, Recording};
 
 /// Plants with more states than this are read but not run, since a step of theirs would slow the hunt.
 const SMALL: usize = 8;

@@ -1,9 +1,9 @@
 //! What a test input does to a healthy plant, by plain simulation.
 
 use nalgebra::DVector;
-use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Plant};
+use zonodiag_run::closed_loop::{Rig, Scenario};
 
 /// The designed input's offsets from its centre over a healthy run, under a controller if the plant needs one.
 pub fn healthy_offsets(plant: &Plant, samples: usize) -> Vec<DVector<f64>> {

@@ -1,10 +1,10 @@
 //! Seeded trials of the library's diagnoser, on all cores.
 
 use rayon::prelude::*;
-use toolbox::progress::Silent;
-use toolbox::run::closed_loop::{Rig, Scenario};
-use toolbox::run::trial::{Tally, judge};
 use zonodiag::{Diagnoser, Plant};
+use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::trial::{Tally, judge};
+use zonodiag_support::progress::Silent;
 
 /// Runs every mode with each of `seeds` for up to `limit` samples after its onset. A fault's gain lies 50% to 75% of
 /// the way up its interval. `vary` may change a scenario; one with noise on its bounds runs on after isolation.

@@ -41,7 +41,7 @@ fn rests(verdict: &Verdict) -> bool {
 fn a_fault_at_any_sample_of_a_round_is_named_rightly() {
     for name in ["paper_half_input", "quadruple_tank", "batch_reactor"] {
         let tally = trials(&plants::example(name), 0..30, 120, |scenario| {
-            (scenario.mode > 0).then_some(toolbox::run::closed_loop::Scenario { onset: 1 + scenario.seed, ..scenario })
+            (scenario.mode > 0).then_some(zonodiag_run::closed_loop::Scenario { onset: 1 + scenario.seed, ..scenario })
         });
         assert_eq!((tally.wrong, tally.delays.len()), (0, tally.runs), "{name}");
     }

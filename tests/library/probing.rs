@@ -104,8 +104,8 @@ fn a_slow_or_integrating_plant_keeps_its_limit_and_is_still_diagnosed() {
         let plant = with_input(&plant, &format!("output_change = {:?}", most.as_slice()));
         let used = largest_change(&plant, &healthy_offsets(&plant, 300)).component_div(&most).amax();
         assert!(used > 0.8 && used <= 1.0, "{name} uses {used}");
-        let late = |scenario: toolbox::run::closed_loop::Scenario| {
-            (scenario.mode > 0).then_some(toolbox::run::closed_loop::Scenario { onset: 20 + scenario.seed, ..scenario })
+        let late = |scenario: zonodiag_run::closed_loop::Scenario| {
+            (scenario.mode > 0).then_some(zonodiag_run::closed_loop::Scenario { onset: 20 + scenario.seed, ..scenario })
         };
         let tally = trials(&plant, 0..4, 120, late);
         assert_eq!((tally.wrong, tally.delays.len()), (0, tally.runs), "{name}");

@@ -1,8 +1,8 @@
 //! The promise: with everything on its bounds, the true mode, state and gains are never excluded.
 
 use rayon::prelude::*;
-use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::{Diagnoser, Diagnosis, Plant, Verdict};
+use zonodiag_run::closed_loop::{Rig, Scenario};
 
 use crate::{plants, world};
 

@@ -2,9 +2,9 @@
 
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
 use nalgebra::DVector;
-use toolbox::run::closed_loop::{Rig, Scenario};
 use zonodiag::internal::{Mode, System, Zonotope};
 use zonodiag::{Diagnoser, Sample};
+use zonodiag_run::closed_loop::{Rig, Scenario};
 
 use crate::plants;
 

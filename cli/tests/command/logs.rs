@@ -2,8 +2,8 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use toolbox::log::{self, Columns, Recording, Sample};
 use zonodiag::Plant;
+use zonodiag_logs::{self as log, Columns, Recording, Sample};
 
 use crate::{Folder, utf16};
 
@@ -197,7 +197,7 @@ fn uneven_rows_need_the_users_say_and_are_then_interpolated() {
 
 #[test]
 fn a_flag_may_name_a_heading_with_a_comma() {
-    let [u, y] = ["u[1,1]", "level, cm"].map(|name| toolbox::names::split(&[name.into()]));
+    let [u, y] = ["u[1,1]", "level, cm"].map(|name| zonodiag_support::names::split(&[name.into()]));
     let samples = sampled(&plant(), b"time;u[1,1];level, cm\n0;1;200\n", &Columns { u, y, ..Columns::default() });
     assert_eq!(samples.map(brief), Ok(vec![(0.0, Some(2.0), 1.0)]));
 }

@@ -1,0 +1,159 @@
+//! The open-loop experiments on a plant's FMU.
+
+use anyhow::{Result, ensure};
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::Record;
+use super::algebra::quantile;
+use super::quality::rise_time;
+use super::rig::Rig;
+use zonodiag_support::progress::Progress;
+use zonodiag_support::text::listed;
+
+/// The samples of a step that shows how fast the plant is.
+const PILOT: usize = 240;
+/// A stable plant moves less than this many times as far in a whole pilot as in its first half. A double integrator
+/// moves four times as far.
+const RUNAWAY: f64 = 50.0;
+/// The longest spell at one input lasts this many rise times, within these numbers of samples.
+const SPELL: (usize, usize, usize) = (3, 16, 128);
+const SHORTEST_RUN: usize = 400;
+/// The samples of a held-out run that are fitted.
+const LEAD_IN: usize = 40;
+/// The share of the spells that lie at a corner of the limits.
+const CORNERS: f64 = 0.75;
+
+/// The least and the most of each input.
+#[derive(Clone)]
+pub(super) struct Limits(pub [Vec<f64>; 2]);
+
+impl Limits {
+    /// The input that lies `share(j)` of the way from the centre to each upper limit.
+    fn at(&self, share: impl Fn(usize) -> f64) -> Vec<f64> {
+        let [min, max] = &self.0;
+        (0..min.len()).map(|j| min[j].midpoint(max[j]) + share(j) * (max[j] - min[j]) / 2.0).collect()
+    }
+
+    /// Limits of this share of the width, about the same centre.
+    pub fn narrowed(&self, share: f64) -> Self {
+        Self([self.at(|_| -share), self.at(|_| share)])
+    }
+}
+
+/// The least amplitude of the white noise in `y`, or 0 if it is smooth. White noise makes neighbouring second
+/// differences correlate by -2/3.
+fn own_noise(y: &[f64]) -> f64 {
+    let bends: Vec<_> = y.windows(3).map(|y| y[0] - 2.0 * y[1] + y[2]).collect();
+    let correlation =
+        bends.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>() / bends.iter().map(|bend| bend * bend).sum::<f64>();
+    if (-0.85..-0.5).contains(&correlation) {
+        quantile(bends.into_iter().map(f64::abs).collect(), 0.95) / 4.0
+    } else {
+        0.0
+    }
+}
+
+/// Rests, and steps each input. Returns how many samples the longest spell should have, and each output's [`own_noise`].
+pub(super) fn pilot(rig: &Rig, limits: &Limits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
+    progress.stage("Stepping each input", (PILOT * (1 + rig.u.len())) as u64);
+    let (centre, healthy) = (limits.at(|_| 0.0), vec![1.0; rig.u.len()]);
+    let respond = |u: &[f64]| {
+        let mut run = rig.start(&centre)?;
+        (0..PILOT).try_for_each(|_| run.step(u, &healthy).map(|_| progress.advance(1)))?;
+        anyhow::Ok(run.record("").y)
+    };
+    let (rest, mut rise) = (respond(&centre)?, 0);
+    for j in 0..rig.u.len() {
+        let response = (respond(&limits.at(|i| if i == j { 0.5 } else { 0.0 }))? - &rest).abs();
+        for (sizes, port) in response.row_iter().zip(&rig.y) {
+            let early = sizes.columns(0, PILOT / 2).amax();
+            ensure!(
+                early == 0.0 || sizes.amax() < RUNAWAY * early,
+                "the output {} runs away after a step of {}, so no experiment can be made in open loop. Export the plant \
+                 with its controller, and with outputs u_applied[i] that show the whole command",
+                listed(&[&port.name]),
+                listed(&[&rig.u[j].name])
+            );
+            rise = rise.max(rise_time(&sizes.iter().copied().collect::<Vec<_>>()));
+        }
+    }
+    let noise = rest.row_iter().map(|y| own_noise(&y.iter().skip(PILOT / 4).copied().collect::<Vec<_>>()));
+    Ok(((SPELL.0 * rise).clamp(SPELL.1, SPELL.2), noise.collect()))
+}
+
+/// Shares of the way to the limits for one run, in spells of every length. Each spell is followed by its mirror
+/// image, which brings an integrating output back. The bits of `corner` give the longest spell's signs.
+fn signal(inputs: usize, longest: usize, corner: usize, random: &mut ChaCha8Rng) -> Vec<Vec<f64>> {
+    let mut samples = Vec::new();
+    while samples.len() < SHORTEST_RUN {
+        let lengths = std::iter::successors(Some(longest), |length| (*length > 1).then_some(length / 2));
+        let mut lengths: Vec<_> = lengths.flat_map(|length| vec![length; SPELL.1.div_ceil(length).min(6)]).collect();
+        lengths.shuffle(random);
+        for length in lengths {
+            let (is_first, is_corner) =
+                (length == longest && samples.len() < 2 * longest + SHORTEST_RUN / 2, random.random_bool(CORNERS));
+            let share = |j: usize| match random.random_range(-1.0..1.0_f64) {
+                _ if is_first => {
+                    if corner >> j & 1 == 0 {
+                        1.0
+                    } else {
+                        -1.0
+                    }
+                }
+                share if is_corner => share.signum(),
+                share => share,
+            };
+            let spell: Vec<_> = (0..inputs).map(share).collect();
+            let mirrored: Vec<_> = spell.iter().map(|share| -share).collect();
+            samples.extend(vec![spell; length].into_iter().chain(vec![mirrored; length]));
+        }
+    }
+    samples
+}
+
+/// One run of `signal`. With `weak`, that actuator has that gain for the middle half of it.
+fn experiment(
+    rig: &Rig,
+    limits: &Limits,
+    signal: &[Vec<f64>],
+    number: usize,
+    weak: Option<(usize, f64)>,
+    progress: &dyn Progress,
+) -> Result<Record> {
+    let mut run = rig.start(&limits.at(|_| 0.0))?;
+    for (k, shares) in signal.iter().enumerate() {
+        let weak = weak.filter(|_| (1..=3).contains(&(5 * k / signal.len())));
+        let gains: Vec<_> =
+            (0..shares.len()).map(|j| weak.filter(|weak| weak.0 == j).map_or(1.0, |weak| weak.1)).collect();
+        run.step(&limits.at(|j| shares[j]), &gains)?;
+        progress.advance(1);
+    }
+    let remark = weak.map_or(String::new(), |(j, gain)| format!(", with input {} at gain {gain} for a while", j + 1));
+    Ok(run.record(&format!("experiment {}{remark}", number + 1)))
+}
+
+/// Runs within the limits, and, unless `gain` is 1, one for each actuator at that gain, since a fault takes the
+/// plant outside the range of its commands. Two more are held out, but for the samples that show where they start.
+pub(super) fn experiments(
+    rig: &Rig,
+    limits: &Limits,
+    longest: usize,
+    gain: f64,
+    progress: &dyn Progress,
+) -> Result<Vec<Record>> {
+    let weak = (0..rig.u.len()).filter(|&j| !rig.measured[j] && gain < 1.0).map(|j| Some((j, gain)));
+    let mut runs: Vec<_> = vec![None; 1 + rig.u.len()].into_iter().chain(weak).collect();
+    let fitted = runs.len();
+    runs.extend([None, runs[fitted - 1]]);
+    let of_run = |number: usize| signal(rig.u.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
+    let signals: Vec<_> = (0..runs.len()).map(of_run).collect();
+    progress.stage("Experimenting on the FMU", signals.iter().map(Vec::len).sum::<usize>() as u64);
+    let run = |(number, weak): (usize, _)| {
+        let mut record = experiment(rig, limits, &signals[number], number, weak, progress)?;
+        record.held[LEAD_IN..].fill(number >= fitted);
+        Ok(record)
+    };
+    runs.into_iter().enumerate().map(run).collect()
+}

@@ -1,0 +1,293 @@
+//! A fit from a plant's FMU: experiments, a fit to them, and closed-loop runs that try the result.
+//!
+//! Bounds that also cover the plant at a low gain stay true after a severe fault, but on a nonlinear plant they may be
+//! too wide to find one. So the fit is tried with ever less of that cover, and then with ever narrower limits.
+
+use anyhow::{Result, bail, ensure};
+use zonodiag::internal::Label;
+
+use super::experiments::{Limits, experiments, pilot};
+use super::file::remarked;
+use super::rig::{Outcome, Rig, Weakness};
+use super::{Fit, Patience, Subject, Tuning, adequacy};
+use zonodiag_host::wiring::PortNames;
+use zonodiag_host::{PlantFmu, Port};
+use zonodiag_support::progress::Progress;
+use zonodiag_support::text::{counted, listed, rounded, seconds};
+
+/// The lowest gains that the bounds may be made to cover.
+const COVERS: [f64; 3] = [0.0, 0.4, 1.0];
+/// The gain of the weak actuator in the closing runs.
+const WEAK: f64 = 0.5;
+/// With errors below this share of the noise, other experiments would change nothing.
+const EXACT: f64 = 0.1;
+const NARROWINGS: i32 = 4;
+/// The closing runs last this many times `upset_span`.
+const SPANS: usize = 3;
+/// How often a closing run that broke the bounds is added to the data.
+const RETRIES: usize = 2;
+
+/// What the user says of the FMU.
+pub struct Brief {
+    /// The ports. With none named, all are taken.
+    pub ports: PortNames,
+    /// The inputs that the diagnoser only reads.
+    pub measured: Vec<String>,
+    /// The least of each input; or empty, for what the FMU states.
+    pub min: Vec<f64>,
+    /// The most of each input, likewise.
+    pub max: Vec<f64>,
+    /// The bound on each sensor's error.
+    pub noise: Vec<f64>,
+}
+
+struct Bench<'a> {
+    rig: Rig<'a>,
+    subject: Subject,
+    /// Each sensor's bound. The subject holds only the part of it that the FMU does not make by itself.
+    stated: Vec<f64>,
+    longest: usize,
+    progress: &'a dyn Progress,
+}
+
+/// How a fit fared in closed loop.
+struct Runs {
+    healthy: Outcome,
+    /// For each actuator, the run in which it was weak. `None` if the FMU failed in it.
+    weak: Vec<(usize, Option<Outcome>)>,
+}
+
+/// A fit to experiments with gains down to `cover`.
+struct Attempt {
+    fit: Fit,
+    cover: f64,
+    runs: Runs,
+    /// The largest prediction error, in multiples of the stated noise.
+    error: f64,
+}
+
+/// A port that is named as the diagnoser names that signal needs no name of its own.
+fn labels(array: &str, ports: &[Port]) -> Vec<Label> {
+    let label = |(number, port): (usize, &Port)| {
+        let name = if port.name == format!("{array}[{number}]") { String::new() } else { port.name.clone() };
+        Label { name, unit: port.unit.clone() }
+    };
+    (1..).zip(ports).map(label).collect()
+}
+
+/// One number for each port, from a flag that gives them all or one for all.
+fn per_port(flag: &str, given: &[f64], ports: &[Port], stated: fn(&Port) -> f64) -> Result<Vec<f64>> {
+    let values = match given {
+        [] => ports.iter().map(stated).collect(),
+        [all] => vec![*all; ports.len()],
+        _ => given.to_vec(),
+    };
+    ensure!(
+        values.len() == ports.len() && values.iter().all(|value| value.is_finite()),
+        "{flag} expects {}, separated by commas, for {}",
+        counted(ports.len() as u64, "finite number"),
+        listed(&ports.iter().map(|port| &port.name).collect::<Vec<_>>())
+    );
+    Ok(values)
+}
+
+fn limits(brief: &Brief, ports: &[Port]) -> Result<Limits> {
+    let min = per_port("--min", &brief.min, ports, |port| port.min)?;
+    let max = per_port("--max", &brief.max, ports, |port| port.max)?;
+    for ((port, &min), &max) in ports.iter().zip(&min).zip(&max) {
+        let name = listed(&[&port.name]);
+        ensure!(
+            min < max && max - min < 1e30,
+            "{name} is to move from {min:?} to {max:?}; give a --min below its --max"
+        );
+        ensure!(
+            port.min <= min && max <= port.max,
+            "the FMU allows {name} only from {} to {}; give --min and --max within that",
+            port.min,
+            port.max
+        );
+    }
+    Ok(Limits([min, max]))
+}
+
+impl Runs {
+    fn count(&self, test: fn(&Outcome) -> bool) -> usize {
+        self.weak.iter().filter(|(_, outcome)| outcome.as_ref().is_some_and(test)).count()
+    }
+
+    fn named(&self) -> usize {
+        self.count(|run| run.named_after.is_some())
+    }
+
+    /// Whether the healthy run stayed quiet, and no weak actuator was ruled out.
+    fn is_sound(&self) -> bool {
+        !self.healthy.has_alarmed && self.count(|run| run.is_wrong) == 0
+    }
+
+    /// Whether each weak actuator was also detected.
+    fn works(&self) -> bool {
+        self.is_sound() && self.count(|run| !run.has_alarmed) == 0
+    }
+}
+
+impl Attempt {
+    /// Higher is better.
+    fn merit(&self) -> (bool, bool, usize, usize, usize) {
+        let (runs, sightings) = (&self.runs, self.fit.tuning.sightings.iter().flatten());
+        let seen = sightings.filter(|seen| seen.loss >= 1.0 - WEAK && seen.is_visible()).count();
+        (runs.works(), runs.is_sound(), runs.named(), runs.count(|run| run.has_alarmed), seen)
+    }
+
+    fn into_fit(mut self) -> Fit {
+        let (subject, notes) = (&self.fit.numbers.subject, &mut self.fit.notes);
+        let duration = |samples: usize| seconds(samples as f64 * subject.sample_time);
+        notes.push(format!(
+            "In closed loop with the diagnoser, the healthy FMU raised no alarm in {}, and:",
+            duration(self.runs.healthy.record.samples())
+        ));
+        for (j, outcome) in &self.runs.weak {
+            let fate = match outcome {
+                None => "could not be tried, since the FMU failed".into(),
+                Some(Outcome { named_after: Some(samples), .. }) => format!("was named after {}", duration(*samples)),
+                Some(Outcome { has_alarmed: true, rivals, .. }) => {
+                    format!("was detected, but not told from {}", listed(rivals))
+                }
+                Some(_) => "went unseen; wider limits or less noise would help".into(),
+            };
+            notes.push(format!("- {} at gain {WEAK} {fate}.", subject.input(*j)));
+        }
+        if self.fit.tuning.patience.upsets == 0 {
+            notes.push(
+                "That takes `upsets = 0`, so one bad sample can mislead the verdict. On a real plant, set it to 2; a \
+                 verdict may then name several faults."
+                    .into(),
+            );
+        }
+        notes.push(match self.cover {
+            0.0 => "The bounds cover the experiments at gains down to 0.".into(),
+            1.0 => "The bounds cover only the healthy experiments. Long after a fault, the plant may leave them.".into(),
+            gain => format!("The bounds cover the experiments at gains down to {gain}. After a worse fault, the plant may leave them."),
+        });
+        self.fit
+    }
+}
+
+impl Bench<'_> {
+    /// Tries `fit` in closed loop.
+    fn close_loops(&self, fit: &Fit) -> Result<Runs> {
+        let (plant, samples, noise) = (fit.plant()?, SPANS * fit.tuning.patience.span, &self.subject.noise);
+        self.progress.stage("Closing the loop", 1 + self.subject.actuators().count() as u64);
+        let healthy = self.rig.close_loop(&plant, noise, samples, None)?;
+        let weaken = |(before, input): (usize, usize)| {
+            self.progress.advance(1);
+            let weakness = Weakness { input, mode: 1 + before, gain: WEAK, onset: fit.numbers.window };
+            (input, self.rig.close_loop(&plant, noise, samples, Some(weakness)).ok())
+        };
+        Ok(Runs { healthy, weak: self.subject.actuators().enumerate().map(weaken).collect() })
+    }
+
+    fn attempt(&self, limits: &Limits, cover: f64) -> Result<Attempt> {
+        let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
+        let mut records = experiments(&self.rig, limits, self.longest, cover, self.progress)?;
+        let mut retries = 0..RETRIES;
+        let (mut fit, mut runs) = loop {
+            let fit = Fit::new(subject.clone(), records.clone(), self.progress)?;
+            let runs = self.close_loops(&fit)?;
+            if !(runs.healthy.has_alarmed || runs.healthy.was_upset) || retries.next().is_none() {
+                break (fit, runs);
+            }
+            records.push(runs.healthy.record);
+        };
+        // Each upset costs the evidence gathered so far, which may be what tells two faults apart.
+        if runs.named() < runs.weak.len() && self.rig.y.len() > 1 {
+            let patience = Patience { upsets: 0, ..fit.tuning.patience };
+            let strict = Tuning::new(&fit.numbers, (fit.tuning.margin, patience), &fit.records)?;
+            let patient = std::mem::replace(&mut fit.tuning, strict);
+            match self.close_loops(&fit) {
+                Ok(strict) if strict.works() && strict.named() > runs.named() => runs = strict,
+                _ => fit.tuning = patient,
+            }
+        }
+        let shares = fit.quality.errors.iter().zip(&self.stated).map(|(errors, noise)| errors.ahead / noise);
+        Ok(Attempt { error: shares.fold(0.0, f64::max), fit, cover, runs })
+    }
+
+    /// The best attempt within `limits`, with the widest cover among equals. An FMU may fail at a low gain.
+    fn best_attempt(&self, limits: &Limits) -> Result<Attempt> {
+        let [min, max] = &limits.0;
+        // A weak actuator stays within limits that hold zero, so the healthy experiments cover it.
+        if !self.rig.has_controller() && self.subject.actuators().all(|j| min[j] <= 0.0 && max[j] >= 0.0) {
+            return Ok(Attempt { cover: 0.0, ..self.attempt(limits, 1.0)? });
+        }
+        let mut best: Result<Attempt> = Err(anyhow::anyhow!("no experiment was made"));
+        // A controller winds up for ever against an actuator that delivers nothing.
+        for &cover in COVERS.iter().filter(|&&cover| cover > 0.0 || !self.rig.has_controller()) {
+            best = match (best, self.attempt(limits, cover)) {
+                (Ok(best), Ok(next)) if next.merit() > best.merit() => Ok(next),
+                (Ok(best), _) => Ok(best),
+                (Err(_), next) => next,
+            };
+            let is_final = |best: &Attempt| {
+                best.runs.works()
+                    && (best.error < EXACT || best.runs.named() == best.runs.weak.len() || self.rig.y.len() == 1)
+            };
+            if best.as_ref().is_ok_and(is_final) {
+                break;
+            }
+        }
+        best
+    }
+
+    /// The message for a plant that `failed` within `limits`.
+    fn too_nonlinear(&self, limits: &Limits, failed: &Attempt) -> String {
+        let symptom = match failed.merit() {
+            _ if failed.runs.healthy.has_alarmed => "a healthy run raises an alarm".into(),
+            (_, false, ..) => format!("an actuator at gain {WEAK} takes it outside its bounds"),
+            _ => format!("bounds that cover a linear model's errors hide an actuator at gain {WEAK}"),
+        };
+        let flag = |values: &Vec<f64>| values.iter().map(|value| rounded(*value, 12)).collect::<Vec<_>>().join(",");
+        let mut narrower = (1..=NARROWINGS).map(|halvings| limits.narrowed(0.5_f64.powi(halvings)));
+        let advice = match narrower.find(|limits| self.best_attempt(limits).is_ok_and(|attempt| attempt.runs.works())) {
+            Some(Limits([min, max])) => format!("These narrower limits work: --min={} --max={}", flag(&min), flag(&max)),
+            None => "No narrower limits about the same centre work either. Choose another centre, start the FMU nearer to it \
+                     with --set, and look for switching or saturation in the model".into(),
+        };
+        format!("the plant is too nonlinear for these limits: {symptom}. {advice}")
+    }
+}
+
+/// Fits the plant `name` to experiments on its FMU.
+pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, progress: &dyn Progress) -> Result<Fit> {
+    fmu.has_binary()?;
+    let rig = Rig::new(fmu, &brief.ports, &brief.measured, sample_time)?;
+    let (limits, noise) = (limits(brief, &rig.u)?, per_port("--noise", &brief.noise, &rig.y, |_| f64::NAN)?);
+    ensure!(noise.iter().all(|&noise| noise > 0.0), "--noise must be above 0 for each output: no sensor is exact");
+    let needs_command = rig.has_controller() || rig.measured.contains(&true);
+    let wiring = remarked("applied_input = \"past\"", "u_applied is the whole command over the sample that has ended");
+    let mut subject = Subject {
+        name: name.into(),
+        sample_time,
+        inputs: labels("u", &rig.u),
+        outputs: labels("y", &rig.y),
+        measured: rig.measured.clone(),
+        travel: rig
+            .u
+            .iter()
+            .map(|port| (port.max - port.min < 1e30 && !rig.has_controller()).then_some([port.min, port.max]))
+            .collect(),
+        noise,
+        tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
+        ..Subject::default()
+    };
+    adequacy::check_size(&subject)?;
+    let ((longest, own_noise), stated) = (pilot(&rig, &limits, progress)?, subject.noise.clone());
+    subject.noise.iter_mut().zip(own_noise).for_each(|(noise, own)| *noise = (*noise - own).max(EXACT * *noise));
+    let bench = Bench { rig, subject, stated, longest, progress };
+    let best = bench.best_attempt(&limits)?;
+    if !(best.runs.works() || best.runs.is_sound() && best.error < 1.0) {
+        bail!(bench.too_nonlinear(&limits, &best));
+    }
+    let mut fit = best.into_fit();
+    fit.calibrate(progress)?;
+    Ok(fit)
+}

@@ -1,0 +1,133 @@
+//! From healthy data to a plant file: model, bounds, validation and text. `docs/fit.md` describes the method.
+
+mod adequacy;
+mod algebra;
+mod bounds;
+mod calibration;
+mod error_model;
+mod estimate;
+mod experiments;
+mod file;
+mod findings;
+mod fmu;
+mod lags;
+mod logs;
+mod model;
+mod quality;
+mod record;
+mod refine;
+mod rig;
+mod sensor;
+mod structure;
+mod subspace;
+#[cfg(test)]
+mod tests;
+mod tuning;
+mod watch;
+
+use anyhow::Result;
+use zonodiag::Plant;
+use zonodiag::internal::Label;
+
+pub use calibration::Calibrated;
+pub use file::Numbers;
+pub use fmu::{Brief, from_fmu};
+pub use logs::from_logs;
+pub use quality::{Errors, Quality};
+pub use record::Record;
+pub use tuning::Tuning;
+pub use watch::{Patience, Sighting};
+
+use zonodiag_support::progress::Progress;
+use zonodiag_support::text::listed;
+
+/// What is known of the plant before the fit.
+#[derive(Clone, Debug, Default)]
+pub struct Subject {
+    /// The plant's name.
+    pub name: String,
+    /// In seconds.
+    pub sample_time: f64,
+    /// What the user calls each input.
+    pub inputs: Vec<Label>,
+    /// What the user calls each output.
+    pub outputs: Vec<Label>,
+    /// Whether each input is only read.
+    pub measured: Vec<bool>,
+    /// Whether a sample's outputs may depend on that sample's own command.
+    pub allows_feedthrough: bool,
+    /// Whether the data may hold glitches and knocks, which the bounds need not cover.
+    pub has_upsets: bool,
+    /// A bound on each sensor's error that the data do not show; or empty.
+    pub noise: Vec<f64>,
+    /// The least and the most test input, if they are not the range of the commands.
+    pub limits: Option<[Vec<f64>; 2]>,
+    /// All that each actuator can deliver, where that is known; or empty.
+    pub travel: Vec<Option<[f64; 2]>>,
+    /// The plant file's last tables, which say how its signals are read.
+    pub tables: String,
+}
+
+fn named(kind: &str, index: usize, label: &Label) -> String {
+    let name = if label.name.is_empty() { String::new() } else { format!(" ({})", listed(&[&label.name])) };
+    format!("{kind} {}{name}", index + 1)
+}
+
+impl Subject {
+    /// The inputs that are not merely measured.
+    pub fn actuators(&self) -> impl Iterator<Item = usize> {
+        (0..self.measured.len()).filter(|&j| !self.measured[j])
+    }
+
+    /// Input `j`, in a sentence.
+    pub fn input(&self, j: usize) -> String {
+        named("input", j, &self.inputs[j])
+    }
+
+    /// Output `i`, in a sentence.
+    pub fn output(&self, i: usize) -> String {
+        named("output", i, &self.outputs[i])
+    }
+}
+
+/// A fitted plant, and how it fared on the held-out stretches.
+pub struct Fit {
+    /// The data.
+    pub records: Vec<Record>,
+    /// The model and its bounds.
+    pub numbers: Numbers,
+    /// How well it predicts.
+    pub quality: Quality,
+    /// The margin and the upsets.
+    pub tuning: Tuning,
+    /// For each record, the samples that break the bounds.
+    pub breaks: Vec<Vec<usize>>,
+    /// The same without the margin.
+    pub bare_breaks: Vec<Vec<usize>>,
+    /// The calibration of the evidence, once the model is final, and if the data allow one.
+    pub calibrated: Option<Calibrated>,
+    /// Further sentences for the user, on where the data came from.
+    pub notes: Vec<String>,
+}
+
+impl Fit {
+    /// Fits a plant to healthy records.
+    fn new(subject: Subject, mut records: Vec<Record>, progress: &dyn Progress) -> Result<Self> {
+        adequacy::check_and_split(&subject, &mut records)?;
+        estimate::estimate(&subject, &records, progress)
+    }
+
+    /// Learns what the evidence needs.
+    fn calibrate(&mut self, progress: &dyn Progress) -> Result<()> {
+        progress.stage("Calibrating the evidence", 0);
+        self.calibrated = calibration::calibrate(&self.plant()?, &self.numbers.subject, &self.records);
+        Ok(())
+    }
+
+    /// The plant file, read back from its text.
+    pub fn plant(&self) -> Result<Plant> {
+        let head = ["A zonodiag plant file, made by `zonodiag fit`.".to_owned()];
+        let calibration = self.calibrated.as_ref().map(|calibrated| &calibrated.calibration);
+        self.numbers.plant(&self.tuning, calibration, &[&head[..], &self.findings()].concat())
+    }
+}

@@ -1,0 +1,154 @@
+//! A fit from logs: reads them, chooses how their rows become samples, and splits them at their gaps.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
+
+use super::algebra::Matrix;
+use super::file::remarked;
+use super::lags::unpredictability;
+use super::{Fit, Record, Subject, adequacy};
+use zonodiag_logs::{Columns, Recording, Sample};
+use zonodiag_support::progress::Progress;
+use zonodiag_support::text::{counted, seconds};
+
+/// A stretch of fewer samples says little but where it started.
+const SHORTEST_RECORD: usize = 12;
+/// With outputs missing for longer than this, a record ends.
+const LONGEST_BLANK: usize = 10;
+/// The median shrugs off glitches, so the mean is taken only where it leaves squared errors this many times smaller.
+const MEDIAN_BONUS: f64 = 2.0;
+
+struct Log {
+    name: String,
+    recording: Recording,
+}
+
+/// The unbroken stretches of `samples`.
+fn split(name: &str, samples: &[Sample]) -> Vec<Record> {
+    let (mut records, mut first, mut end) = (Vec::new(), None, 0);
+    for (k, sample) in samples.iter().enumerate() {
+        if sample.present.contains(&true) {
+            (first, end) = (first.or(Some(k)), k + 1);
+        }
+        if let Some(from) = first.take_if(|_| !sample.u_known || k >= end + LONGEST_BLANK || k + 1 == samples.len()) {
+            let part = &samples[from..end];
+            let u = Matrix::from_fn(sample.u.len(), part.len(), |j, k| part[k].u[j]);
+            let y = |i: usize, k: usize| if part[k].present[i] { part[k].y[i] } else { f64::NAN };
+            records.push(Record::new(name, part[0].time, u, Matrix::from_fn(sample.y.len(), part.len(), y)));
+        }
+    }
+    records.retain(|record| record.samples() >= SHORTEST_RECORD);
+    records
+}
+
+/// The records of all logs, and whether every command was held for whole samples.
+fn sampled(logs: &[Log], sample_time: f64, filter: OutputFilter) -> Result<(Vec<Record>, bool)> {
+    let mut settings = Settings::default();
+    (settings.applied_input, settings.input_filter, settings.output_filter) =
+        (AppliedInput::Coming, InputFilter::Mean, filter);
+    let (mut records, mut is_held) = (Vec::new(), true);
+    for Log { name, recording } in logs {
+        let samples = recording.sampled(sample_time, &settings).with_context(|| name.clone())?;
+        is_held &= samples.iter().all(|sample| sample.spread.iter().all(|&spread| spread == 0.0));
+        records.extend(split(name, &samples));
+    }
+    Ok((records, is_held))
+}
+
+/// The filter that suits rows that are finer than the samples. A median distorts a signal that turns within a sample.
+fn best_filter(logs: &[Log], sample_time: f64) -> Result<OutputFilter> {
+    let of = |filter| anyhow::Ok(unpredictability(&sampled(logs, sample_time, filter)?.0));
+    let is_mean_better = of(OutputFilter::Mean)? + MEDIAN_BONUS.ln() < of(OutputFilter::Median)?;
+    Ok(if is_mean_better { OutputFilter::Mean } else { OutputFilter::Median })
+}
+
+fn wiring(filter: OutputFilter, has_feedthrough: bool) -> String {
+    let mut text = "[wiring]\n".to_owned();
+    text += &remarked(
+        "applied_input = \"coming\"",
+        "u_applied is the whole command from now on; \"own\" if the plant gets only u",
+    );
+    if !has_feedthrough {
+        text += &remarked("input_filter = \"mean\"", "a command that moves within a sample counts by its mean");
+    }
+    if filter != OutputFilter::None {
+        let name = if filter == OutputFilter::Mean { "mean" } else { "median" };
+        text += &remarked(
+            &format!("output_filter = \"{name}\""),
+            "of each sample's readings: step the FMU as finely as the logs' rows",
+        );
+    }
+    text
+}
+
+/// What each input can deliver, from `--min` and `--max`. Each has a number per input or per actuator, or one for all.
+fn stated_travel(subject: &Subject, [min, max]: [&[f64]; 2]) -> Result<Vec<Option<[f64; 2]>>> {
+    let (inputs, actuators) = (subject.inputs.len(), subject.actuators().collect::<Vec<_>>());
+    if min.is_empty() && max.is_empty() {
+        return Ok(Vec::new());
+    }
+    let end = |given: &[f64], number: usize| match given.len() {
+        1 => Some(given[0]),
+        count if count == inputs => Some(given[actuators[number]]),
+        count => (count == actuators.len()).then(|| given[number]),
+    };
+    let mut travel = vec![None; inputs];
+    for (number, &j) in actuators.iter().enumerate() {
+        let ends = end(min, number).zip(end(max, number)).filter(|(min, max)| min < max && max - min < 1e30);
+        travel[j] = Some(ends.map(<[f64; 2]>::from).with_context(|| {
+            let count = counted(actuators.len() as u64, "finite number");
+            format!("--min and --max each expect {count}, or one for all actuators, and each --min below its --max")
+        })?);
+    }
+    Ok(travel)
+}
+
+/// Fits the plant `name` to the healthy logs at `paths`. `travel` holds the least and the most that each actuator
+/// can deliver, as far as the user has said.
+pub fn from_logs(
+    name: &str,
+    paths: &[PathBuf],
+    columns: &Columns,
+    travel: [&[f64]; 2],
+    sample_time: f64,
+    progress: &dyn Progress,
+) -> Result<Fit> {
+    progress.stage("Reading logs", paths.len() as u64);
+    let mut logs: Vec<Log> = Vec::new();
+    for path in paths {
+        let recording = Recording::read(path, columns, sample_time, logs.first().map(|log| &log.recording))?;
+        let (name, spacing) = (path.display().to_string(), recording.row_time());
+        ensure!(
+            spacing < 1.5 * sample_time,
+            "{name}: its rows are {} apart, so a --sample-time of {} would make up samples; give at least that",
+            seconds(spacing),
+            seconds(sample_time)
+        );
+        logs.push(Log { name, recording });
+        progress.advance(1);
+    }
+    let first = &logs.first().context("name at least one log")?.recording;
+    let (inputs, outputs, measured) = (first.inputs.clone(), first.outputs.clone(), first.measured.clone());
+    let mut subject =
+        Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
+    adequacy::check_size(&subject)?;
+    subject.travel = stated_travel(&subject, travel)?;
+
+    // A filter helps only where every log has several rows to a sample. Otherwise it would make the logs unlike.
+    let is_fine = logs.iter().all(|log| 1.5 * log.recording.row_time() < sample_time);
+    let filter = if is_fine { best_filter(&logs, sample_time)? } else { OutputFilter::None };
+    let (records, is_held) = sampled(&logs, sample_time, filter)?;
+    subject.allows_feedthrough = is_held && !is_fine;
+    let table = first.log_table();
+    let notes = logs
+        .into_iter()
+        .flat_map(|Log { name, recording }| recording.notes.into_iter().map(move |note| format!("{name}: {note}")));
+    let notes = notes.collect();
+
+    let mut fit = Fit::new(subject, records, progress)?;
+    fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
+    fit.calibrate(progress)?;
+    Ok(Fit { notes, ..fit })
+}

@@ -1,0 +1,117 @@
+//! The HTML report of a fit: its findings, the losses of gain that were seen, and the data beside the predictions.
+
+use anyhow::Result;
+use plotters::prelude::*;
+use quick_xml::escape::escape;
+use zonodiag::internal::Label;
+
+use super::chart::{DARK, LIGHT, drawn};
+use super::trace::{Bucket, Span, Trace, hull};
+use zonodiag_fit::{Fit, Record, Sighting};
+use zonodiag_support::text::counted;
+
+/// The records that get charts, longest first.
+const MOST_RECORDS: usize = 8;
+const PREDICTED: RGBColor = RGBColor(230, 140, 20);
+const BROKEN: RGBColor = RGBColor(200, 30, 30);
+
+/// One value per sample, or NaN, and the colour to draw it in.
+struct Curve<'a>(&'a dyn Fn(usize) -> f64, RGBColor);
+
+fn figure(caption: &str, svg: &str) -> String {
+    format!("<figure><figcaption>{}</figcaption>{svg}</figure>\n", escape(caption))
+}
+
+fn with_unit(name: String, label: &Label) -> String {
+    if label.unit.is_empty() { name } else { format!("{name} in {}", label.unit) }
+}
+
+/// Curves over a record, with its held-out stretches shaded and a mark at each of `breaks`.
+fn curves(record: &Record, period: f64, curves: &[Curve], breaks: &[usize]) -> Result<String> {
+    let (time, mut trace) = (|k: usize| record.start + k as f64 * period, Trace::default());
+    for k in 0..record.samples() {
+        let spans = curves.iter().map(|curve| Some([curve.0(k); 2]).filter(|[value, _]| value.is_finite())).collect();
+        trace.add(Bucket { start: time(k), end: time(k + 1), spans }, false);
+    }
+    let buckets = trace.whole();
+    let extent: Span = buckets.iter().flat_map(|bucket| bucket.spans.iter().copied()).fold(None, hull);
+    let [low, high] = extent.unwrap_or([0.0; 2]);
+    let room = if high > low { 0.06 * (high - low) } else { low.abs().max(1.0) };
+    let (low, high) = (low - room, high + room);
+    drawn(buckets, 110, low..high, 5, |chart| {
+        let shade = |held: std::ops::Range<usize>| {
+            Rectangle::new([(time(held.start), low), (time(held.end), high)], LIGHT.mix(0.45).filled())
+        };
+        chart.draw_series(record.stretches(true).into_iter().take(buckets.len()).map(shade))?;
+        for (index, Curve(_, colour)) in curves.iter().enumerate() {
+            for stretch in buckets.split(|bucket| bucket.spans[index].is_none()) {
+                let corners =
+                    |bucket: &Bucket| bucket.spans[index].map(|[low, high]| [(bucket.start, low), (bucket.end, high)]);
+                chart.draw_series([PathElement::new(
+                    stretch.iter().filter_map(corners).flatten().collect::<Vec<_>>(),
+                    colour,
+                )])?;
+            }
+        }
+        let marks = breaks.iter().step_by(breaks.len().div_ceil(buckets.len()).max(1));
+        chart.draw_series(marks.map(|&k| PathElement::new([(time(k), low), (time(k), high)], BROKEN)))?;
+        Ok(())
+    })
+}
+
+fn record_charts(fit: &Fit, index: usize) -> Result<String> {
+    let (record, predicted, subject) = (&fit.records[index], &fit.quality.predicted[index], &fit.numbers.subject);
+    let chart = |shown: &[Curve], breaks| curves(record, subject.sample_time, shown, breaks);
+    let mut html = format!("<h2>{}</h2>\n", escape(&record.source));
+    for (i, (label, bound)) in subject.outputs.iter().zip(&fit.numbers.noise(fit.tuning.margin)).enumerate() {
+        let (measured, predicted) = (|k| record.y[(i, k)], |k| predicted[(i, k)]);
+        let caption = format!("{}: measured (blue) and predicted (orange)", with_unit(subject.output(i), label));
+        html += &figure(&caption, &chart(&[Curve(&measured, DARK), Curve(&predicted, PREDICTED)], &[])?);
+        let errors =
+            [Curve(&|k| measured(k) - predicted(k), DARK), Curve(&|_| *bound, BLACK), Curve(&|_| -bound, BLACK)];
+        html += &figure("Their difference, and the noise bound (black)", &chart(&errors, &fit.breaks[index])?);
+    }
+    for (j, label) in subject.inputs.iter().enumerate() {
+        html += &figure(&with_unit(subject.input(j), label), &chart(&[Curve(&|k| record.u[(j, k)], DARK)], &[])?);
+    }
+    Ok(html)
+}
+
+/// A dot for each try, at its loss and its delay. Those that went unseen are crosses at the right edge.
+fn sightings_chart(sightings: &[Sighting], span: usize, period: f64) -> Result<String> {
+    let end = span as f64 * period;
+    drawn(&[Bucket { start: 0.0, end, spans: Vec::new() }], 130, 0.0..108.0, 6, |chart| {
+        for Sighting { loss, delays } in sightings {
+            let dot = |delay: &usize| Circle::new((*delay as f64 * period, 100.0 * loss), 4, DARK.mix(0.5).filled());
+            chart.draw_series(delays.iter().flatten().map(dot))?;
+            chart.draw_series(delays.contains(&None).then(|| Cross::new((end, 100.0 * loss), 4, BROKEN)))?;
+        }
+        Ok(())
+    })
+}
+
+/// The page, with no scripts and no outside files.
+pub fn fit_page(fit: &Fit) -> Result<String> {
+    let subject = &fit.numbers.subject;
+    let mut body: String = fit.findings().iter().map(|line| format!("<p>{}\n", escape(line))).collect();
+    body += "<h2>What loss of gain can be seen</h2>\n<p class=key>Each dot is one try on a held-out stretch: the loss in \
+        per cent, and the time until it was detected. A cross marks a loss that went unseen in some try.\n";
+    for j in subject.actuators() {
+        let chart = sightings_chart(&fit.tuning.sightings[j], fit.tuning.patience.span, subject.sample_time)?;
+        body += &figure(&subject.input(j), &chart);
+    }
+    let mut shown: Vec<_> = (0..fit.records.len()).collect();
+    shown.sort_by_key(|&index| std::cmp::Reverse(fit.records[index].samples()));
+    shown.truncate(MOST_RECORDS);
+    shown.sort_unstable();
+    body += &format!(
+        "<p class=key>Below, shaded stretches were held out of the fit. A prediction reaches up to {} ahead, so a \
+         difference can pass the noise bound while the disturbance explains it. Red lines mark where nothing could.\n",
+        counted(fit.quality.horizon as u64, "sample")
+    );
+    if shown.len() < fit.records.len() {
+        body += &format!("These are the {MOST_RECORDS} longest of {} unbroken stretches.\n", fit.records.len());
+    }
+    body += &shown.into_iter().map(|index| record_charts(fit, index)).collect::<Result<String>>()?;
+    Ok(format!(include_str!("fit_page.html"), name = escape(&subject.name), body = body))
+}

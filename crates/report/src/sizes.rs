@@ -1,0 +1,125 @@
+//! How large a fault is: the bounds on its gains and offsets, and those bounds in words.
+
+use zonodiag::Interval;
+use zonodiag::internal::{Label, Output, Parts};
+
+use zonodiag_host::Unit;
+use zonodiag_run::{amount, signal_name};
+use zonodiag_support::text::rounded;
+
+/// An FMU shows an infinite end as a number larger than this.
+const ENDLESS: f64 = 1e300;
+const ZERO: Interval = Interval { min: 0.0, max: 0.0 };
+const ONE: Interval = Interval { min: 1.0, max: 1.0 };
+
+/// A gain or an offset that a mode leaves open.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Size {
+    pub mode: usize,
+    is_sensor: bool,
+    is_gain: bool,
+    /// The actuator or the sensor.
+    index: usize,
+}
+
+impl Size {
+    /// All that `mode` states as other than healthy. The gain of a part that is stuck goes without saying.
+    pub fn of(parts: &Parts, mode: usize) -> Vec<Self> {
+        let stated = &parts.modes[mode];
+        let lists =
+            [(false, &stated.gains, &stated.input_offsets), (true, &stated.sensor_gains, &stated.sensor_offsets)];
+        let mut sizes = Vec::new();
+        for (is_sensor, gains, offsets) in lists {
+            for (index, (gain, offset)) in gains.iter().zip(offsets).enumerate() {
+                let has_offset = *offset != ZERO;
+                let has_gain = *gain != ONE && !(has_offset && *gain == ZERO && !stated.gradual);
+                let kinds = [(true, has_gain), (false, has_offset)].into_iter().filter(|kind| kind.1);
+                sizes.extend(kinds.map(|(is_gain, _)| Self { mode, is_sensor, is_gain, index }));
+            }
+        }
+        sizes
+    }
+
+    /// Its bounds in the latest verdict.
+    pub fn read(self, unit: &impl Unit) -> [f64; 2] {
+        let ends = match (self.is_sensor, self.is_gain) {
+            (false, true) => [Output::GainMin, Output::GainMax],
+            (false, false) => [Output::InputOffsetMin, Output::InputOffsetMax],
+            (true, true) => [Output::SensorGainMin, Output::SensorGainMax],
+            (true, false) => [Output::SensorOffsetMin, Output::SensorOffsetMax],
+        };
+        ends.map(|end| unit.read(end(self.mode, self.index)))
+            .map(|end| if end.abs() > ENDLESS { end * f64::INFINITY } else { end })
+    }
+
+    /// Whether the `bounds` say more than the plant file does.
+    pub fn is_narrowed(self, parts: &Parts, [min, max]: [f64; 2]) -> bool {
+        let mode = &parts.modes[self.mode];
+        let stated = match (self.is_sensor, self.is_gain) {
+            (false, true) => mode.gains[self.index],
+            (false, false) => mode.input_offsets[self.index],
+            (true, true) => mode.sensor_gains[self.index],
+            (true, false) => mode.sensor_offsets[self.index],
+        };
+        min > stated.min || max < stated.max
+    }
+
+    fn signal(self, parts: &Parts) -> (String, &Label) {
+        let (array, label) =
+            if self.is_sensor { ("y", &parts.outputs[self.index]) } else { ("u", &parts.inputs[self.index]) };
+        (signal_name(array, self.index, label), label)
+    }
+
+    fn is_stuck(self, parts: &Parts) -> bool {
+        let mode = &parts.modes[self.mode];
+        let gain = if self.is_sensor { mode.sensor_gains[self.index] } else { mode.gains[self.index] };
+        !self.is_gain && gain == ZERO && !mode.gradual
+    }
+
+    pub fn title(self, parts: &Parts) -> String {
+        let ((name, label), mode) = (self.signal(parts), &parts.modes[self.mode].name);
+        let unit = if self.is_gain || label.unit.is_empty() { String::new() } else { format!(", in {}", label.unit) };
+        match self.is_stuck(parts) {
+            true => format!("Where {name} is stuck under {mode}{unit}"),
+            false => format!("{} on {name} under {mode}{unit}", if self.is_gain { "Gain" } else { "Offset" }),
+        }
+    }
+
+    /// Such as `u[1] is stuck between 2.1 and 2.4 V`.
+    pub fn words(self, parts: &Parts, unit: &impl Unit) -> String {
+        let ((name, label), [min, max]) = (self.signal(parts), self.read(unit));
+        let (label, [low, high]) =
+            (if self.is_gain { &Label::default() } else { label }, outwards(min, max, self.is_gain));
+        let range = match (min.is_finite(), max.is_finite()) {
+            (false, false) if self.is_stuck(parts) => "at a value that is not known".into(),
+            (false, false) => return format!("{name} may read anything"),
+            (true, false) => format!("at {} or above", amount(&low, label)),
+            (false, true) => format!("at {} or below", amount(&high, label)),
+            _ if low == high => format!("at {}", amount(&low, label)),
+            _ => format!("between {low} and {}", amount(&high, label)),
+        };
+        match self.is_stuck(parts) {
+            true => format!("{name} is stuck {range}"),
+            false => format!("the {} on {name} lies {range}", if self.is_gain { "gain" } else { "offset" }),
+        }
+    }
+}
+
+/// The ends rounded away from each other: a gain to three decimals, and an offset to two digits of the width.
+fn outwards(min: f64, max: f64, is_gain: bool) -> [String; 2] {
+    let size = [min, max].into_iter().filter(|end| end.is_finite()).fold(0.0, |size: f64, end| size.max(end.abs()));
+    let width = (max - min).min(2.0 * size).max(1e-5 * size);
+    let step = if is_gain || width == 0.0 { 1e-3 } else { 10f64.powf(width.log10().floor() - 1.0) };
+    [(min / step + 1e-7).floor(), (max / step - 1e-7).ceil()].map(|steps| rounded(steps * step, 12))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn bounds_are_rounded_outwards() {
+        assert_eq!(super::outwards(2.1149, 2.3951, false), ["2.11", "2.4"]);
+        assert_eq!(super::outwards(-1234.5, 870.1, false), ["-1300", "900"]);
+        assert_eq!(super::outwards(0.0, 0.8, true), ["0", "0.8"]);
+        assert_eq!(super::outwards(0.499_99, 0.500_01, true), ["0.499", "0.501"]);
+    }
+}

@@ -1,0 +1,146 @@
+//! A user's FMU as the plant of a closed loop, with the fault injected at its ports.
+//!
+//! Where the FMU holds a controller, its port only adds to that controller's command. The loop then adds what makes up
+//! for the fault, judged by the controller's share a sample ago. It tells the diagnoser the command that such an actuator
+//! would have needed for what was really delivered, so the record is exactly that of the fault.
+
+use anyhow::{Result, ensure};
+use nalgebra::DVector;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use zonodiag::internal::{Conditioner, parts};
+use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
+
+use super::process::Process;
+use super::scenario::Scenario;
+use zonodiag_host::wiring::{PortNames, Wires};
+use zonodiag_host::{PlantFmu, PlantRun};
+use zonodiag_support::text::counted;
+
+/// The steps per sample in which a controller's command, or an output that is filtered, is followed.
+const FOLLOWING_STEPS: u32 = 20;
+/// Below this gain, what was delivered says too little about the command.
+pub const LEAST_TELLING_GAIN: f64 = 0.05;
+
+/// A plant's FMU, wired to a plant file.
+pub struct Hosting {
+    fmu: PlantFmu,
+    wires: Wires,
+    /// The bound of the noise that is added to each output.
+    noise: Vec<f64>,
+    period: f64,
+    settings: Settings,
+    /// Whether the model has y[k] hold u[k], so that the outputs are read after the inputs are set.
+    reads_after_setting: bool,
+    /// What the user should know about the wiring.
+    pub notes: Vec<String>,
+}
+
+impl Hosting {
+    /// Finds the ports. `noise` is empty, or bounds the noise to add to each output.
+    pub fn new(plant: &Plant, fmu: PlantFmu, names: &PortNames, noise: &[f64]) -> Result<Self> {
+        let (wires, outputs) = (Wires::find(plant, &fmu, names)?, plant.outputs());
+        ensure!(
+            [0, 1, outputs].contains(&noise.len()) && noise.iter().all(|bound| (0.0..=1e50).contains(bound)),
+            "--noise expects {} of 0 or more, one per output",
+            counted(outputs as u64, "number")
+        );
+        let (_, conflicts) = wires.allowed_limits(plant)?;
+        if let Some((conflict, _)) = conflicts.first().and_then(|note| note.split_once(". The test input")) {
+            anyhow::bail!("{conflict}; change [input] to lie within that");
+        }
+        let reads_after_setting = parts(plant).modes.iter().any(|mode| mode.system.d.amax() > 0.0);
+        ensure!(
+            !reads_after_setting || wires.u_applied.iter().all(Option::is_none),
+            "with D, y[k] holds u[k], but the FMU shows its command only over a step; set feedthrough = \"past\" in [wiring]"
+        );
+        let mut settings = plant.settings().clone();
+        (settings.applied_input, settings.input_filter) = (AppliedInput::Past, InputFilter::Mean);
+        let noise = (0..outputs).map(|i| noise.get(i).or(noise.first()).copied().unwrap_or(0.0)).collect();
+        let notes = wires.doubled_command(plant, &fmu).into_iter().chain(wires.unconnected(&fmu)).collect();
+        Ok(Self { fmu, wires, noise, period: plant.sample_time(), settings, reads_after_setting, notes })
+    }
+
+    /// Whether a port of the FMU shows the whole command of input `j`.
+    pub fn shows_command(&self, j: usize) -> bool {
+        self.wires.u_applied[j].is_some()
+    }
+
+    /// A run of the FMU from its own start, with its inputs at `first`.
+    pub(super) fn start<'a>(&'a self, scenario: &'a Scenario, first: &DVector<f64>) -> Result<Hosted<'a>> {
+        let (wires, usual) = (&self.wires, self.fmu.sub_steps(self.period)?);
+        let is_followed =
+            wires.u_applied.iter().any(Option::is_some) || self.settings.output_filter != OutputFilter::None;
+        let steps = if is_followed && self.fmu.may_step_finer() { usual.max(FOLLOWING_STEPS) } else { usual };
+        let (seen, within) = if is_followed { (steps, 1) } else { (1, steps) };
+        let sent = wires.sent(first.as_slice());
+        let run = self.fmu.start_with(&wires.driven(), &wires.read(), &sent, self.period / f64::from(seen), within)?;
+        let (y, shown) = (&run.y()[..wires.y.len()], wires.commands(run.y(), first.as_slice()));
+        let mut conditioner = Conditioner::new(first.len(), y.len());
+        conditioner.sample(&self.settings, &shown, y);
+        let (y, controlled) = (DVector::from_row_slice(y), DVector::from(shown) - first);
+        Ok(Hosted {
+            hosting: self,
+            scenario,
+            run,
+            seen,
+            conditioner,
+            y,
+            controlled,
+            random: ChaCha8Rng::seed_from_u64(scenario.seed),
+        })
+    }
+}
+
+pub struct Hosted<'a> {
+    hosting: &'a Hosting,
+    scenario: &'a Scenario,
+    run: PlantRun,
+    /// How many times per sample the ports are read.
+    seen: u32,
+    conditioner: Conditioner,
+    y: DVector<f64>,
+    /// What the FMU's own controller last added to each input.
+    controlled: DVector<f64>,
+    random: ChaCha8Rng,
+}
+
+impl Process for Hosted<'_> {
+    fn initial_state(&mut self) -> DVector<f64> {
+        DVector::zeros(0)
+    }
+
+    fn advance(&mut self, _: &mut DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
+        let Hosting { wires, settings, .. } = self.hosting;
+        let sent = self.scenario.delivered(sample, &(command + &self.controlled)) - &self.controlled;
+        let read = self.run.steps(&vec![wires.sent(sent.as_slice()); self.seen as usize])?;
+        let (last, outputs) = (read.len() - 1, wires.y.len());
+        for (step, values) in read[..last].iter().enumerate() {
+            let phase = (step + 1) as f64 / f64::from(self.seen);
+            self.conditioner.feed(settings, phase, &wires.commands(values, sent.as_slice()), &values[..outputs]);
+        }
+        // At a sample instant, a controller may already show its next command.
+        let shown = wires.commands(&read[last.saturating_sub(1)], sent.as_slice());
+        let conditioned = self.conditioner.sample(settings, &shown, &read[last][..outputs]);
+        let delivered = DVector::from(conditioned.command.unwrap_or(shown));
+        (self.y, self.controlled) = (conditioned.y.into(), &delivered - sent);
+        Ok(command.map_with_location(|j, _, command| match self.scenario.actuator(sample, j) {
+            _ if !self.hosting.shows_command(j) => command,
+            (gain, offset) if gain.abs() >= LEAST_TELLING_GAIN => (delivered[j] - offset) / gain,
+            _ => command + self.controlled[j],
+        }))
+    }
+
+    fn outputs(&mut self, _: &DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<[DVector<f64>; 2]> {
+        let hosting = self.hosting;
+        if hosting.reads_after_setting {
+            let sent = hosting.wires.sent(self.scenario.delivered(sample, command).as_slice());
+            self.y = DVector::from_row_slice(&self.run.peek(&sent)?[..self.y.len()]);
+        }
+        let noise = hosting.noise.iter().map(|bound| {
+            let weight = self.random.random_range(-1.0..=1.0_f64);
+            bound * if self.scenario.extreme { weight.signum() } else { weight }
+        });
+        Ok([self.y.clone(), DVector::from_vec(noise.collect())])
+    }
+}

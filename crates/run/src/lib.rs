@@ -1,0 +1,51 @@
+//! A closed loop, a campaign or a replay, each as a stream of samples.
+
+pub mod campaign;
+pub mod closed_loop;
+pub mod fault_text;
+mod hosted;
+mod process;
+pub mod replay;
+mod scenario;
+mod sensitivity;
+pub mod simulation;
+pub mod trial;
+
+use zonodiag::internal::Label;
+
+pub use hosted::{Hosting, LEAST_TELLING_GAIN};
+use zonodiag_logs::Origin;
+
+/// The plant's side of one sample.
+pub struct Signals<'a> {
+    /// The sample instant, in seconds.
+    pub time: f64,
+    /// The measurement, with NaN for an output that is missing.
+    pub y: &'a [f64],
+    /// The command that acts from this time on, unless a gap follows.
+    pub u: Option<&'a [f64]>,
+    /// What the test input alone has added to each output, where that is known.
+    pub moved: Option<&'a [f64]>,
+}
+
+/// What a run has to say about itself, beside the diagnoser's verdict.
+#[derive(Default)]
+pub struct Account {
+    /// Where the data came from, and what was assumed about them.
+    pub source: Vec<String>,
+    /// What follows the verdict.
+    pub closing: Vec<String>,
+    /// The date and the time of day at which the run's time is zero, if it has those.
+    pub origin: Option<Origin>,
+}
+
+/// A signal for a sentence, such as `u[1] (pump)`.
+pub fn signal_name(array: &str, index: usize, label: &Label) -> String {
+    let name = if label.name.is_empty() { String::new() } else { format!(" ({})", label.name) };
+    format!("{array}[{}]{name}", index + 1)
+}
+
+/// An amount of a signal for a sentence, such as `2.4 V`.
+pub fn amount(number: &str, label: &Label) -> String {
+    format!("{number} {}", label.unit).trim_end().to_owned()
+}

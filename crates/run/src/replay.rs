@@ -1,0 +1,179 @@
+//! A recorded log, streamed through a diagnoser.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use zonodiag::internal::log_form;
+use zonodiag::{AppliedInput, Diagnoser, Diagnosis, InputFilter, Plant, Sample};
+
+use super::sensitivity::Stretch;
+use super::{Account, Signals, signal_name};
+use zonodiag_logs::{self as log, Columns};
+use zonodiag_support::progress::Progress;
+use zonodiag_support::text::counted;
+
+/// The worst that a diagnoser said about a log.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Finding {
+    Nothing,
+    Fault,
+    Unexplained,
+}
+
+/// A log that has been replayed.
+pub struct Replay {
+    /// The diagnoser at the end.
+    pub diagnoser: Diagnoser,
+    /// What was replayed.
+    pub account: Account,
+    finding: Finding,
+    late_u: bool,
+}
+
+/// Opens a log, as a stage of `progress` that is called `what` and counts its bytes.
+pub fn open(path: &Path, what: &str, progress: &dyn Progress) -> io::Result<File> {
+    let file = File::open(path)?;
+    progress.stage(what, file.metadata()?.len());
+    Ok(file)
+}
+
+fn diagnoser(plant: &Plant) -> Result<Diagnoser> {
+    let mut settings = plant.settings().clone();
+    (settings.applied_input, settings.input_filter) = (AppliedInput::Coming, InputFilter::None);
+    Ok(Diagnoser::with_settings(plant, &settings)?)
+}
+
+/// Gives `diagnoser` a sample of a log. A discrete model's bounds cover what a mean command leaves out.
+pub(super) fn feed(diagnoser: &mut Diagnoser, plant: &Plant, sample: &log::Sample) -> Result<()> {
+    let given = Sample::new(&sample.y).present(&sample.present).applied(&sample.u).excite(false);
+    let is_moving = plant.is_continuous() && sample.spread.iter().any(|spread| *spread > 0.0);
+    diagnoser.step(if is_moving { given.spread(&sample.spread) } else { given })?;
+    if !sample.u_known {
+        diagnoser.lose_track();
+    }
+    Ok(())
+}
+
+fn finding(diagnoser: &Diagnoser) -> Finding {
+    match diagnoser.verdict() {
+        verdict if verdict.diagnosis == Diagnosis::Unexplained => Finding::Unexplained,
+        verdict if verdict.fault_detected => Finding::Fault,
+        _ => Finding::Nothing,
+    }
+}
+
+/// What a log lacked.
+struct Holes {
+    blind: u64,
+    partial: u64,
+    gaps: u64,
+    is_in_gap: bool,
+    /// Whether each output has been measured at all.
+    seen: Vec<bool>,
+}
+
+impl Holes {
+    fn add(&mut self, sample: &log::Sample) {
+        let [any, all] = [sample.present.contains(&true), !sample.present.contains(&false)];
+        (self.blind, self.partial) = (self.blind + u64::from(!any), self.partial + u64::from(any && !all));
+        self.gaps += u64::from(!sample.u_known && !self.is_in_gap);
+        self.is_in_gap = !sample.u_known;
+        self.seen.iter_mut().zip(&sample.present).for_each(|(seen, present)| *seen |= present);
+    }
+
+    fn tell(&self, plant: &Plant, samples: u64) -> Vec<String> {
+        let counts = [(self.blind, "of them without a measurement"), (self.partial, "with only some of the outputs")];
+        let lacking: String =
+            counts.iter().filter(|part| part.0 > 0).map(|(count, what)| format!(", {count} {what}")).collect();
+        let mut lines = vec![format!("Replayed {} of {}{lacking}.", counted(samples, "sample"), plant.name())];
+        if self.gaps > 0 {
+            lines.push(format!(
+                "The command has {}. The state was found again from what followed.",
+                counted(self.gaps, "gap")
+            ));
+        }
+        let unseen = zonodiag::internal::parts(plant).outputs.iter().enumerate().filter(|(i, _)| !self.seen[*i]);
+        lines.extend(unseen.map(|(i, label)| format!("{} was never measured.", signal_name("y", i, label))));
+        lines
+    }
+}
+
+/// Shows each sample to `watch`.
+pub fn replay(
+    plant: &Plant,
+    source: impl Read,
+    columns: &Columns,
+    progress: &dyn Progress,
+    mut watch: impl FnMut(&Signals, &Diagnoser) -> Result<()>,
+) -> Result<Replay> {
+    let (mut diagnoser, mut worst, mut stretch) = (diagnoser(plant)?, Finding::Nothing, Stretch::new(plant));
+    let mut holes = Holes { blind: 0, partial: 0, gaps: 0, is_in_gap: false, seen: vec![false; plant.outputs()] };
+    let take = |sample: &log::Sample| {
+        stretch.add(&diagnoser, sample);
+        feed(&mut diagnoser, plant, sample)?;
+        holes.add(sample);
+        if finding(&diagnoser) > worst {
+            worst = finding(&diagnoser);
+        }
+        let y: Vec<_> = sample.y.iter().zip(&sample.present).map(|(y, is)| if *is { *y } else { f64::NAN }).collect();
+        watch(&Signals { time: sample.time, y: &y, u: sample.u_known.then_some(&sample.u), moved: None }, &diagnoser)
+    };
+    let reading = log::read_with_progress(source, plant, columns, progress, take)?;
+    let source = [holes.tell(plant, diagnoser.samples()), reading.notes].concat();
+    let closing = if worst == Finding::Nothing { stretch.blind_spots(progress)? } else { Vec::new() };
+    Ok(Replay {
+        diagnoser,
+        account: Account { source, closing, origin: reading.origin },
+        finding: worst,
+        late_u: reading.late_u,
+    })
+}
+
+impl Replay {
+    /// Whether the log at `path` should be read again with this `late_u`: nothing says when its inputs acted, no mode
+    /// explains it as it was read, and the other way it is healthy throughout.
+    ///
+    /// # Errors
+    /// If the other way explains it better, but not so clearly.
+    pub fn better_timing(
+        &self,
+        plant: &Plant,
+        path: &Path,
+        columns: &Columns,
+        progress: &dyn Progress,
+    ) -> Result<Option<bool>> {
+        if self.finding == Finding::Nothing || columns.late_u.or(log_form(plant).late_u).is_some() || !path.is_file() {
+            return Ok(None);
+        }
+        let (mut other, mut worst) = (diagnoser(plant)?, Finding::Nothing);
+        let take = |sample: &log::Sample| {
+            feed(&mut other, plant, sample)?;
+            anyhow::ensure!(finding(&other) < self.finding, "the other timing is no better");
+            if finding(&other) > worst {
+                worst = finding(&other);
+            }
+            Ok(())
+        };
+        let columns = Columns { late_u: Some(!self.late_u), ..columns.clone() };
+        let source = open(path, "Checking the inputs' timing", progress)?;
+        if log::read_with_progress(source, plant, &columns, progress, take).is_err() {
+            return Ok(None);
+        }
+        if (self.finding, worst) == (Finding::Unexplained, Finding::Nothing) {
+            return Ok(columns.late_u);
+        }
+        let [early, late] =
+            if self.late_u { [worst, self.finding] } else { [self.finding, worst] }.map(|finding| match finding {
+                Finding::Nothing => "the plant is healthy",
+                Finding::Fault => "it shows a fault",
+                Finding::Unexplained => "no mode explains it",
+            });
+        bail!(
+            "the verdict depends on when the inputs acted. If a row's inputs act from its time on, {early}; give \
+             --late-u=false. If they acted up to its time, as FMI hosts record them, {late}; give --late-u. The plant \
+             file can say which, as late_u under [log]"
+        )
+    }
+}
