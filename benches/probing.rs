@@ -10,7 +10,6 @@ mod trials;
 
 use footprint::{healthy_offsets, largest_change, largest_mean, modest_change, with_input};
 use zonodiag::Plant;
-use zonodiag::internal::parts;
 use zonodiag_run::closed_loop::Scenario;
 
 const HEALTHY_SAMPLES: usize = 1000;
@@ -28,11 +27,11 @@ fn delay(plant: &Plant) -> String {
 
 fn row(plant: &Plant) -> Vec<String> {
     let free = healthy_offsets(plant, HEALTHY_SAMPLES);
-    let rate = &parts(plant).limits.reach / (RAMP * plant.sample_time());
+    let rate = &plant.data().limits.reach / (RAMP * plant.sample_time());
     let slow = with_input(plant, &format!("rate = {:?}", rate.as_slice()));
     let mut cells =
         vec![plant.name().to_owned(), format!("{:.2}", largest_mean(plant, &free)), delay(plant), delay(&slow)];
-    if (0..plant.outputs()).all(|output| parts(plant).settles(output)) {
+    if (0..plant.outputs()).all(|output| plant.data().settles(output)) {
         let most = modest_change(plant);
         let limited = with_input(plant, &format!("output_change = {:?}", most.as_slice()));
         let used = |offsets: &[_]| format!("{:.3}", largest_change(plant, offsets).component_div(&most).amax());

@@ -29,7 +29,7 @@ fn main() {
     let [log, report] = ["log.csv", "report.html"].map(|name| folder.path().join(name));
     let [short, long] = [50_000, 500_000].map(|rows| {
         let rig = Rig::new(&plant, plant.settings());
-        let scenario = Scenario::new(rig.parts, 0, 0.0, 0);
+        let scenario = Scenario::new(rig.data, 0, 0.0, 0);
         let (mut diagnoser, mut run) = (Diagnoser::new(&plant), rig.start(&scenario));
         let mut writer = BufWriter::new(std::fs::File::create(&log).unwrap());
         writeln!(writer, "time,u[1],u[2],y[1],y[2]").unwrap();

@@ -36,7 +36,7 @@ fn main() {
     for (sizes, design) in CASES {
         let plant = plants::with(&plants::random(0, sizes, 0.9), &format!("[design]\n{design}"));
         let rig = Rig::new(&plant, plant.settings());
-        let (scenario, before) = (Scenario::new(rig.parts, 0, 0.0, 0), HEAP.current_usage());
+        let (scenario, before) = (Scenario::new(rig.data, 0, 0.0, 0), HEAP.current_usage());
         HEAP.reset_peak_usage();
         let (mut diagnoser, mut run, mut cut_short) = (Diagnoser::new(&plant), rig.start(&scenario), 0);
         let start = Instant::now();

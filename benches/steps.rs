@@ -11,7 +11,7 @@ use std::time::Instant;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Rehearsal, Zonotope, parts};
+use zonodiag::internal::{Rehearsal, Zonotope};
 use zonodiag::{AppliedInput, Diagnoser, Plant, Sample};
 
 const REPEATS: usize = 5;
@@ -40,15 +40,15 @@ struct Run {
 
 impl Run {
     fn new(plant: &Plant, samples: usize, extreme: bool, script: Script) -> Self {
-        let (parts, mut settings, mut random) = (parts(plant), plant.settings().clone(), ChaCha8Rng::seed_from_u64(0));
-        let (system, feedback) = (&parts.system, parts.system.stabilising_feedback(&parts.limits.reach));
+        let (data, mut settings, mut random) = (plant.data(), plant.settings().clone(), ChaCha8Rng::seed_from_u64(0));
+        let (system, feedback) = (&data.system, data.system.stabilising_feedback(&data.limits.reach));
         settings.applied_input = if feedback.is_some() { AppliedInput::Past } else { AppliedInput::Own };
         let fresh = Diagnoser::with_settings(plant, &settings).unwrap();
         let mut draw = |set: &Zonotope| {
             let weights = DVector::<f64>::from_fn(set.generators.nrows(), |_, _| random.random_range(-1.0..=1.0));
             &set.center + set.generators.tr_mul(&if extreme { weights.map(f64::signum) } else { weights })
         };
-        let (mut x, mut u, mut diagnoser) = (draw(&system.initial), parts.limits.center.clone(), fresh.clone());
+        let (mut x, mut u, mut diagnoser) = (draw(&system.initial), data.limits.center.clone(), fresh.clone());
         let sample = |k: usize| {
             let ([gain, offset, spike], mut y) = (script(k), &system.c * &x + draw(&system.noise));
             y[0] += spike * system.noise.radius()[0];
@@ -57,12 +57,12 @@ impl Run {
                 u -= feedback * &x * 2.0;
             }
             let mut delivered = u.clone();
-            delivered[0] = gain * u[0] + offset * parts.limits.reach[0];
+            delivered[0] = gain * u[0] + offset * data.limits.reach[0];
             x = &system.a * &x + &system.b * delivered + draw(&system.disturbance);
             diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
             [y, past]
         };
-        let evidence = (Rehearsal::new(plant, parts.calibration.clone()), f64::INFINITY);
+        let evidence = (Rehearsal::new(plant, data.calibration.clone()), f64::INFINITY);
         Self { record: (0..samples).map(sample).collect(), fresh, seconds: vec![f64::INFINITY; samples], evidence }
     }
 
@@ -112,8 +112,8 @@ fn fault(plant: &Plant, index: usize, flags: &str, keys: &[(&str, [f64; 2])]) ->
 
 /// `plant` with these faults as well as its own: wear, a stuck state, sensor gains and offsets, and a changed model.
 fn with_every_kind(plant: &Plant) -> Plant {
-    let (parts, mut lines) = (parts(plant), String::new());
-    for (j, reach) in parts.limits.reach.iter().enumerate() {
+    let (data, mut lines) = (plant.data(), String::new());
+    for (j, reach) in data.limits.reach.iter().enumerate() {
         lines += &fault(plant, j, "gradual = true", &[("gains", [0.0, 0.8])]);
         lines += &fault(plant, j, "constant = true", &[("gains", [0.0; 2]), ("input_offsets", [-reach, *reach])]);
     }
@@ -123,7 +123,7 @@ fn with_every_kind(plant: &Plant) -> Plant {
     }
     plants::with(
         plant,
-        &format!("{lines}[[fault]]\nname = 'model'\nmodel.A = {}", plants::rows(&(&parts.system.a * 0.9))),
+        &format!("{lines}[[fault]]\nname = 'model'\nmodel.A = {}", plants::rows(&(&data.system.a * 0.9))),
     )
 }
 
@@ -138,7 +138,7 @@ fn run(plant: &Plant, case: &str) -> Run {
             Run::new(&plants::with_constant_gains(plant), 5 * ONSET, false, script)
         }
         "offset" => {
-            let reach = parts(plant).limits.reach[0];
+            let reach = plant.data().limits.reach[0];
             let lines = fault(plant, 0, "constant = true", &[("input_offsets", [0.2 * reach, reach])]);
             Run::new(&plants::with(plant, &lines), 5 * ONSET, false, |k| [1.0, if k < ONSET { 0.0 } else { 0.5 }, 0.0])
         }

@@ -82,23 +82,13 @@ pub mod internal {
     pub use crate::plant::part::{Device, Part};
     pub use crate::plant::settings::SETTINGS;
     pub use crate::plant::system::System;
-    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, Parts, SIGMA_FACTOR, detectable};
+    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, PlantData, SIGMA_FACTOR, detectable};
     pub use crate::set::{Containment, Zonotope};
     pub use crate::solve::dense::{DenseProblem, Quadratic};
     pub use crate::solve::{orthonormaliser, side_by_side, spectral_radius, stack};
 
-    /// The numbers of a plant.
-    pub fn parts(plant: &crate::Plant) -> &Parts {
-        &plant.parts
-    }
-
     /// The kind of fault that a value of the FMU's `likely_kind` stands for.
     pub fn fault_kind(code: i32) -> Option<crate::FaultKind> {
         crate::FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
-    }
-
-    /// What a plant file says about its logs.
-    pub fn log_form(plant: &crate::Plant) -> &LogForm {
-        &plant.log_form
     }
 }

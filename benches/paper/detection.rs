@@ -67,7 +67,7 @@ impl Unit for Earlier {
 fn delays<U: Unit>(plant: &Plant, extreme: bool, unit: impl Fn() -> U) -> Vec<Option<u64>> {
     let rig = Rig::new(plant, plant.settings());
     let delay = |seed| {
-        let scenario = Scenario { onset: ONSET, extreme, ..Scenario::new(rig.parts, 1, 0.5, seed) };
+        let scenario = Scenario { onset: ONSET, extreme, ..Scenario::new(rig.data, 1, 0.5, seed) };
         let (mut unit, mut run) = (unit(), rig.start(&scenario));
         let detection =
             (0..=LAST_SAMPLE).find(|_| run.step(&mut unit).is_ok() && unit.read(Output::FaultDetected) != 0.0)?;

@@ -43,7 +43,7 @@ fn isolate(
     mut watch: impl FnMut(&Run, &Diagnoser),
 ) -> Option<u64> {
     let rig = Rig::new(plant, plant.settings());
-    let scenario = Scenario { extreme, ..Scenario::new(rig.parts, fault, 0.55 / 0.8, seed) };
+    let scenario = Scenario { extreme, ..Scenario::new(rig.data, fault, 0.55 / 0.8, seed) };
     let (mut diagnoser, mut run) = (Diagnoser::new(plant), rig.start(&scenario));
     run.state.fill(0.6);
     (0..=limit).find(|_| {

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use zonodiag::internal::parts;
 use zonodiag::{Onset, Plant};
 use zonodiag_host::Fmu;
 use zonodiag_run::campaign::campaign;
@@ -84,10 +83,9 @@ fn onset_sample(plant: &Plant, arguments: &Arguments) -> Result<u64> {
 
 /// What the user should know about the loop before reading its verdict.
 fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
-    let is_controlled =
-        |j: usize| !rig.parts.measured[j] && rig.hosting.is_some_and(|hosting| hosting.shows_command(j));
+    let is_controlled = |j: usize| !rig.data.measured[j] && rig.hosting.is_some_and(|hosting| hosting.shows_command(j));
     let inputs = || 0..scenario.gains.len();
-    let has_sensor_fault = rig.parts.modes[choice.mode].faulty_sensors().next().is_some();
+    let has_sensor_fault = rig.data.modes[choice.mode].faulty_sensors().next().is_some();
     let cautions = [
         (
             rig.feedback.is_some(),
@@ -95,7 +93,7 @@ fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
         ),
         (choice.is_unlisted(), "The plant file does not list this fault, so the verdict may blame a sound part."),
         (
-            !choice.is_unlisted() && !scenario.is_as_stated(rig.parts),
+            !choice.is_unlisted() && !scenario.is_as_stated(rig.data),
             "The fault lies outside the fault's interval in the plant file, or moves where that says it does not, so the \
              verdict may be wrong.",
         ),
@@ -112,7 +110,7 @@ fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
 fn hosting(plant: &Plant, arguments: &Arguments, choice: &Choice, upsets: &[Upset]) -> Result<Option<Hosting>> {
     let Some(path) = &arguments.fmu else { return Ok(None) };
     ensure!(
-        !parts(plant).modes[choice.mode].changes_model(),
+        !plant.data().modes[choice.mode].changes_model(),
         "--fault: a changed model cannot be injected at an FMU's ports; change its parameters with --set"
     );
     let has_knock = upsets.iter().any(|upset| matches!(upset.place, Place::State(_)));
@@ -140,8 +138,8 @@ pub fn run(arguments: &Arguments) -> Result<String> {
             !choice.is_unlisted(),
             "--runs judges verdicts against the true mode, so --fault must name one of the plant's"
         );
-        let can_run = |&mode: &usize| hosting.is_none() || !rig.parts.modes[mode].changes_model();
-        let every_mode = || (0..rig.parts.modes.len()).filter(can_run).map(Choice::of).collect();
+        let can_run = |&mode: &usize| hosting.is_none() || !rig.data.modes[mode].changes_model();
+        let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(Choice::of).collect();
         let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
         lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
         return Ok(lines.join("\n"));

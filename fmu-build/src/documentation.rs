@@ -2,7 +2,7 @@
 
 use quick_xml::escape::escape;
 use zonodiag::Plant;
-use zonodiag::internal::{Mode, Output, Part, UNEXPLAINED_ADVICE, Variable, parts, variables};
+use zonodiag::internal::{Mode, Output, Part, UNEXPLAINED_ADVICE, Variable, variables};
 
 use crate::description::{TOOL, causality, spelled};
 
@@ -29,10 +29,10 @@ fn differences(mode: &Mode) -> String {
 }
 
 pub fn page(plant: &Plant) -> String {
-    let modes = parts(plant).modes.iter().enumerate();
+    let modes = plant.data().modes.iter().enumerate();
     let modes = modes.map(|(number, mode)| vec![number.to_string(), mode.name.clone(), differences(mode)]);
     let part_row = |(number, part): (usize, &Part)| {
-        let faults: Vec<_> = part.modes.iter().map(|&mode| parts(plant).modes[mode].name.as_str()).collect();
+        let faults: Vec<_> = part.modes.iter().map(|&mode| plant.data().modes[mode].name.as_str()).collect();
         vec![number.to_string(), part.name.clone(), faults.join(", ")]
     };
     // The first entry of each observer gain stands for the rest.
@@ -48,10 +48,8 @@ pub fn page(plant: &Plant) -> String {
         tool = TOOL,
         period = plant.sample_time(),
         advice = UNEXPLAINED_ADVICE,
-        parts = table(
-            &["faulty_part, likely_part", "Part", "Its faults"],
-            (1..).zip(&parts(plant).replaceable).map(part_row)
-        ),
+        parts =
+            table(&["faulty_part, likely_part", "Part", "Its faults"], (1..).zip(&plant.data().parts).map(part_row)),
         modes = table(&["diagnosis", "Mode", "What differs from healthy"], modes),
         variables = table(&["Name", "Causality", "Start", "Unit", "Meaning"], variables),
         source = escape(plant.source()),

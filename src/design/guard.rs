@@ -47,13 +47,13 @@ impl Guard {
 
     /// The stated limits under the settings in force, for an input that may stay at one side for `hold` samples.
     pub(super) fn for_model(plant: &Plant, model: &Model, hold: usize) -> Result<Self, PlantError> {
-        let (parts, limits) = (&plant.parts, &model.limits);
+        let (data, limits) = (&plant.data, &model.limits);
         let sharing = if limits.is_ball { limits.reach.iter().filter(|reach| **reach > 0.0).count().max(1) } else { 1 };
         Ok(Self {
             limits: limits.clone(),
-            steps: parts.steps(model.sample_time),
+            steps: data.steps(model.sample_time),
             swing: hold as f64 / (sharing as f64).sqrt(),
-            footprint: Footprint::new(parts, &model.system, &model.output_scale, model.sample_time)?,
+            footprint: Footprint::new(data, &model.system, &model.output_scale, model.sample_time)?,
         })
     }
 

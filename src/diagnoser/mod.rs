@@ -77,7 +77,7 @@ impl Diagnoser {
     pub fn with_settings(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
         let model = Model::new(plant, settings)?;
         let probe = Probe::new(plant, &model)?;
-        let evidence = EvidenceSetup::new(&plant.parts, settings, plant.parts.calibration.clone());
+        let evidence = EvidenceSetup::new(&plant.data, settings, plant.data.calibration.clone());
         let state = State {
             history: History::default(),
             bank: Bank::initial(&model),
@@ -91,8 +91,7 @@ impl Diagnoser {
             verdict: Verdict::initial(plant),
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
-        let (modes, parts, range) =
-            (plant.parts.modes.clone(), plant.parts.replaceable.clone(), plant.parts.range.clone());
+        let (modes, parts, range) = (plant.data.modes.clone(), plant.data.parts.clone(), plant.data.range.clone());
         let setup = Setup { model, modes, parts, range, evidence, gain_set, passive, probe };
         Ok(Self { setup: Arc::new(setup), state })
     }

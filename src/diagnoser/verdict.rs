@@ -146,7 +146,7 @@ pub struct Verdict {
 impl Verdict {
     /// What can be said before the first sample.
     pub(crate) fn initial(plant: &Plant) -> Self {
-        let (system, states) = (&plant.parts.system, plant.states());
+        let (system, states) = (&plant.data.system, plant.states());
         let mode = |mode: &Mode| ModeVerdict {
             consistent: true,
             excluding_degree: 0.0,
@@ -158,13 +158,13 @@ impl Verdict {
             strikes: 0,
         };
         let mut seen = system.initial.map(&system.c);
-        seen.center += &system.level + &system.d * &plant.parts.limits.center;
+        seen.center += &system.level + &system.d * &plant.data.limits.center;
         Self {
             diagnosis: Diagnosis::Undecided,
             fault_detected: false,
-            input: plant.parts.limits.center.as_slice().to_vec(),
-            modes: plant.parts.modes.iter().map(mode).collect(),
-            state: plant.parts.initial.bounds(),
+            input: plant.data.limits.center.as_slice().to_vec(),
+            modes: plant.data.modes.iter().map(mode).collect(),
+            state: plant.data.initial.bounds(),
             predicted_outputs: seen.bounds().into_iter().zip(system.noise.bounds()).map(|(a, b)| a.plus(b)).collect(),
             cut_short: false,
             upset: false,

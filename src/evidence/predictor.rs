@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::plant::calibration::ErrorModel;
 use crate::plant::dynamics::{Dynamics, Timing};
 use crate::plant::settings::Feedthrough;
-use crate::plant::{Parts, SIGMA_FACTOR};
+use crate::plant::{PlantData, SIGMA_FACTOR};
 use crate::set::Zonotope;
 use crate::solve::kernel::{add_product, add_scaled, column_of, dot};
 use crate::solve::{Matrix, Vector};
@@ -65,9 +65,9 @@ pub struct BiasStep {
 }
 
 impl Layout {
-    pub fn new(parts: &Parts, feedthrough: Feedthrough, lags: usize) -> Self {
-        let (states, outputs) = (parts.states.len(), parts.outputs.len());
-        let delays: Vec<_> = (0..parts.inputs.len()).map(|j| parts.timing.shown_lag(j, feedthrough)).collect();
+    pub fn new(data: &PlantData, feedthrough: Feedthrough, lags: usize) -> Self {
+        let (states, outputs) = (data.states.len(), data.outputs.len());
+        let delays: Vec<_> = (0..data.inputs.len()).map(|j| data.timing.shown_lag(j, feedthrough)).collect();
         let mut end = states;
         let mut line = |longest_lag: usize| {
             end += longest_lag + 1;
@@ -106,7 +106,7 @@ fn correction(errors: &ErrorModel, output: usize, layout: &Layout, resting: &[f6
 
 /// What a [`Predictor`] is made from, beside its dynamics.
 pub struct Context<'a> {
-    pub parts: &'a Parts,
+    pub data: &'a PlantData,
     pub layout: &'a Layout,
     pub errors: Option<&'a ErrorModel>,
     pub feedthrough: Feedthrough,
@@ -116,8 +116,8 @@ pub struct Context<'a> {
 impl Predictor {
     /// For the dynamics that lie `share` of the way from the healthy ones to `changed`.
     pub fn new(context: &Context, changed: &Dynamics, share: f64) -> Self {
-        let Context { parts, layout, errors, feedthrough, output_reach } = *context;
-        let (healthy, timing): (&Dynamics, &Timing) = (&parts.modes[0].dynamics, &parts.timing);
+        let Context { data, layout, errors, feedthrough, output_reach } = *context;
+        let (healthy, timing): (&Dynamics, &Timing) = (&data.modes[0].dynamics, &data.timing);
         let blend = |of: &dyn Fn(&Dynamics) -> Matrix| of(healthy) * (1.0 - share) + of(changed) * share;
         let blend_vector = |of: &dyn Fn(&Dynamics) -> Vector| of(healthy).lerp(&of(changed), share);
         let tap = |number: usize| {
@@ -128,13 +128,13 @@ impl Predictor {
         let feed = |j: usize| (layout.inputs[j] + timing.shown_lag(j, feedthrough), d.column(j).into_owned());
         let thinnest = Matrix::from_diagonal(&output_reach.map(|reach| (THINNEST_NOISE * reach).powi(2)));
         let corrections = errors.into_iter().flat_map(|errors| {
-            (0..parts.outputs.len()).map(move |i| correction(errors, i, layout, &parts.operating_point[0]))
+            (0..data.outputs.len()).map(move |i| correction(errors, i, layout, &data.operating_point[0]))
         });
         Self {
             a: blend(&|dynamics| dynamics.a.clone()),
             c: blend(&|dynamics| dynamics.c.clone()),
-            disturbance: blend(&|dynamics| covariance(&dynamics.disturbance, parts.sigma_entries[1])),
-            noise: covariance(&healthy.noise, parts.sigma_entries[2]) + thinnest,
+            disturbance: blend(&|dynamics| covariance(&dynamics.disturbance, data.sigma_entries[1])),
+            noise: covariance(&healthy.noise, data.sigma_entries[2]) + thinnest,
             taps: (0..healthy.taps.len()).map(tap).collect(),
             feeds: (0..d.ncols()).filter(|&j| d.column(j).amax() > 0.0).map(feed).collect(),
             drift: blend_vector(&|dynamics| dynamics.disturbance.center.clone()),

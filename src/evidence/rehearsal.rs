@@ -20,16 +20,16 @@ pub struct Rehearsal {
 impl Rehearsal {
     /// For `plant`, with another calibration than its file's.
     pub fn new(plant: &Plant, calibration: Calibration) -> Self {
-        let setup = EvidenceSetup::new(&plant.parts, plant.settings(), calibration);
+        let setup = EvidenceSetup::new(&plant.data, plant.settings(), calibration);
         let mut evidence = Evidence::new(&setup, 0);
         evidence.lose_track(&setup);
-        Self { evidence, ended: setup.resting.clone(), setup: Arc::new((setup, plant.parts.replaceable.clone())) }
+        Self { evidence, ended: setup.resting.clone(), setup: Arc::new((setup, plant.data.parts.clone())) }
     }
 
     /// The errors of the model's Kalman filter: what an error model has to predict. Each sample is a command and a
     /// measurement. An error is NaN where the output is missing, and while the filter is finding the state.
     pub fn filter_errors<'a>(plant: &Plant, samples: impl Iterator<Item = [&'a [f64]; 2]>) -> Vec<f64> {
-        let mut setup = EvidenceSetup::new(&plant.parts, plant.settings(), Calibration::default());
+        let mut setup = EvidenceSetup::new(&plant.data, plant.settings(), Calibration::default());
         setup.explanations.truncate(UNLISTED + 1);
         setup.upsets = 0;
         let (mut evidence, mut ended, mut errors) = (Evidence::new(&setup, 0), &setup.resting[..], Vec::new());

@@ -3,7 +3,7 @@
 use super::explanation::Explanation;
 use super::predictor::{Context, Layout, Predictor, covariance};
 use super::uncertainty::{Uncertainty, Use};
-use crate::plant::Parts;
+use crate::plant::PlantData;
 use crate::plant::calibration::Calibration;
 use crate::plant::settings::Settings;
 use crate::solve::{Matrix, Vector};
@@ -66,15 +66,15 @@ fn settled_variance(predictor: &Predictor) -> Vec<f64> {
 }
 
 impl EvidenceSetup {
-    pub fn new(parts: &Parts, settings: &Settings, calibration: Calibration) -> Self {
-        let (errors, feedthrough, outputs) = (calibration.errors.as_ref(), settings.feedthrough, parts.outputs.len());
-        let layout = Layout::new(parts, feedthrough, errors.map_or(0, |errors| errors.lags()));
-        let (state_reach, output_reach) = parts.system.reach(&parts.amplitude);
+    pub fn new(data: &PlantData, settings: &Settings, calibration: Calibration) -> Self {
+        let (errors, feedthrough, outputs) = (calibration.errors.as_ref(), settings.feedthrough, data.outputs.len());
+        let layout = Layout::new(data, feedthrough, errors.map_or(0, |errors| errors.lags()));
+        let (state_reach, output_reach) = data.system.reach(&data.amplitude);
         let state_reach = state_reach.rows(0, layout.states) * LOST;
-        let context = Context { parts, layout: &layout, errors, feedthrough, output_reach: &output_reach };
-        let mut predictors = vec![Predictor::new(&context, &parts.modes[0].dynamics, 0.0)];
+        let context = Context { data, layout: &layout, errors, feedthrough, output_reach: &output_reach };
+        let mut predictors = vec![Predictor::new(&context, &data.modes[0].dynamics, 0.0)];
         let mut explanations = vec![Explanation::healthy(), Explanation::knock(&state_reach), Explanation::unlisted()];
-        for (number, mode) in parts.modes.iter().enumerate().skip(1) {
+        for (number, mode) in data.modes.iter().enumerate().skip(1) {
             for mut explanation in Explanation::of_mode(mode, number, &output_reach) {
                 let is_alike = |other: &&Explanation| other.mode == number && other.share == explanation.share;
                 if let Some(alike) = explanations.iter().find(is_alike) {
@@ -89,24 +89,24 @@ impl EvidenceSetup {
         let handicap = calibration.scatter_threshold - calibration.threshold;
         let (bias, bias_samples) = errors.map_or(BOUNDED_BIAS, |errors| (errors.bias, errors.bias_samples));
         let shows_at_once = |j: usize| {
-            parts.timing.shown_lag(j, feedthrough) == 0 && parts.modes.iter().any(|mode| mode.dynamics.feeds(j))
+            data.timing.shown_lag(j, feedthrough) == 0 && data.modes.iter().any(|mode| mode.dynamics.feeds(j))
         };
         let rest_evidence = |i: usize| errors.map_or(1.0, |e| LONGEST_REST_EVIDENCE / (1.0 + e.longest_rest[i]));
         Self {
             handicaps: explanations.iter().map(|one| if one.fits_scatter() { handicap } else { 0.0 }).collect(),
-            initial: (parts.initial.center.clone(), covariance(&parts.initial, parts.sigma_entries[0])),
+            initial: (data.initial.center.clone(), covariance(&data.initial, data.sigma_entries[0])),
             lost: Matrix::from_diagonal(&state_reach.map(|reach| reach * reach)),
-            resting: parts.limits.center.as_slice().to_vec(),
+            resting: data.limits.center.as_slice().to_vec(),
             bias_variance: bias * bias,
             bias_persistence: 1.0 - bias_samples.recip(),
             settled_variance: if errors.is_some() { Vec::new() } else { settled_variance(&predictors[0]) },
             rest_evidence: (0..outputs).map(rest_evidence).collect(),
             is_restless: (0..outputs).map(|i| errors.is_some_and(|errors| errors.jitter[i] > 0.0)).collect(),
             resolution: errors.map_or(vec![0.0; outputs], |errors| errors.resolution.as_slice().to_vec()),
-            needs_coming_command: (0..parts.inputs.len()).any(shows_at_once),
+            needs_coming_command: (0..data.inputs.len()).any(shows_at_once),
             upsets: settings.upsets,
             upset_span: settings.upset_span,
-            sample_time: parts.timing.period,
+            sample_time: data.timing.period,
             layout,
             predictors,
             explanations,

@@ -73,7 +73,7 @@ fn the_sizes_and_their_covariance_are_those_of_conditioning_the_whole_record() {
         [3, 16, 20, 21].into_iter().for_each(|missing| y[missing] = f64::NAN);
 
         // Without the slow bias, and with errors too small for the tails to matter, the recursion is exact.
-        let mut setup = EvidenceSetup::new(&plant.parts, plant.settings(), Calibration::default());
+        let mut setup = EvidenceSetup::new(&plant.data, plant.settings(), Calibration::default());
         setup.bias_variance = 0.0;
         let (mut evidence, fault) = (Evidence::new(&setup, 0), UNLISTED + 1);
         (evidence.adrift, evidence.screen.settling) = (0, 0);

@@ -26,7 +26,7 @@ pub fn usable(values: &[f64]) -> Vec<f64> {
 impl Inputs {
     /// The start values.
     pub fn initial(plant: &Plant) -> Self {
-        let [u_applied, y] = plant.parts.operating_point.clone();
+        let [u_applied, y] = plant.data.operating_point.clone();
         let y_missing = vec![false; plant.outputs()];
         Self { y, u_applied, y_valid: true, excite: true, restart: false, y_missing, has_command: false }
     }

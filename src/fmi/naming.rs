@@ -18,9 +18,8 @@ impl Variable {
     /// Its structured name.
     pub fn name(self, plant: &Plant) -> String {
         let item = |array: &str, i: usize| format!("{array}[{}]", i + 1);
-        let of = |mode: usize, field: &str| format!("mode.{}.{field}", quoted(&plant.parts.modes[mode].name));
-        let of_part =
-            |part: usize, field: &str| format!("part.{}.{field}", quoted(&plant.parts.replaceable[part].name));
+        let of = |mode: usize, field: &str| format!("mode.{}.{field}", quoted(&plant.data.modes[mode].name));
+        let of_part = |part: usize, field: &str| format!("part.{}.{field}", quoted(&plant.data.parts[part].name));
         match self {
             Self::Input(Input::Y(i)) => item("y", i),
             Self::Input(Input::UApplied(i)) => item("u_applied", i),
@@ -71,13 +70,13 @@ impl Variable {
     pub fn description(self, plant: &Plant) -> String {
         let meaning = match self {
             Self::Input(Input::Y(_)) => "Measured output",
-            Self::Input(Input::UApplied(i)) if plant.parts.measured[i] => "Measured input",
+            Self::Input(Input::UApplied(i)) if plant.data.measured[i] => "Measured input",
             Self::Input(Input::UApplied(_)) => "The command that the actuator got; read unless applied_input is own",
             Self::Input(Input::YValid) => "False: this sample's y is missing",
             Self::Input(Input::Excite) => "False: u stays at the centre of its limits",
             Self::Input(Input::Restart) => "A rising edge clears the verdict",
             Self::Input(Input::YMissing(_)) => "True: this output alone is missing at this sample",
-            Self::Output(Output::U(i)) if plant.parts.measured[i] => {
+            Self::Output(Output::U(i)) if plant.data.measured[i] => {
                 "Stays at the operating point; this input is only read"
             }
             Self::Output(Output::U(_)) => "Designed input",
@@ -176,15 +175,15 @@ impl Variable {
     fn label(self, plant: &Plant) -> Option<&Label> {
         match self {
             Self::Input(Input::Y(i)) | Self::Output(Output::YMin(i) | Output::YMax(i) | Output::LikelyY(i)) => {
-                Some(&plant.parts.outputs[i])
+                Some(&plant.data.outputs[i])
             }
-            Self::Input(Input::UApplied(i)) | Self::Output(Output::U(i)) => Some(&plant.parts.inputs[i]),
-            Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.parts.states[i]),
+            Self::Input(Input::UApplied(i)) | Self::Output(Output::U(i)) => Some(&plant.data.inputs[i]),
+            Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.data.states[i]),
             Self::Input(Input::YMissing(i))
             | Self::Output(Output::SensorOffsetMin(_, i) | Output::SensorOffsetMax(_, i)) => {
-                Some(&plant.parts.outputs[i])
+                Some(&plant.data.outputs[i])
             }
-            Self::Output(Output::InputOffsetMin(_, i) | Output::InputOffsetMax(_, i)) => Some(&plant.parts.inputs[i]),
+            Self::Output(Output::InputOffsetMin(_, i) | Output::InputOffsetMax(_, i)) => Some(&plant.data.inputs[i]),
             _ => None,
         }
     }

@@ -75,7 +75,7 @@ impl Notices {
             let (category, finding) = match diagnosis {
                 Diagnosis::Undecided => (Category::Event, "undecided".to_owned()),
                 Diagnosis::Healthy => (Category::Event, "healthy".to_owned()),
-                Diagnosis::Fault(mode) => (Category::Event, format!("fault {} isolated", plant.parts.modes[mode].name)),
+                Diagnosis::Fault(mode) => (Category::Event, format!("fault {} isolated", plant.data.modes[mode].name)),
                 Diagnosis::Unexplained => (Category::Warning, unexplained(settings, verdict)),
             };
             self.waiting.push((category, format!("{} at {time} s: {finding}", plant.name())));

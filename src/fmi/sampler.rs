@@ -44,7 +44,7 @@ impl Sampler {
         self.diagnoser.accepts(Sample::new(&inputs.y).present(&present).applied(&inputs.u_applied)).map_err(refusal)?;
         self.notice(settings, inputs, true);
         // What the instant itself shows does not count, since a host may set a past command only then.
-        let is_read = |input: &usize| settings.applied_input != AppliedInput::Own || plant.parts.measured[*input];
+        let is_read = |input: &usize| settings.applied_input != AppliedInput::Own || plant.data.measured[*input];
         let has_strayed =
             |input: &usize| self.conditioner.commands[*input].range.is_some_and(|range| range.min < range.max);
         self.strayed = (0..plant.inputs()).filter(|_| !is_filtered(settings)).filter(is_read).find(has_strayed);

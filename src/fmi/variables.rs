@@ -137,7 +137,7 @@ fn part_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
 /// The ports for missing outputs, upsets and faults other than a loss of gain. Only a faulty entry has bounds.
 fn further_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
     let mut shown = vec![Output::Upset, Output::Recovered, Output::BreachOutput, Output::BreachFactor];
-    for (number, mode) in plant.parts.modes.iter().enumerate() {
+    for (number, mode) in plant.data.modes.iter().enumerate() {
         shown.push(Output::Strikes(number));
         type End = fn(usize, usize) -> Output;
         let kinds: [(_, _, [End; 2]); 3] = [
@@ -219,8 +219,8 @@ impl Variable {
     /// The start value of an input or a parameter.
     pub fn start(self, plant: &Plant) -> Option<f64> {
         match self {
-            Self::Input(Input::Y(i)) => Some(plant.parts.operating_point[1][i]),
-            Self::Input(Input::UApplied(i)) => Some(plant.parts.operating_point[0][i]),
+            Self::Input(Input::Y(i)) => Some(plant.data.operating_point[1][i]),
+            Self::Input(Input::UApplied(i)) => Some(plant.data.operating_point[0][i]),
             Self::Input(input) => Some(matches!(input, Input::YValid | Input::Excite).into()),
             Self::Parameter(index) => Some((SETTINGS[index].get)(plant.settings())),
             Self::Output(_) => None,

@@ -97,19 +97,19 @@ fn thickened(noise: &Zonotope, level: &Vector, output_reach: &Vector) -> Zonotop
 impl Model {
     /// Prepares `plant` for these settings, or refuses them.
     pub fn new(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
-        let (parts, own) = (&plant.parts, plant.states());
-        parts.admits(settings)?;
-        let all: Vec<_> = parts.modes.iter().map(|mode| &*mode.dynamics).collect();
-        let lines = Lines::new(&parts.timing, &all, parts.lines.start.clone(), settings.feedthrough);
-        let unrolled = |mode: &Mode| mode.dynamics.unrolled(&parts.timing, &lines, &parts.initial);
-        let (states, outputs) = unrolled(&parts.modes[0]).reach(&parts.amplitude);
+        let (data, own) = (&plant.data, plant.states());
+        data.admits(settings)?;
+        let all: Vec<_> = data.modes.iter().map(|mode| &*mode.dynamics).collect();
+        let lines = Lines::new(&data.timing, &all, data.lines.start.clone(), settings.feedthrough);
+        let unrolled = |mode: &Mode| mode.dynamics.unrolled(&data.timing, &lines, &data.initial);
+        let (states, outputs) = unrolled(&data.modes[0]).reach(&data.amplitude);
         // The paper's constraints and objective are stated in the user's units. Only `size` is free of them.
         let scale =
             |reach: &Vector| reach.map(|r| if settings.gain_constraint == GainConstraint::Size { r } else { 1.0 });
         let (state_scale, output_scale) = (scale(&states), scale(&outputs));
         let (state_reach, output_reach) = (states.component_div(&state_scale), outputs.component_div(&output_scale));
         let (own_scale, own_reach) = (state_scale.rows(0, own).into_owned(), state_reach.rows(0, own).into_owned());
-        let healthy = parts.modes[0].dynamics.scaled(&own_scale, &output_scale);
+        let healthy = data.modes[0].dynamics.scaled(&own_scale, &output_scale);
         let noise = thickened(&healthy.noise, &healthy.level, &output_reach);
 
         let scaled = |mode: &Mode| Mode {
@@ -117,14 +117,14 @@ impl Model {
             sensor_offsets: mode.sensor_offsets.iter().zip(&output_scale).map(|(b, s)| b.scaled(s.recip())).collect(),
             ..mode.clone()
         };
-        let (modes, mut laws): (Vec<_>, Vec<Arc<Law>>) = (parts.modes.iter().map(scaled).collect(), Vec::new());
+        let (modes, mut laws): (Vec<_>, Vec<Arc<Law>>) = (data.modes.iter().map(scaled).collect(), Vec::new());
         let mut law = |dynamics: &Dynamics| {
             let dynamics = Dynamics { noise: noise.clone(), ..dynamics.scaled(&own_scale, &output_scale) };
             let fed = (0..plant.inputs()).filter(|&j| dynamics.feeds(j));
             laws.push(Arc::new(Law {
                 index: laws.len(),
                 sight: Arc::new(Sight { c: dynamics.c.clone(), noise: noise.generators.clone() }),
-                feeds: fed.map(|j| (j, parts.timing.shown_lag(j, settings.feedthrough))).collect(),
+                feeds: fed.map(|j| (j, data.timing.shown_lag(j, settings.feedthrough))).collect(),
                 reducer: Reducer::new(&dynamics, &own_reach, &output_reach, settings.order),
                 dynamics,
             }));
@@ -145,19 +145,19 @@ impl Model {
                 needs_hint: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
             }
         };
-        let part_of = |mode: usize| parts.replaceable.iter().position(|part| part.modes.contains(&mode));
+        let part_of = |mode: usize| data.parts.iter().position(|part| part.modes.contains(&mode));
         let line = |(input, length): (usize, &usize)| (1..=*length).map(move |lag| (input, lag));
         Ok(Self {
             settings: settings.clone(),
             system: modes[0].system.clone(),
             sample_time: plant.sample_time(),
-            limits: parts.limits.clone(),
-            measured: parts.measured.clone(),
+            limits: data.limits.clone(),
+            measured: data.measured.clone(),
             part_of: (0..modes.len()).map(part_of).collect(),
             cases: modes.iter().map(case).collect(),
             laws,
-            initial: parts.initial.map(&dividing(&own_scale)),
-            open_loop_initial: parts.open_loop_initial.map(&dividing(&own_scale)),
+            initial: data.initial.map(&dividing(&own_scale)),
+            open_loop_initial: data.open_loop_initial.map(&dividing(&own_scale)),
             hidden: lines.lengths.iter().enumerate().flat_map(line).collect(),
             modes,
             state_scale,

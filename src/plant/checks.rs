@@ -3,7 +3,7 @@
 use super::dynamics::Dynamics;
 use super::settings::{AppliedInput, GainConstraint, SETTINGS, Settings, Solver, Strategy};
 use super::system::System;
-use super::{Parts, PlantError};
+use super::{PlantData, PlantError};
 use crate::solve::{Matrix, Vector, spectral_radius};
 
 /// A direction counts as seen if this much of it is new.
@@ -64,7 +64,7 @@ impl StableGains {
     }
 }
 
-impl Parts {
+impl PlantData {
     /// Why a measurement would hold a command that the diagnoser cannot know by then, if it would.
     fn untimely_feedthrough(&self, settings: &Settings) -> Option<String> {
         let input = (0..self.inputs.len()).find(|&j| {

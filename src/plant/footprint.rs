@@ -4,7 +4,7 @@
 //! The first samples come from tables, and [`Settling`] bounds all the others.
 
 use super::system::System;
-use super::{Parts, PlantError};
+use super::{PlantData, PlantError};
 use crate::solve::kernel::{add_scaled, column_of};
 use crate::solve::settling::Settling;
 use crate::solve::{Matrix, Vector, spectral_radius, stack};
@@ -43,7 +43,7 @@ pub struct Outlook {
     last_state: Vector,
 }
 
-impl Parts {
+impl PlantData {
     /// How far each input may move in one sample, in units of its reach. Two is as good as no limit.
     pub(crate) fn steps(&self, sample_time: f64) -> Vec<f64> {
         self.rate.iter().zip(&self.limits.reach).map(|(rate, reach)| (rate * sample_time / reach).min(2.0)).collect()
@@ -65,19 +65,24 @@ impl Parts {
 impl Footprint {
     /// The footprint on `system`, in which each output counts in multiples of its `scale`. `None` if the test input
     /// reaches no output that has a limit.
-    pub fn new(parts: &Parts, system: &System, scale: &Vector, sample_time: f64) -> Result<Option<Self>, PlantError> {
-        let limited: Vec<_> = (0..scale.len()).filter(|&i| parts.output_change[i].is_finite()).collect();
+    pub fn new(
+        data: &PlantData,
+        system: &System,
+        scale: &Vector,
+        sample_time: f64,
+    ) -> Result<Option<Self>, PlantError> {
+        let limited: Vec<_> = (0..scale.len()).filter(|&i| data.output_change[i].is_finite()).collect();
         if limited.is_empty() {
             return Ok(None);
         }
-        let limits = Vector::from_column_slice(&parts.output_change).component_div(scale);
-        let system = system.scaled(&system.reach(&parts.limits.reach).0, &limits);
-        let [a, b, c, d] = between(&system, &parts.limits.reach, &limited);
+        let limits = Vector::from_column_slice(&data.output_change).component_div(scale);
+        let system = system.scaled(&system.reach(&data.limits.reach).0, &limits);
+        let [a, b, c, d] = between(&system, &data.limits.reach, &limited);
         if b.iter().chain(&d).all(|entry| *entry == 0.0) {
             return Ok(None);
         }
-        let tail = Settling::new(&a, &c).ok_or_else(|| refusal(&system, &parts.limits.reach, &limited))?;
-        let steps = parts.steps(sample_time);
+        let tail = Settling::new(&a, &c).ok_or_else(|| refusal(&system, &data.limits.reach, &limited))?;
+        let steps = data.steps(sample_time);
         let slowest = steps.iter().fold(0.0, |slowest, step| step.recip().ceil().max(slowest));
         let (mut samples, mut ahead) = (1, a.clone());
         let mut free = c.clone();

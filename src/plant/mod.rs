@@ -44,13 +44,13 @@ pub struct Plant {
     name: String,
     sample_time: f64,
     settings: Settings,
-    pub(crate) parts: Parts,
+    pub(crate) data: PlantData,
     pub(crate) log_form: log_form::LogForm,
 }
 
 /// The numbers of a plant, in the user's units.
 #[derive(Clone, Debug)]
-pub struct Parts {
+pub struct PlantData {
     /// The healthy plant's sampled equations and their bounds.
     pub system: System,
     /// Where the designed input may lie. A measured input stays at the operating point.
@@ -68,7 +68,7 @@ pub struct Parts {
     /// The healthy mode, then the faults.
     pub modes: Vec<Mode>,
     /// The parts that the faults belong to.
-    pub replaceable: Vec<Part>,
+    pub parts: Vec<Part>,
     /// Where the model is known to hold.
     pub range: Range,
     /// How the evidence is weighed.
@@ -130,32 +130,32 @@ impl Plant {
 
     /// Whether the model is stated in continuous time.
     pub fn is_continuous(&self) -> bool {
-        self.parts.timing.is_continuous
+        self.data.timing.is_continuous
     }
 
     /// The number of states.
     pub fn states(&self) -> usize {
-        self.parts.states.len()
+        self.data.states.len()
     }
 
     /// The number of inputs, measured ones included.
     pub fn inputs(&self) -> usize {
-        self.parts.inputs.len()
+        self.data.inputs.len()
     }
 
     /// The number of measured outputs.
     pub fn outputs(&self) -> usize {
-        self.parts.outputs.len()
+        self.data.outputs.len()
     }
 
     /// `healthy`, then the names of the faults in the order of the file.
     pub fn mode_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.parts.modes.iter().map(|mode| mode.name.as_str())
+        self.data.modes.iter().map(|mode| mode.name.as_str())
     }
 
     /// The names of the parts that the faults belong to, in the order in which they first appear.
     pub fn part_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.parts.replaceable.iter().map(|part| part.name.as_str())
+        self.data.parts.iter().map(|part| part.name.as_str())
     }
 
     /// The `[design]` and `[wiring]` settings of the file.
@@ -166,6 +166,18 @@ impl Plant {
     /// The file's text, with plain line ends and spaces.
     pub fn source(&self) -> &str {
         &self.source
+    }
+
+    /// Its numbers, for this repository's other crates. They are not part of the library's interface.
+    #[doc(hidden)]
+    pub fn data(&self) -> &PlantData {
+        &self.data
+    }
+
+    /// What its file says about logs, likewise.
+    #[doc(hidden)]
+    pub fn log_form(&self) -> &log_form::LogForm {
+        &self.log_form
     }
 
     /// Identifies the plant in a GUID and in saved state.

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 use zonodiag::internal::joint::{self, Candidate, Design, OpenLoop};
-use zonodiag::internal::{Estimate, GainSet, Model, lone_sample, parts};
+use zonodiag::internal::{Estimate, GainSet, Model, lone_sample};
 use zonodiag::{GainConstraint, Plant, Solver};
 
 /// `y[0]`, the best total excluding degree and its input, as a general multi-start solver found them.
@@ -33,7 +33,7 @@ impl FirstStep {
         let estimate = &Estimate::new(self.model.system.initial.clone());
         let reading = lone_sample(&self.model, 0, &DVector::from_row_slice(&y), &DVector::zeros(2)).0;
         let view = &estimate.view(&self.model, reading);
-        let mut open_loops = [(); 3].map(|()| OpenLoop::new(&parts(&self.plant).open_loop_initial));
+        let mut open_loops = [(); 3].map(|()| OpenLoop::new(&self.plant.data().open_loop_initial));
         let sets = open_loops.iter_mut().enumerate();
         let mut candidates: Vec<_> =
             sets.map(|(mode, open_loop)| Candidate { mode, estimate, view, open_loop }).collect();

@@ -1,7 +1,6 @@
 //! What a test input does to a healthy plant, by plain simulation.
 
 use nalgebra::DVector;
-use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Plant};
 use zonodiag_run::closed_loop::{Rig, Scenario};
 
@@ -9,18 +8,18 @@ use zonodiag_run::closed_loop::{Rig, Scenario};
 pub fn healthy_offsets(plant: &Plant, samples: usize) -> Vec<DVector<f64>> {
     let rig = Rig::new(plant, plant.settings());
     let (scenario, mut diagnoser) =
-        (Scenario::new(rig.parts, 0, 0.0, 1), Diagnoser::with_settings(plant, &rig.settings).unwrap());
+        (Scenario::new(rig.data, 0, 0.0, 1), Diagnoser::with_settings(plant, &rig.settings).unwrap());
     let mut run = rig.start(&scenario);
     let step = |_| {
         run.step(&mut diagnoser).unwrap();
-        &run.designed - &rig.parts.limits.center
+        &run.designed - &rig.data.limits.center
     };
     (0..samples).map(step).collect()
 }
 
 /// The corner of the largest box within the input's limits.
 pub fn corner(plant: &Plant) -> DVector<f64> {
-    let limits = &parts(plant).limits;
+    let limits = &plant.data().limits;
     &limits.reach / if limits.is_ball { (plant.inputs() as f64).sqrt() } else { 1.0 }
 }
 
@@ -32,7 +31,7 @@ pub fn largest_mean(plant: &Plant, offsets: &[DVector<f64>]) -> f64 {
 
 /// The most that `offsets` alone add to each output, while they last and for 2000 samples after.
 pub fn largest_change(plant: &Plant, offsets: &[DVector<f64>]) -> DVector<f64> {
-    let (system, rest) = (&parts(plant).system, DVector::zeros(plant.inputs()));
+    let (system, rest) = (&plant.data().system, DVector::zeros(plant.inputs()));
     let (mut state, mut largest) = (DVector::zeros(system.a.nrows()), DVector::zeros(plant.outputs()));
     for offset in offsets.iter().chain(std::iter::repeat_n(&rest, 2000)) {
         largest = largest.sup(&(&system.c * &state + &system.d * offset).abs());
@@ -43,7 +42,7 @@ pub fn largest_change(plant: &Plant, offsets: &[DVector<f64>]) -> DVector<f64> {
 
 /// Four times what noise and ten samples of disturbance can do to each output.
 pub fn modest_change(plant: &Plant) -> DVector<f64> {
-    let system = &parts(plant).system;
+    let system = &plant.data().system;
     let pushes = std::iter::successors(Some(system.disturbance.generators.transpose()), |push| Some(&system.a * push));
     let pushed: DVector<f64> = pushes.take(10).map(|push| (&system.c * push).abs().column_sum()).sum();
     (pushed + system.noise.generators.abs().row_sum_tr()) * 4.0

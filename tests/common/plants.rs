@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::{parts, spectral_radius};
+use zonodiag::internal::spectral_radius;
 
 /// The seven plants of `examples/plants`.
 pub fn examples() -> Vec<Plant> {
@@ -70,11 +70,11 @@ pub fn random(seed: u64, [states, inputs, outputs]: [usize; 3], radius: f64) -> 
 /// The same plant with each state, input and output in a unit from 1e-5 to 1e5 times its own. The inputs of a ball
 /// share one unit, or it would be no ball.
 pub fn rescaled(plant: &Plant, seed: u64) -> Plant {
-    let (parts, mut random) = (parts(plant), ChaCha8Rng::seed_from_u64(seed));
+    let (data, mut random) = (plant.data(), ChaCha8Rng::seed_from_u64(seed));
     let mut units =
         |count| DMatrix::from_diagonal(&DVector::from_fn(count, |_, _| 10f64.powi(random.random_range(-5..=5))));
     let (x, mut u, y) = (units(plant.states()), units(plant.inputs()), units(plant.outputs()));
-    let (system, limits) = (&parts.system, &parts.limits);
+    let (system, limits) = (&data.system, &data.limits);
     let input = if limits.is_ball {
         u.fill_diagonal(u[0]);
         format!("radius = {:?}", limits.reach[0] * u[0])
@@ -134,8 +134,8 @@ pub fn oscillators(count: usize, decay: f64) -> Plant {
             0.0
         }
     };
-    let mixing = DMatrix::identity(n, n) + &parts(&base).system.a;
+    let mixing = DMatrix::identity(n, n) + &base.data().system.a;
     let a = &mixing * DMatrix::from_fn(n, n, turn) * mixing.try_inverse().unwrap() * decay;
-    Plant::parse(&base.source().replace(&rows(&parts(&base).system.a), &rows(&a)).replace("random", "oscillators"))
+    Plant::parse(&base.source().replace(&rows(&base.data().system.a), &rows(&a)).replace("random", "oscillators"))
         .unwrap()
 }

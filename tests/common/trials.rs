@@ -18,7 +18,7 @@ pub fn trials(
     let fresh = Diagnoser::with_settings(plant, &rig.settings).unwrap();
     let runs: Vec<_> = seeds.flat_map(|seed| (0..plant.mode_names().len()).map(move |mode| (mode, seed))).collect();
     let run = |(mode, seed): (usize, u64)| {
-        let scenario = vary(Scenario::new(rig.parts, mode, 0.5 + 0.25 * (seed as f64 * 0.618_034).fract(), seed))?;
+        let scenario = vary(Scenario::new(rig.data, mode, 0.5 + 0.25 * (seed as f64 * 0.618_034).fract(), seed))?;
         Some(judge(&rig, &scenario, &mut fresh.clone(), limit, !scenario.extreme, &Silent).unwrap())
     };
     Tally::new(&runs.into_par_iter().filter_map(run).collect::<Vec<_>>())

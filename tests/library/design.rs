@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
 use zonodiag::internal::passive::PassiveDesign;
-use zonodiag::internal::{Estimate, GainSet, Model, Step, System, View, Zonotope, lone_sample, parts};
+use zonodiag::internal::{Estimate, GainSet, Model, Step, System, View, Zonotope, lone_sample};
 use zonodiag::{Interval, Plant, Solver};
 
 use crate::first_step::{FirstStep, OPTIMA};
@@ -101,7 +101,7 @@ fn no_admissible_gain_gives_a_residual_set_a_larger_degree_than_the_passive_desi
     for seed in 0..30 {
         let mut case = Case::new(seed);
         let (model, set, y) = (case.model.clone(), case.estimate.set.clone(), case.y.clone());
-        let (system, gains) = (&model.system, parts(&case.plant).modes[1].gains.clone());
+        let (system, gains) = (&model.system, case.plant.data().modes[1].gains.clone());
         let (u, next_y) = (Vector::from_element(gains.len(), 0.4), y.map(|y| 0.5 - y));
         let degree = |gain: &Matrix| {
             let (state, input) =
@@ -125,7 +125,7 @@ fn the_joint_design_reports_the_degree_of_the_difference_sets_and_no_admissible_
     for seed in 0..30 {
         let mut case = Case::new(seed);
         let (model, estimate, y, modes) =
-            (case.model.clone(), case.estimate.clone(), case.y.clone(), parts(&case.plant).modes.clone());
+            (case.model.clone(), case.estimate.clone(), case.y.clone(), case.plant.data().modes.clone());
         let (system, states) = (&model.system, case.plant.states());
         let degree = |gains: &[Matrix], u: &Vector| {
             let (open, mut distance, mut size) = (system.initial.map(&system.a), 0.0, 0.0);

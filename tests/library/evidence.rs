@@ -206,8 +206,7 @@ fn on_random_plants_the_outputs_agree_with_each_other_and_with_the_truth() {
         let world = World::random(seed);
         let plant = world.plant(seed);
         let story = Story::random(&world, plant.settings(), seed, 40);
-        let part =
-            zonodiag::internal::parts(&plant).replaceable.iter().position(|part| part.modes.contains(&story.mode));
+        let part = plant.data().parts.iter().position(|part| part.modes.contains(&story.mode));
         let (mut diagnoser, mut run) = (Diagnoser::new(&plant), Run::new(&world, &story, plant.settings()));
         for _ in 0..100 {
             run.checked_step(&mut diagnoser).unwrap();

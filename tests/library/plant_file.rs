@@ -2,7 +2,6 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Plant, Sample};
 
 use crate::plants;
@@ -126,7 +125,7 @@ fn a_measured_input_gets_no_test_input_and_no_default_fault_and_sigma_makes_a_bo
     for limits in ["min = [0, -1]\nmax = [9, 1]", "min = [-1]\nmax = [1]", "radius = 1"] {
         let plant = Plant::parse(&format!("{text}measured = [1]\n{limits}")).unwrap();
         assert_eq!(plant.mode_names().collect::<Vec<_>>(), ["healthy", "actuator_2"]);
-        assert_eq!(parts(&plant).system.noise.radius()[0], 0.5);
+        assert_eq!(plant.data().system.noise.radius()[0], 0.5);
         let mut diagnoser = Diagnoser::new(&plant);
         assert!(diagnoser.step(Sample::new(&[0.0])).unwrap_err().to_string().contains("u_applied has 0 value(s)"));
         let input = &diagnoser.step(Sample::new(&[0.0]).applied(&[3.0, f64::NAN])).unwrap().input;
@@ -165,7 +164,7 @@ fn without_faults_each_actuator_gets_one() {
     let plant = Plant::parse(&GOOD[..GOOD.find("[[fault]]").unwrap()]).unwrap();
     assert_eq!(plant.mode_names().collect::<Vec<_>>(), ["healthy", "actuator_1", "actuator_2"]);
     assert_eq!(
-        parts(&plant).modes[2].gains.iter().map(|gain| [gain.min, gain.max]).collect::<Vec<_>>(),
+        plant.data().modes[2].gains.iter().map(|gain| [gain.min, gain.max]).collect::<Vec<_>>(),
         [[1.0, 1.0], [0.0, 0.8]]
     );
 }

@@ -1,7 +1,6 @@
 //! The test input: gentle by default, within the limits that a plant file states, and telling for every kind of fault.
 
 use nalgebra::DVector;
-use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Diagnosis, Plant, Sample};
 
 use crate::footprint::{healthy_offsets, largest_change, largest_mean, modest_change, with_input};
@@ -49,7 +48,7 @@ fn the_input_averages_out_to_its_centre() {
     for plant in [plants::example("paper_half_input"), plants::example("batch_reactor"), tank, shifted] {
         for strategy in ["lookahead", "joint"] {
             let offsets = healthy_offsets(&plants::with(&plant, &format!("[design]\nstrategy = '{strategy}'")), 300);
-            let moved = offsets.iter().map(|offset| offset.amax()).sum::<f64>() / parts(&plant).limits.reach.min();
+            let moved = offsets.iter().map(|offset| offset.amax()).sum::<f64>() / plant.data().limits.reach.min();
             assert!(
                 largest_mean(&plant, &offsets) <= 0.125 + 1e-9 && moved > 150.0,
                 "{} {strategy} {moved}",
@@ -74,7 +73,7 @@ fn the_stated_limits_hold_however_probing_is_interrupted() {
             Err(error) if error.to_string().contains("does not come to rest") => continue,
             Err(error) => panic!("seed {seed}: {error}"),
         };
-        let (mut diagnoser, center) = (Diagnoser::new(&plant), &parts(&plant).limits.center);
+        let (mut diagnoser, center) = (Diagnoser::new(&plant), &plant.data().limits.center);
         let (mut offsets, last) = (vec![DVector::zeros(inputs)], 40 + dice.below(40));
         for k in 0..last + 35 {
             let y: Vec<_> = world.point[1].iter().map(|level| level + dice.uniform()).collect();
@@ -88,7 +87,7 @@ fn the_stated_limits_hold_however_probing_is_interrupted() {
         assert_eq!(offsets[offsets.len() - 1].amax(), 0.0, "seed {seed}");
         for pair in offsets.windows(2) {
             assert!((0..inputs).all(|j| (pair[1][j] - pair[0][j]).abs() <= rate[j] + 1e-12), "seed {seed}");
-            assert!((0..inputs).all(|j| pair[1][j].abs() <= parts(&plant).limits.reach[j] + 1e-12), "seed {seed}");
+            assert!((0..inputs).all(|j| pair[1][j].abs() <= plant.data().limits.reach[j] + 1e-12), "seed {seed}");
         }
         let used = largest_change(&plant, &offsets).component_div(&DVector::from_vec(most)).amax();
         assert!(used <= 1.0, "seed {seed} uses {used}");
@@ -126,7 +125,7 @@ fn a_limit_that_cannot_be_promised_is_refused_with_its_line() {
     let error = mass("[1, 1]").unwrap_err().to_string();
     assert!(error.starts_with("line 4") && error.contains("output 1") && error.contains("ramps"), "{error}");
     let speed_only = mass("[inf, 1]").unwrap();
-    assert!(!parts(&speed_only).settles(0) && parts(&speed_only).settles(1));
+    assert!(!speed_only.data().settles(0) && speed_only.data().settles(1));
 }
 
 #[test]

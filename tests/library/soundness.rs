@@ -13,7 +13,7 @@ fn checked_run(plant: &Plant, scenario: &Scenario, samples: u64) -> Vec<Verdict>
     let mut verdicts = Vec::new();
     while run.samples < samples && !run.has_run_away() {
         run.step(&mut diagnoser).unwrap();
-        let (verdict, limits) = (diagnoser.verdict(), &rig.parts.limits);
+        let (verdict, limits) = (diagnoser.verdict(), &rig.data.limits);
         let context =
             || format!("sample {} of {scenario:?} on {} with {:?}", run.samples - 1, plant.name(), rig.settings);
         let (mode, has_begun) =
@@ -37,7 +37,7 @@ fn checked_run(plant: &Plant, scenario: &Scenario, samples: u64) -> Vec<Verdict>
 
 fn extreme(plant: &Plant, seed: u64) -> Scenario {
     let mode = seed as usize % plant.mode_names().len();
-    Scenario { extreme: true, ..Scenario::new(zonodiag::internal::parts(plant), mode, (seed / 5 % 2) as f64, seed) }
+    Scenario { extreme: true, ..Scenario::new(plant.data(), mode, (seed / 5 % 2) as f64, seed) }
 }
 
 #[test]
@@ -127,7 +127,7 @@ fn the_sets_stay_bounded_for_ten_thousand_samples() {
 #[test]
 fn a_constant_gain_is_narrowed_down_and_a_varying_one_is_not() {
     let varying = plants::example("paper_example");
-    let scenario = Scenario { onset: 15, ..Scenario::new(zonodiag::internal::parts(&varying), 2, 0.6, 1) };
+    let scenario = Scenario { onset: 15, ..Scenario::new(varying.data(), 2, 0.6, 1) };
     let verdicts = checked_run(&plants::with_constant_gains(&plants::example("paper_example")), &scenario, 60);
     let widths: Vec<_> = verdicts.iter().map(|verdict| verdict.modes[2].gains[1].radius()).collect();
     assert!(

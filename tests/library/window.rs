@@ -51,13 +51,13 @@ fn a_mode_is_excluded_exactly_when_the_record_needs_wider_bounds() {
         let solver = ["projection", "lp"][seed % 2];
         let plant = plants::with(&base, &format!("[design]\nonset = 'before_start'\nwindow_solver = '{solver}'"));
         let rig = Rig::new(&plant, plant.settings());
-        let scenario = Scenario::new(rig.parts, seed / 8, 0.8, seed as u64);
+        let scenario = Scenario::new(rig.data, seed / 8, 0.8, seed as u64);
         let (mut diagnoser, mut run, mut record) = (Diagnoser::new(&plant), rig.start(&scenario), Vec::new());
         for _ in 0..9 {
             run.step(&mut diagnoser).unwrap();
             record.push((run.y.clone(), run.command.clone()));
-            for (mode, shown) in rig.parts.modes.iter().zip(&diagnoser.verdict().modes) {
-                let factor = least_bounds(&rig.parts.system, mode, &record);
+            for (mode, shown) in rig.data.modes.iter().zip(&diagnoser.verdict().modes) {
+                let factor = least_bounds(&rig.data.system, mode, &record);
                 assert!(if shown.consistent { factor < 1.0001 } else { factor > 1.0 }, "seed {seed}: {factor}");
                 *(if shown.consistent { &mut kept } else { &mut excluded }) += 1;
             }
@@ -71,9 +71,9 @@ fn a_window_of_one_sample_decides_as_the_first_sample_of_the_record_does() {
     let (mut excluded, mut kept) = (0, 0);
     for seed in 0..60 {
         let plant = plants::with(&plants::random(seed, [3, 1, 2], 0.9), "[design]\nwindow = 1");
-        let (parts, angle) = (zonodiag::internal::parts(&plant), seed as f64);
+        let (data, angle) = (plant.data(), seed as f64);
         let y = DVector::from_vec(vec![angle.cos(), angle.sin()]) * 0.4;
-        let factor = least_bounds(&parts.system, &parts.modes[0], &[(y.clone(), DVector::zeros(1))]);
+        let factor = least_bounds(&data.system, &data.modes[0], &[(y.clone(), DVector::zeros(1))]);
         let is_kept = !Diagnoser::new(&plant).step(Sample::new(y.as_slice())).unwrap().fault_detected;
         assert!(if is_kept { factor < 1.0001 } else { factor > 1.0 }, "seed {seed}: {factor}");
         *(if is_kept { &mut kept } else { &mut excluded }) += 1;
@@ -86,7 +86,7 @@ fn a_window_of_one_sample_decides_as_the_first_sample_of_the_record_does() {
 fn noise_on_its_bounds_seldom_takes_a_large_plant_to_the_cap() {
     let plant = plants::example("j100_jet_engine");
     let rig = Rig::new(&plant, plant.settings());
-    let scenario = Scenario { extreme: true, ..Scenario::new(rig.parts, 0, 0.0, 0) };
+    let scenario = Scenario { extreme: true, ..Scenario::new(rig.data, 0, 0.0, 0) };
     let (mut diagnoser, mut run, mut capped) = (Diagnoser::new(&plant), rig.start(&scenario), 0);
     for _ in 0..170 {
         run.step(&mut diagnoser).unwrap();

@@ -1,6 +1,5 @@
 //! `check`, against a plant small enough to solve by hand, and against the diagnoser.
 
-use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Plant, Sample};
 
 use crate::Folder;
@@ -135,7 +134,7 @@ fn under_the_saved_sequence_every_corner_run_is_decided_in_time() {
         "{source}[design]\nwindow = 70\nonset = 'before_start'\n[wiring]\napplied_input = 'coming'"
     ))
     .unwrap();
-    let (system, modes) = (&parts(&plant).system, &parts(&plant).modes);
+    let (system, modes) = (&plant.data().system, &plant.data().modes);
     for (case, mode) in (0..64).zip((0..3).cycle()) {
         let corner = |set: &zonodiag::internal::Zonotope, bits: usize| {
             set.generators

@@ -7,7 +7,7 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use zonodiag::internal::{CLEAR_LEAD, Calibration, Device, Odds, Rehearsal, parts};
+use zonodiag::internal::{CLEAR_LEAD, Calibration, Device, Odds, Rehearsal};
 use zonodiag::{LikelyPart, Plant};
 
 use super::Subject;
@@ -120,7 +120,7 @@ fn written_faults(
     let fresh = Rehearsal::new(plant, Calibration { errors: Some(fold.model.clone()), ..calibration.clone() });
     let sizes = Scale::of(records, |record| &record.y).deviation;
     let sensors = sizes.iter().enumerate().flat_map(|(i, &size)| [Written::Offset(i, size), Written::Drift(i, -size)]);
-    let part_of = |fault: Written| parts(plant).replaceable.iter().position(|part| part.device == Some(fault.device()));
+    let part_of = |fault: Written| plant.data().parts.iter().position(|part| part.device == Some(fault.device()));
     let faults = (0..plant.inputs()).map(Written::Halved).chain(sensors);
     let faults: Vec<_> = faults.filter_map(|fault| Some((part_of(fault)?, fault))).collect();
     let (mut stretches, mut runs) = (fold.stretches.clone(), Vec::new());

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use zonodiag::Plant;
-use zonodiag::internal::{ErrorModel, Rehearsal, log_student, parts, student_weight};
+use zonodiag::internal::{ErrorModel, Rehearsal, log_student, student_weight};
 
 use super::algebra::{Gram, Matrix, Vector, indices, regress};
 use super::record::{Record, Scale};
@@ -59,7 +59,7 @@ impl<'a> Rows<'a> {
             let complete = (0..record.samples()).filter(|&k| !errors.y.column(k).sum().is_nan());
             firsts.push(complete.clone().next().unwrap_or(0));
             places.extend(complete.map(|k| (number, k)));
-            let commands = record.u.map_with_location(|j, _, u| u - parts(plant).operating_point[0][j]);
+            let commands = record.u.map_with_location(|j, _, u| u - plant.data().operating_point[0][j]);
             signals.push(zonodiag::internal::stack(&[&commands, &errors.filled()]));
         }
         let rows_for = |lags: usize| places.iter().filter(|(record, k)| *k >= firsts[*record] + lags).count();

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
-use zonodiag::internal::{Calibration, Label, parts};
+use zonodiag::internal::{Calibration, Label};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};
@@ -272,7 +272,7 @@ impl Numbers {
         findings: &[String],
     ) -> Result<Plant> {
         let unlimited = self.healthy_plant(tuning.margin, &self.noise)?;
-        let limit = |(i, &change): (usize, &f64)| if parts(&unlimited).settles(i) { change } else { f64::INFINITY };
+        let limit = |(i, &change): (usize, &f64)| if unlimited.data().settles(i) { change } else { f64::INFINITY };
         parse(&self.text(
             tuning,
             calibration,

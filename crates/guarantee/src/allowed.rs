@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use zonodiag::internal::parts;
 use zonodiag::{AppliedInput, Plant};
 
 use super::footprint::Footprint;
@@ -35,19 +34,19 @@ pub struct Fence<'a> {
 
 impl Allowed {
     pub fn new(plant: &Plant) -> Self {
-        let (parts, limits) = (parts(plant), &parts(plant).limits);
+        let (data, limits) = (plant.data(), &plant.data().limits);
         let driven: Vec<_> = (0..plant.inputs()).filter(|&j| limits.reach[j] > 0.0).collect();
         let is_added =
             plant.settings().applied_input != AppliedInput::Own && driven.iter().all(|&j| limits.center[j] == 0.0);
         Self {
             rest: limits.center.map_with_location(|j, _, center| {
-                if is_added && driven.contains(&j) { parts.operating_point[0][j] } else { center }
+                if is_added && driven.contains(&j) { data.operating_point[0][j] } else { center }
             }),
             reach: driven.iter().map(|&j| limits.reach[j]).collect(),
-            steps: driven.iter().map(|&j| parts.rate[j] * plant.sample_time()).collect(),
+            steps: driven.iter().map(|&j| data.rate[j] * plant.sample_time()).collect(),
             is_ball: limits.is_ball,
             room: 1.0,
-            footprint: Footprint::new(parts, &driven).map(Arc::new),
+            footprint: Footprint::new(data, &driven).map(Arc::new),
             driven,
         }
     }

@@ -1,6 +1,6 @@
 //! The findings for each part, in words. Two parts are told apart if each mode of one is told from each mode of the other.
 
-use zonodiag::internal::{Mode, parts};
+use zonodiag::internal::Mode;
 
 use super::Findings;
 use super::pairs::Answer;
@@ -10,12 +10,9 @@ use zonodiag_support::text::joined;
 impl Findings<'_> {
     /// A line for each part.
     pub(super) fn by_part(&self) -> Vec<String> {
-        let parts = parts(self.plant);
+        let data = self.plant.data();
         let part_of = |mode: &Mode| {
-            parts
-                .replaceable
-                .iter()
-                .position(|part| part.modes.iter().any(|&number| parts.modes[number].name == mode.name))
+            data.parts.iter().position(|part| part.modes.iter().any(|&number| data.modes[number].name == mode.name))
         };
         let line = |part: usize| {
             let (mut longest, mut doubtful) = (0, Vec::new());
@@ -31,13 +28,13 @@ impl Findings<'_> {
             }
             doubtful.sort_unstable();
             doubtful.dedup();
-            let named = |other: &Option<usize>| other.map_or("a healthy plant".into(), |other| part_name(parts, other));
+            let named = |other: &Option<usize>| other.map_or("a healthy plant".into(), |other| part_name(data, other));
             let finding = match doubtful.iter().map(named).collect::<Vec<_>>() {
                 others if others.is_empty() => format!("told from all the rest in {}", self.duration(longest)),
                 others => format!("may be left beside {}", joined(&others, "or")),
             };
-            format!("  {}: {finding}", part_name(parts, part))
+            format!("  {}: {finding}", part_name(data, part))
         };
-        (0..parts.replaceable.len()).map(line).collect()
+        (0..data.parts.len()).map(line).collect()
     }
 }

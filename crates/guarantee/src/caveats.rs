@@ -1,7 +1,7 @@
 //! What a user should know about a plant file beside its guarantees.
 
 use zonodiag::Plant;
-use zonodiag::internal::{Mode, SIGMA_FACTOR, detectable, parts};
+use zonodiag::internal::{Mode, SIGMA_FACTOR, detectable};
 
 use super::allowed::Allowed;
 use super::contest::Behaviour;
@@ -9,22 +9,22 @@ use zonodiag_support::text::{counted, rounded, seconds};
 
 /// The sentences that apply, each on its own line.
 pub fn caveats(plant: &Plant, allowed: &Allowed) -> String {
-    let (parts, settings) = (parts(plant), plant.settings());
+    let (data, settings) = (plant.data(), plant.settings());
     let mut lines = vec![format!("{} is detectable.", plant.name())];
-    lines.extend(parts.modes.iter().filter_map(|mode| undetectable(plant, mode)));
-    if parts.system.stabilising_feedback(&parts.limits.reach).is_some() {
+    lines.extend(data.modes.iter().filter_map(|mode| undetectable(plant, mode)));
+    if data.system.stabilising_feedback(&data.limits.reach).is_some() {
         lines.push(
             "It is unstable. The inputs below are whole commands, and a controller will cancel part of a test input."
                 .into(),
         );
     }
-    if allowed.rest != parts.limits.center {
+    if allowed.rest != data.limits.center {
         lines.push(
             "The test input is added to the operating point's command, and the controller is taken to hold that."
                 .into(),
         );
     }
-    if parts.measured.contains(&true) {
+    if data.measured.contains(&true) {
         lines.push("Measured inputs are taken to stay at the operating point.".into());
     }
     lines.extend(false_alarms(plant));
@@ -45,7 +45,7 @@ fn undetectable(plant: &Plant, mode: &Mode) -> Option<String> {
     let lost: Vec<_> = (0..plant.outputs()).filter(is_lost).collect();
     lost.iter().for_each(|&i| system.c.row_mut(i).fill(0.0));
     let is_different = mode.changes_model() || !lost.is_empty();
-    (is_different && detectable(&system, &parts(plant).amplitude).is_err()).then(|| {
+    (is_different && detectable(&system, &plant.data().amplitude).is_err()).then(|| {
         let sensors: Vec<_> = lost.iter().map(|i| (i + 1).to_string()).collect();
         let cause = if lost.is_empty() { "with its own model".into() } else { format!("without sensor {}", sensors.join(" and ")) };
         format!(
@@ -58,7 +58,7 @@ fn undetectable(plant: &Plant, mode: &Mode) -> Option<String> {
 
 /// How often Gaussian noise breaks the promise, if the file gives any bound by `sigma`.
 fn false_alarms(plant: &Plant) -> Option<String> {
-    let ([initial, disturbance, noise], settings) = (parts(plant).sigma_entries, plant.settings());
+    let ([initial, disturbance, noise], settings) = (plant.data().sigma_entries, plant.settings());
     let outside = |entries: usize| -(entries as f64 * (-libm::erfc(SIGMA_FACTOR / 2f64.sqrt())).ln_1p()).exp_m1();
     let mut text = format!("A bound given by sigma reaches {SIGMA_FACTOR} standard deviations to either side.");
     if disturbance + noise > 0 {

@@ -1,7 +1,7 @@
 //! What a sequence alone adds to the healthy plant's outputs, in units of their `output_change`: while it runs, and for
 //! ever after if it is cut off at any sample.
 
-use zonodiag::internal::{Parts, stack};
+use zonodiag::internal::{PlantData, stack};
 
 use super::solve::{Matrix, Vector};
 
@@ -29,17 +29,17 @@ pub struct Footprint {
 
 impl Footprint {
     /// `None` if no output has a limit.
-    pub fn new(parts: &Parts, driven: &[usize]) -> Option<Self> {
-        let limited: Vec<_> = (0..parts.output_change.len()).filter(|&i| parts.output_change[i].is_finite()).collect();
+    pub fn new(data: &PlantData, driven: &[usize]) -> Option<Self> {
+        let limited: Vec<_> = (0..data.output_change.len()).filter(|&i| data.output_change[i].is_finite()).collect();
         if limited.is_empty() || driven.is_empty() {
             return None;
         }
         let in_limits = |matrix: &Matrix| {
             matrix
                 .select_rows(&limited)
-                .map_with_location(|i, _, entry| entry / (parts.output_change[limited[i]] * (1.0 - RESERVE)))
+                .map_with_location(|i, _, entry| entry / (data.output_change[limited[i]] * (1.0 - RESERVE)))
         };
-        let system = &parts.system;
+        let system = &data.system;
         let (a, b) = (system.a.clone(), system.b.select_columns(driven));
         let (c, d) = (in_limits(&system.c), in_limits(&system.d.select_columns(driven)));
         let (mut rows, mut stride, mut peaks) = (vec![c.clone()], a.clone(), c.abs());

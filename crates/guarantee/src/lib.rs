@@ -27,7 +27,6 @@ mod tests;
 mod words;
 
 use zonodiag::Plant;
-use zonodiag::internal::parts;
 
 use advice::Advice;
 use allowed::Allowed;
@@ -69,7 +68,7 @@ pub struct Findings<'a> {
 /// Finds out which modes of `plant` can be told apart, and how.
 pub fn check<'a>(plant: &'a Plant, request: Request, progress: &dyn Progress) -> Findings<'a> {
     let allowed = Allowed::new(plant);
-    let (pairs, longest) = pairs::compare(parts(plant), &allowed, request.samples, request.effort, progress);
+    let (pairs, longest) = pairs::compare(plant.data(), &allowed, request.samples, request.effort, progress);
     let (optimum, is_partial_wanted, advice) = (Optimum::default(), request.partial, Vec::new());
     let mut findings = Findings { plant, allowed, pairs, longest, optimum, too_short: 0, is_partial_wanted, advice };
     findings.optimum = findings.common_sequence(request, progress);

@@ -1,7 +1,7 @@
 //! What can be said of each pair of modes by itself.
 
 use rayon::prelude::*;
-use zonodiag::internal::{Mode, Parts, spectral_radius};
+use zonodiag::internal::{Mode, PlantData, spectral_radius};
 
 use super::allowed::Allowed;
 use super::contest::Contest;
@@ -40,13 +40,13 @@ impl Pair<'_> {
 
 /// Every pair with its answer, and the most samples that were tried, which are at most `samples`.
 pub fn compare<'a>(
-    parts: &'a Parts,
+    data: &'a PlantData,
     allowed: &Allowed,
     samples: usize,
     effort: f64,
     progress: &dyn Progress,
 ) -> (Vec<Pair<'a>>, usize) {
-    let modes = &parts.modes;
+    let modes = &data.modes;
     let pair = |modes: [&'a Mode; 2]| {
         let (contests, lingering) = Contest::between(modes, 0.0);
         Pair { modes, contests, lingering, answer: Answer::Open }
@@ -55,10 +55,10 @@ pub fn compare<'a>(
         (0..modes.len()).flat_map(|i| (i + 1..modes.len()).map(move |j| [&modes[i], &modes[j]])).map(pair).collect();
     let contests =
         pairs.iter().flat_map(|pair| &pair.contests).filter(|contest| !contest.overlaps()).count().max(1) as f64;
-    let growth = modes.iter().filter(|mode| mode.changes_model()).map(|mode| &mode.system).chain([&parts.system]);
+    let growth = modes.iter().filter(|mode| mode.changes_model()).map(|mode| &mode.system).chain([&data.system]);
     let growth = growth.map(|system| spectral_radius(&system.a)).fold(1.0, f64::max);
     let [sought, proven] = MOST_GROWTH.map(|most| (most.ln() / growth.ln()) as usize);
-    let is_affordable = |samples: &usize| step_work(parts, *samples) * contests <= STEP_SHARE * effort;
+    let is_affordable = |samples: &usize| step_work(data, *samples) * contests <= STEP_SHARE * effort;
     let longest = (1..=samples.min(sought)).take_while(is_affordable).last().unwrap_or(1);
     let lags = (1..=proven.min(100)).take_while(is_affordable).last().unwrap_or(1);
 
@@ -85,8 +85,8 @@ pub fn compare<'a>(
 
 /// The operations of one step of the search for one contest: the stacked outputs squared times their generators, and
 /// the nearest sequence.
-fn step_work(parts: &Parts, samples: usize) -> f64 {
-    let system = &parts.system;
+fn step_work(data: &PlantData, samples: usize) -> f64 {
+    let system = &data.system;
     let [initial, disturbance, noise] =
         [&system.initial, &system.disturbance, &system.noise].map(|set| set.generators.nrows());
     let (rows, entries) = ((samples + 1) * system.c.nrows(), samples * system.b.ncols());

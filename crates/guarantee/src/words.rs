@@ -1,7 +1,7 @@
 //! The findings as sentences, and the sequence as CSV.
 
 use zonodiag::Interval;
-use zonodiag::internal::{Mode, parts};
+use zonodiag::internal::Mode;
 
 use super::Findings;
 use super::advice::{Advice, Remedy};
@@ -34,7 +34,7 @@ impl Findings<'_> {
     pub fn csv(&self) -> Option<String> {
         let Sequence { samples, x } =
             self.optimum.best.as_ref().filter(|_| self.is_partial_wanted || self.is_complete())?;
-        let (plant, inputs) = (self.plant, self.allowed.commands(&parts(self.plant).limits.center, x, *samples));
+        let (plant, inputs) = (self.plant, self.allowed.commands(&self.plant.data().limits.center, x, *samples));
         let header = (1..=plant.inputs()).fold("time".to_owned(), |row, i| format!("{row},u[{i}]")) + "\n";
         Some(inputs.column_iter().take(*samples).enumerate().fold(header, |text, (k, u)| {
             text + &u.iter().fold(rounded(k as f64 * plant.sample_time(), 15), |row, u| format!("{row},{u:?}")) + "\n"

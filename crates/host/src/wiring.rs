@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use zonodiag::Plant;
-use zonodiag::internal::{Label, parts};
+use zonodiag::internal::Label;
 use zonodiag_units::{Conversion, Unit};
 
 use super::plant::Role;
@@ -42,19 +42,18 @@ fn found(wanted: Vec<Option<Wanted>>, find: impl Fn(&[Wanted]) -> Result<Vec<Por
 impl Wires {
     /// Matches the ports by name, and refuses one whose unit is not the plant file's.
     pub fn find(plant: &Plant, fmu: &PlantFmu, names: &PortNames) -> Result<Self> {
-        let parts = parts(plant);
+        let data = plant.data();
         let [inputs, outputs] =
             [fmu.inputs(), fmu.outputs()].map(|ports| Vec::from_iter(ports.into_iter().map(|p| p.name)));
-        let mut read: Vec<_> = Wanted::array("y", &parts.outputs, "--y", &names.y)?.into_iter().map(Some).collect();
-        let applied = Wanted::array("u_applied", &parts.inputs, "--u-applied", &names.u_applied)?;
+        let mut read: Vec<_> = Wanted::array("y", &data.outputs, "--y", &names.y)?.into_iter().map(Some).collect();
+        let applied = Wanted::array("u_applied", &data.inputs, "--u-applied", &names.u_applied)?;
         let is_output = |signal: &Wanted| !signal.matches(&outputs).is_empty();
-        let is_measured = |j: usize| parts.measured[j];
+        let is_measured = |j: usize| data.measured[j];
         let has_controller = !names.u_applied.is_empty()
             || applied.iter().enumerate().any(|(j, signal)| !is_measured(j) && is_output(signal));
 
         let mut driven = Vec::new();
-        for (j, (u, applied)) in
-            Wanted::array("u", &parts.inputs, "--u", &names.u)?.into_iter().zip(applied).enumerate()
+        for (j, (u, applied)) in Wanted::array("u", &data.inputs, "--u", &names.u)?.into_iter().zip(applied).enumerate()
         {
             let is_shown =
                 if is_measured(j) { is_output(&applied) || !names.u_applied.is_empty() } else { has_controller };
@@ -75,9 +74,9 @@ impl Wires {
             u_applied,
         };
 
-        let commands = [&wires.u, &wires.u_applied].map(|ports| ports.iter().zip(&parts.inputs));
+        let commands = [&wires.u, &wires.u_applied].map(|ports| ports.iter().zip(&data.inputs));
         let commands = commands.into_iter().flatten().filter_map(|(port, label)| Some((port.as_ref()?, label)));
-        for (port, label) in wires.y.iter().zip(&parts.outputs).chain(commands) {
+        for (port, label) in wires.y.iter().zip(&data.outputs).chain(commands) {
             same_unit(fmu, port, label)?;
         }
         Ok(wires)
@@ -129,8 +128,8 @@ impl Wires {
     /// A warning if `[input]` lies away from zero, as a whole command does, while the FMU adds it to a controller's.
     /// An FMU that does not run gives none.
     pub fn doubled_command(&self, plant: &Plant, fmu: &PlantFmu) -> Option<String> {
-        let (limits, period) = (&parts(plant).limits, plant.sample_time());
-        let is_whole = |j: &usize| !parts(plant).measured[*j] && limits.center[*j].abs() > limits.reach[*j];
+        let (limits, period) = (&plant.data().limits, plant.sample_time());
+        let is_whole = |j: &usize| !plant.data().measured[*j] && limits.center[*j].abs() > limits.reach[*j];
         let mut suspects = (0..plant.inputs()).filter(|j| is_whole(j) && self.u_applied[*j].is_some()).peekable();
         suspects.peek()?;
         let (rest, steps) = (self.sent(limits.center.as_slice()), fmu.sub_steps(period).ok()?);
@@ -149,14 +148,14 @@ impl Wires {
     /// The limits of the test input, cut down to what the ports allow, and a sentence for each that was cut. A plant
     /// that clips its input would look like one with a weak actuator.
     pub fn allowed_limits(&self, plant: &Plant) -> Result<(Vec<[f64; 2]>, Vec<String>)> {
-        let (limits, mut ranges, mut notes) = (&parts(plant).limits, Vec::new(), Vec::new());
+        let (limits, mut ranges, mut notes) = (&plant.data().limits, Vec::new(), Vec::new());
         for (j, port) in self.u.iter().enumerate() {
             let wished = [limits.center[j] - limits.reach[j], limits.center[j] + limits.reach[j]];
             let rounding = 1e-9 * (limits.center[j].abs() + limits.reach[j]);
             let Some(port) =
                 port.as_ref().filter(|port| wished[0] < port.min - rounding || wished[1] > port.max + rounding)
             else {
-                ranges.push(parts(plant).measured_range[j].map_or(wished, |stated| [stated.min, stated.max]));
+                ranges.push(plant.data().measured_range[j].map_or(wished, |stated| [stated.min, stated.max]));
                 continue;
             };
             let span = |[min, max]: [f64; 2]| format!("{} to {}", rounded(min, 9), rounded(max, 9));

@@ -28,7 +28,6 @@ mod table;
 use std::io::Read;
 
 use anyhow::Result;
-use zonodiag::internal::{log_form, parts};
 use zonodiag::{AppliedInput, Plant};
 
 pub use calendar::Origin;
@@ -86,11 +85,11 @@ pub fn read_with_progress(
     progress: &dyn Progress,
     mut take: impl Take,
 ) -> Result<Reading> {
-    let expected = Expected { inputs: &parts(plant).inputs, outputs: &parts(plant).outputs, form: log_form(plant) };
+    let expected = Expected { inputs: &plant.data().inputs, outputs: &plant.data().outputs, form: plant.log_form() };
     let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
     let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
-    let waits_for_command = reader.late_u && parts(plant).modes.iter().any(|mode| mode.system.d.amax() > 0.0);
+    let waits_for_command = reader.late_u && plant.data().modes.iter().any(|mode| mode.system.d.amax() > 0.0);
     let rules = Rules {
         period,
         settings,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use zonodiag::Plant;
-use zonodiag::internal::{Output, parts};
+use zonodiag::internal::Output;
 
 use zonodiag_host::Unit;
 use zonodiag_logs::Origin;
@@ -87,7 +87,7 @@ pub struct Events {
 /// Which output broke its bound at this sample, and by how many times.
 fn breach(plant: &Plant, signals: &Signals, unit: &impl Unit) -> Option<String> {
     let i = (unit.read(Output::BreachOutput) as usize).checked_sub(1)?;
-    let (name, factor) = (signal_name("y", i, parts(plant).outputs.get(i)?), unit.read(Output::BreachFactor));
+    let (name, factor) = (signal_name("y", i, plant.data().outputs.get(i)?), unit.read(Output::BreachFactor));
     // Rounded up, so that a bound that was only just broken does not read as 1 times.
     let times = rounded(if factor < 10.0 { (factor * 100.0).ceil() / 100.0 } else { factor }, 3);
     let is_outside = !(unit.read(Output::YMin(i))..=unit.read(Output::YMax(i))).contains(&signals.y[i]);
@@ -108,7 +108,7 @@ impl Events {
     }
 
     pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl Unit) {
-        let (modes, is) = (&parts(plant).modes, |output| unit.read(output) != 0.0);
+        let (modes, is) = (&plant.data().modes, |output| unit.read(output) != 0.0);
         let now = Standing {
             detected: is(Output::FaultDetected),
             diagnosis: unit.read(Output::Diagnosis),
@@ -173,7 +173,7 @@ impl Events {
         }
         if likely != 0.0 && likely != std::mem::replace(&mut self.suspicion.likely, likely) {
             let name = if likely > 0.0 {
-                part_name(parts(plant), likely as usize - 1)
+                part_name(plant.data(), likely as usize - 1)
             } else {
                 "nothing that is listed".into()
             };

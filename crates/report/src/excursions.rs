@@ -1,7 +1,7 @@
 //! How far the signals of a run went outside the plant file's `[range]`, in words.
 
 use zonodiag::Interval;
-use zonodiag::internal::Parts;
+use zonodiag::internal::PlantData;
 
 use zonodiag_run::{Signals, amount, signal_name};
 use zonodiag_support::text::rounded;
@@ -18,11 +18,11 @@ fn distance(value: f64, range: &Interval) -> f64 {
 }
 
 impl Excursions {
-    pub fn add(&mut self, parts: &Parts, signals: &Signals) {
-        self.0.resize(parts.inputs.len() + parts.outputs.len(), None);
-        let (inputs, outputs) = self.0.split_at_mut(parts.inputs.len());
-        let commands = inputs.iter_mut().zip(signals.u.unwrap_or_default()).zip(&parts.range.u);
-        for ((furthest, &value), range) in commands.chain(outputs.iter_mut().zip(signals.y).zip(&parts.range.y)) {
+    pub fn add(&mut self, data: &PlantData, signals: &Signals) {
+        self.0.resize(data.inputs.len() + data.outputs.len(), None);
+        let (inputs, outputs) = self.0.split_at_mut(data.inputs.len());
+        let commands = inputs.iter_mut().zip(signals.u.unwrap_or_default()).zip(&data.range.u);
+        for ((furthest, &value), range) in commands.chain(outputs.iter_mut().zip(signals.y).zip(&data.range.y)) {
             if distance(value, range) > furthest.map_or(0.0, |furthest| distance(furthest, range)) {
                 *furthest = Some(value);
             }
@@ -30,13 +30,13 @@ impl Excursions {
     }
 
     /// A sentence for each signal that left its range.
-    pub fn tell(&self, parts: &Parts) -> Vec<String> {
+    pub fn tell(&self, data: &PlantData) -> Vec<String> {
         let sentence = |(signal, furthest): (usize, &Option<f64>)| {
-            let (array, index, label, range) = match signal.checked_sub(parts.inputs.len()) {
-                None => ("u", signal, &parts.inputs[signal], parts.range.u[signal]),
-                Some(i) => ("y", i, &parts.outputs[i], parts.range.y[i]),
+            let (array, index, label, range) = match signal.checked_sub(data.inputs.len()) {
+                None => ("u", signal, &data.inputs[signal], data.range.u[signal]),
+                Some(i) => ("y", i, &data.outputs[i], data.range.y[i]),
             };
-            let is_command = array == "u" && !parts.measured[index];
+            let is_command = array == "u" && !data.measured[index];
             let (name, value) = (signal_name(array, index, label), amount(&rounded((*furthest)?, 6), label));
             let ends =
                 [range.min, range.max].map(|end| if end.is_finite() { rounded(end, 6) } else { end.to_string() });

@@ -1,6 +1,6 @@
 //! The one sentence to act on: which part, what is wrong with it, how much, since when, and how sure that is.
 
-use zonodiag::internal::{Label, Output, Parts};
+use zonodiag::internal::{Label, Output, PlantData};
 use zonodiag::{FaultKind, LikelyPart};
 
 use zonodiag_host::Unit;
@@ -33,18 +33,18 @@ fn percent(weight: f64) -> String {
 }
 
 /// The label of the first actuator or sensor that `part` touches, which gives a size its unit.
-fn label_of(parts: &Parts, part: usize, is_sensor: bool) -> Label {
-    let mut modes = parts.replaceable[part].modes.iter().map(|&mode| &parts.modes[mode]);
+fn label_of(data: &PlantData, part: usize, is_sensor: bool) -> Label {
+    let mut modes = data.parts[part].modes.iter().map(|&mode| &data.modes[mode]);
     let label = modes.find_map(|mode| match is_sensor {
-        true => mode.faulty_sensors().next().map(|i| &parts.outputs[i]),
-        false => mode.faulty_actuators().next().map(|j| &parts.inputs[j]),
+        true => mode.faulty_sensors().next().map(|i| &data.outputs[i]),
+        false => mode.faulty_actuators().next().map(|j| &data.inputs[j]),
     });
     label.cloned().unwrap_or_default()
 }
 
 impl Naming {
-    pub fn read(parts: &Parts, unit: &impl Unit) -> Self {
-        let (is, numbers) = (|output| unit.read(output) != 0.0, 0..parts.replaceable.len());
+    pub fn read(data: &PlantData, unit: &impl Unit) -> Self {
+        let (is, numbers) = (|output| unit.read(output) != 0.0, 0..data.parts.len());
         Self {
             proven: (unit.read(Output::FaultyPart) as usize).checked_sub(1),
             likely: match unit.read(Output::LikelyPart) {
@@ -68,8 +68,8 @@ impl Naming {
     }
 
     /// What is wrong with `part` and by how much, such as `at 50% of its gain`.
-    fn ailment(&self, parts: &Parts, part: usize) -> String {
-        let sized = |size: f64, is_sensor: bool| amount(&rounded(size, 3), &label_of(parts, part, is_sensor));
+    fn ailment(&self, data: &PlantData, part: usize) -> String {
+        let sized = |size: f64, is_sensor: bool| amount(&rounded(size, 3), &label_of(data, part, is_sensor));
         let (share, side) = (format!("{:.0}%", 100.0 * self.size), if self.size < 0.0 { "low" } else { "high" });
         match self.kind {
             Some(FaultKind::Gain) => format!("at {share} of its gain"),
@@ -92,9 +92,9 @@ impl Naming {
     }
 
     /// Why `part` is only likely.
-    fn doubt(&self, parts: &Parts, part: usize) -> String {
+    fn doubt(&self, data: &PlantData, part: usize) -> String {
         let others: Vec<_> =
-            self.left.iter().filter(|&&other| other != part).map(|&other| part_name(parts, other)).collect();
+            self.left.iter().filter(|&&other| other != part).map(|&other| part_name(data, other)).collect();
         match others.len() {
             _ if self.is_out_of_range => "Not proven: the plant is outside the range of its model.".into(),
             _ if !self.is_detected => "Not yet proven: a healthy plant cannot be ruled out.".into(),
@@ -105,26 +105,26 @@ impl Naming {
     }
 
     /// The parts that have some weight, the heaviest first, each with its weight.
-    fn ranked(&self, parts: &Parts) -> Vec<String> {
+    fn ranked(&self, data: &PlantData) -> Vec<String> {
         let mut ranked: Vec<_> = self.weights.iter().enumerate().filter(|(_, weight)| **weight >= SLIGHT).collect();
         ranked.sort_by(|a, b| b.1.total_cmp(a.1));
-        let shown = |(part, weight): (usize, &f64)| format!("{} ({})", part_name(parts, part), percent(*weight));
+        let shown = |(part, weight): (usize, &f64)| format!("{} ({})", part_name(data, part), percent(*weight));
         ranked.into_iter().take(MOST_NAMED).map(shown).collect()
     }
 
     /// The sentence, and another on how sure it is. `onset` says when the likely fault began. `None` if nothing is amiss.
-    pub fn headline(&self, parts: &Parts, onset: &str) -> Option<String> {
+    pub fn headline(&self, data: &PlantData, onset: &str) -> Option<String> {
         let wrong = if self.is_detected { "Something is wrong" } else { "Something seems to be wrong" };
         let proof = "Proven while the plant stays within its bounds: no other listed part explains the data.";
         Some(match (self.proven, self.likely) {
             (Some(part), LikelyPart::Part(_)) => {
-                let (name, ailment) = (part_name(parts, part), self.ailment(parts, part));
+                let (name, ailment) = (part_name(data, part), self.ailment(data, part));
                 format!("The faulty part is {name}, most likely {ailment} since {onset}. {proof}")
             }
-            (Some(part), _) => format!("The faulty part is {}. {proof}", part_name(parts, part)),
+            (Some(part), _) => format!("The faulty part is {}. {proof}", part_name(data, part)),
             (None, LikelyPart::Part(number)) => {
-                let (name, ailment) = (part_name(parts, number - 1), self.ailment(parts, number - 1));
-                format!("Most likely {name}, {ailment} since {onset}. {}", self.doubt(parts, number - 1))
+                let (name, ailment) = (part_name(data, number - 1), self.ailment(data, number - 1));
+                format!("Most likely {name}, {ailment} since {onset}. {}", self.doubt(data, number - 1))
             }
             (None, LikelyPart::Unlisted) => format!("{wrong}, but no fault that the plant file lists fits the data."),
             (None, LikelyPart::Undecided) if self.is_detected || self.warns => {
@@ -135,8 +135,8 @@ impl Naming {
     }
 
     /// A sentence on the weights, if something is amiss and no part is proven.
-    pub fn weights_in_words(&self, parts: &Parts) -> Option<String> {
-        let mut ranked = self.ranked(parts);
+    pub fn weights_in_words(&self, data: &PlantData) -> Option<String> {
+        let mut ranked = self.ranked(data);
         let rest = 1.0 - self.weights.iter().sum::<f64>();
         ranked.extend((rest >= SLIGHT).then(|| format!("something that is not listed ({})", percent(rest))));
         let is_worth_saying =

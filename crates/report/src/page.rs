@@ -3,7 +3,7 @@
 use anyhow::Result;
 use quick_xml::escape::escape;
 use zonodiag::Plant;
-use zonodiag::internal::{Label, Output, parts};
+use zonodiag::internal::{Label, Output};
 
 use super::chart::{self, Layer, Style};
 use super::sizes::Size;
@@ -56,9 +56,9 @@ impl<'a> Report<'a> {
             (0..plant.outputs()).flat_map(|i| [Channel::Measured(i), Channel::Predicted(i), Channel::Moved(i)]),
         );
         channels.extend((0..plant.inputs()).map(Channel::Command));
-        for number in 0..parts(plant).modes.len() {
+        for number in 0..plant.data().modes.len() {
             channels.push(Channel::Left(number));
-            channels.extend(Size::of(parts(plant), number).into_iter().map(Channel::Size));
+            channels.extend(Size::of(plant.data(), number).into_iter().map(Channel::Size));
         }
         Self { plant, channels, trace: Trace::default(), is_unexplained: false }
     }
@@ -135,18 +135,18 @@ impl<'a> Report<'a> {
     }
 
     fn charts(&self, buckets: &[Bucket]) -> Result<String> {
-        let parts = parts(self.plant);
+        let data = self.plant.data();
         let spans = |wanted: Channel| -> Vec<Span> {
             let index = self.channels.iter().position(|channel| *channel == wanted);
             buckets.iter().map(|bucket| bucket.spans[index?]).collect()
         };
         let diagnosis = spans(Channel::Diagnosis);
-        let lanes = parts.modes.iter().enumerate().map(|(number, mode)| {
+        let lanes = data.modes.iter().enumerate().map(|(number, mode)| {
             let standing = |(left, named): (&Span, &Span)| left.map(|_| *named == Some([number as f64; 2]));
             (mode.name.as_str(), spans(Channel::Left(number)).iter().zip(&diagnosis).map(standing).collect())
         });
         let mut weights = vec![("warning".to_owned(), spans(Channel::Warning))];
-        weights.extend((0..parts.replaceable.len()).map(|part| (part_name(parts, part), spans(Channel::Weight(part)))));
+        weights.extend((0..data.parts.len()).map(|part| (part_name(data, part), spans(Channel::Weight(part)))));
         let mut html = figure(
             "Evidence, which proves nothing: the warning, and each part's weight from 0 to 1",
             &chart::shares(buckets, &weights)?,
@@ -155,7 +155,7 @@ impl<'a> Report<'a> {
             "Proof: the modes left, light while possible and dark while only one is",
             &chart::timeline(buckets, &lanes.collect::<Vec<_>>())?,
         );
-        for (i, label) in parts.outputs.iter().enumerate() {
+        for (i, label) in data.outputs.iter().enumerate() {
             let likely = spans(Channel::Likely(i));
             let and =
                 if likely.iter().any(Option::is_some) { ", and in orange what the likely fault predicts" } else { "" };
@@ -169,7 +169,7 @@ impl<'a> Report<'a> {
                 &chart::signal(buckets, &layers)?,
             );
         }
-        for (i, label) in parts.inputs.iter().enumerate() {
+        for (i, label) in data.inputs.iter().enumerate() {
             let layers = [Layer(Style::Steps, spans(Channel::Command(i)))];
             html += &figure(
                 &format!("{}: the command", title("u", i, label).trim_end()),
@@ -180,15 +180,15 @@ impl<'a> Report<'a> {
         let at_end = |channel| spans(channel).last().copied().flatten();
         for channel in self.channels.iter().filter(|_| at_end(Channel::Left(0)).is_none()) {
             if let Channel::Size(size) = channel
-                && at_end(*channel).is_some_and(|bounds| size.is_narrowed(parts, bounds))
+                && at_end(*channel).is_some_and(|bounds| size.is_narrowed(data, bounds))
             {
-                html += &figure(&size.title(parts), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);
+                html += &figure(&size.title(data), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);
             }
         }
-        for (i, label) in parts.outputs.iter().enumerate() {
+        for (i, label) in data.outputs.iter().enumerate() {
             let moved = spans(Channel::Moved(i));
             if moved.iter().flatten().any(|span| *span != [0.0; 2]) {
-                let limit = Some(parts.output_change[i]).filter(|limit| limit.is_finite()).map(|limit| [-limit, limit]);
+                let limit = Some(data.output_change[i]).filter(|limit| limit.is_finite()).map(|limit| [-limit, limit]);
                 let within = if limit.is_some() { ", within output_change" } else { "" };
                 let layers = [Layer(Style::Limit, vec![limit; moved.len()]), Layer(Style::Steps, moved)];
                 let title = format!("{}: what the test input alone added{within}", title("y", i, label).trim_end());

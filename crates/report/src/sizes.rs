@@ -1,7 +1,7 @@
 //! How large a fault is: the bounds on its gains and offsets, and those bounds in words.
 
 use zonodiag::Interval;
-use zonodiag::internal::{Label, Output, Parts};
+use zonodiag::internal::{Label, Output, PlantData};
 
 use zonodiag_host::Unit;
 use zonodiag_run::{amount, signal_name};
@@ -24,8 +24,8 @@ pub struct Size {
 
 impl Size {
     /// All that `mode` states as other than healthy. The gain of a part that is stuck goes without saying.
-    pub fn of(parts: &Parts, mode: usize) -> Vec<Self> {
-        let stated = &parts.modes[mode];
+    pub fn of(data: &PlantData, mode: usize) -> Vec<Self> {
+        let stated = &data.modes[mode];
         let lists =
             [(false, &stated.gains, &stated.input_offsets), (true, &stated.sensor_gains, &stated.sensor_offsets)];
         let mut sizes = Vec::new();
@@ -53,8 +53,8 @@ impl Size {
     }
 
     /// Whether the `bounds` say more than the plant file does.
-    pub fn is_narrowed(self, parts: &Parts, [min, max]: [f64; 2]) -> bool {
-        let mode = &parts.modes[self.mode];
+    pub fn is_narrowed(self, data: &PlantData, [min, max]: [f64; 2]) -> bool {
+        let mode = &data.modes[self.mode];
         let stated = match (self.is_sensor, self.is_gain) {
             (false, true) => mode.gains[self.index],
             (false, false) => mode.input_offsets[self.index],
@@ -64,41 +64,41 @@ impl Size {
         min > stated.min || max < stated.max
     }
 
-    fn signal(self, parts: &Parts) -> (String, &Label) {
+    fn signal(self, data: &PlantData) -> (String, &Label) {
         let (array, label) =
-            if self.is_sensor { ("y", &parts.outputs[self.index]) } else { ("u", &parts.inputs[self.index]) };
+            if self.is_sensor { ("y", &data.outputs[self.index]) } else { ("u", &data.inputs[self.index]) };
         (signal_name(array, self.index, label), label)
     }
 
-    fn is_stuck(self, parts: &Parts) -> bool {
-        let mode = &parts.modes[self.mode];
+    fn is_stuck(self, data: &PlantData) -> bool {
+        let mode = &data.modes[self.mode];
         let gain = if self.is_sensor { mode.sensor_gains[self.index] } else { mode.gains[self.index] };
         !self.is_gain && gain == ZERO && !mode.gradual
     }
 
-    pub fn title(self, parts: &Parts) -> String {
-        let ((name, label), mode) = (self.signal(parts), &parts.modes[self.mode].name);
+    pub fn title(self, data: &PlantData) -> String {
+        let ((name, label), mode) = (self.signal(data), &data.modes[self.mode].name);
         let unit = if self.is_gain || label.unit.is_empty() { String::new() } else { format!(", in {}", label.unit) };
-        match self.is_stuck(parts) {
+        match self.is_stuck(data) {
             true => format!("Where {name} is stuck under {mode}{unit}"),
             false => format!("{} on {name} under {mode}{unit}", if self.is_gain { "Gain" } else { "Offset" }),
         }
     }
 
     /// Such as `u[1] is stuck between 2.1 and 2.4 V`.
-    pub fn words(self, parts: &Parts, unit: &impl Unit) -> String {
-        let ((name, label), [min, max]) = (self.signal(parts), self.read(unit));
+    pub fn words(self, data: &PlantData, unit: &impl Unit) -> String {
+        let ((name, label), [min, max]) = (self.signal(data), self.read(unit));
         let (label, [low, high]) =
             (if self.is_gain { &Label::default() } else { label }, outwards(min, max, self.is_gain));
         let range = match (min.is_finite(), max.is_finite()) {
-            (false, false) if self.is_stuck(parts) => "at a value that is not known".into(),
+            (false, false) if self.is_stuck(data) => "at a value that is not known".into(),
             (false, false) => return format!("{name} may read anything"),
             (true, false) => format!("at {} or above", amount(&low, label)),
             (false, true) => format!("at {} or below", amount(&high, label)),
             _ if low == high => format!("at {}", amount(&low, label)),
             _ => format!("between {low} and {}", amount(&high, label)),
         };
-        match self.is_stuck(parts) {
+        match self.is_stuck(data) {
             true => format!("{name} is stuck {range}"),
             false => format!("the {} on {name} lies {range}", if self.is_gain { "gain" } else { "offset" }),
         }

@@ -1,7 +1,7 @@
 //! The verdict of a whole run, in words.
 
 use zonodiag::Plant;
-use zonodiag::internal::{Output, UNEXPLAINED_ADVICE, parts};
+use zonodiag::internal::{Output, UNEXPLAINED_ADVICE};
 
 use super::events::{Episode, Events, Moment};
 use super::excursions::Excursions;
@@ -32,11 +32,11 @@ pub struct Telling {
 
 /// A sentence for each mode that is left, if the data have narrowed its guaranteed bounds.
 fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
-    let parts = parts(plant);
+    let data = plant.data();
     let sentence = |&mode: &usize| {
-        let narrowed = Size::of(parts, mode).into_iter().filter(|size| size.is_narrowed(parts, size.read(unit)));
-        let words: Vec<_> = narrowed.map(|size| size.words(parts, unit)).collect();
-        (!words.is_empty()).then(|| format!("Under {}, {}.", parts.modes[mode].name, words.join(", and ")))
+        let narrowed = Size::of(data, mode).into_iter().filter(|size| size.is_narrowed(data, size.read(unit)));
+        let words: Vec<_> = narrowed.map(|size| size.words(data, unit)).collect();
+        (!words.is_empty()).then(|| format!("Under {}, {}.", data.modes[mode].name, words.join(", and ")))
     };
     left.iter().filter_map(sentence).collect()
 }
@@ -44,7 +44,7 @@ fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
 impl Story {
     pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl Unit) {
         self.events.add(plant, signals, unit);
-        self.excursions.add(parts(plant), signals);
+        self.excursions.add(plant.data(), signals);
         self.cut_short += unit.read(Output::CutShort) as u64;
     }
 
@@ -65,7 +65,7 @@ impl Story {
 
     /// The verdict and its details while the healthy mode is excluded.
     fn faulty(&self, plant: &Plant, account: &Account, naming: &Naming, unit: &impl Unit) -> (String, Vec<String>) {
-        let (modes, Episode { detected, isolated, unexplained }) = (&parts(plant).modes, &self.events.episode);
+        let (modes, Episode { detected, isolated, unexplained }) = (&plant.data().modes, &self.events.episode);
         let detected = detected.shown(account.origin);
         if let Some((moment, breach)) = unexplained {
             let moment = moment.shown(account.origin);
@@ -107,7 +107,7 @@ impl Story {
             let detail = "A healthy plant could still give these data, with errors as large as its bounds allow.";
             return (format!("Verdict: a warning since {warned}, but no fault is proven."), vec![detail.into()]);
         }
-        let (Events { detections, found_healthy, warnings, .. }, faults) = (&self.events, &parts(plant).modes[1..]);
+        let (Events { detections, found_healthy, warnings, .. }, faults) = (&self.events, &plant.data().modes[1..]);
         let lasting: Vec<_> =
             faults.iter().filter(|mode| mode.contains_healthy()).map(|mode| mode.name.as_str()).collect();
         let such = if lasting.is_empty() { "" } else { " with a least size" };
@@ -145,15 +145,15 @@ impl Story {
 
     /// `onset` is the run's time at which the likely fault began.
     pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl Unit, onset: f64) -> Telling {
-        let naming = Naming::read(parts(plant), unit);
+        let naming = Naming::read(plant.data(), unit);
         let is_faulty = unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Diagnosis) == -2.0;
         let (verdict, mut details) = match () {
             () if naming.proven.is_none() && self.is_lasting(&naming) => self.lasting(account),
             () if is_faulty => self.faulty(plant, account, &naming, unit),
             () => self.sound(plant, account, &naming),
         };
-        details.splice(..0, naming.weights_in_words(parts(plant)));
-        details.extend(self.excursions.tell(parts(plant)));
+        details.splice(..0, naming.weights_in_words(plant.data()));
+        details.extend(self.excursions.tell(plant.data()));
         if self.events.strayed > 0 {
             let samples = counted(self.events.strayed, "sample");
             details.push(format!("The plant was out of range at {samples}, and no part is named as certain there."));
@@ -172,7 +172,7 @@ impl Story {
             ));
         }
         details.extend(account.closing.iter().cloned());
-        let headline = naming.headline(parts(plant), &Moment::time_shown(onset, account.origin));
+        let headline = naming.headline(plant.data(), &Moment::time_shown(onset, account.origin));
         Telling { headline, verdict, details, events: self.events.listed(account.origin) }
     }
 }

@@ -15,10 +15,10 @@ use zonodiag_support::text::{counted, rounded, seconds};
 
 /// A table of how soon each part was named, over the runs of all its modes, and how far the weights could be trusted.
 fn by_part(rig: &Rig, outcomes: &[(usize, Vec<Outcome>)]) -> String {
-    let names: Vec<_> = (0..rig.parts.replaceable.len()).map(|part| part_name(rig.parts, part)).collect();
+    let names: Vec<_> = (0..rig.data.parts.len()).map(|part| part_name(rig.data, part)).collect();
     let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0).max(4);
     let mut table = row("part", width, &["proven", "mean", "likely", "mean"].map(String::from));
-    for (part, name) in rig.parts.replaceable.iter().zip(&names) {
+    for (part, name) in rig.data.parts.iter().zip(&names) {
         let runs: Vec<_> =
             outcomes.iter().filter(|(mode, _)| part.modes.contains(mode)).flat_map(|(_, runs)| runs).collect();
         let cells = |delay: fn(&Outcome) -> Option<u64>| {
@@ -79,7 +79,7 @@ pub fn campaign(
         let detected = format!("{:.1}%", 100.0 * tally.detected as f64 / runs as f64);
         let share = format!("{:.1}%", tally.percent_isolated());
         table += &row(
-            &rig.parts.modes[choice.mode].name,
+            &rig.data.modes[choice.mode].name,
             width,
             &[share, mean, worst, energy, tally.wrong.to_string(), detected],
         );

@@ -4,7 +4,7 @@ use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Output, Parts, parts, spectral_radius};
+use zonodiag::internal::{Output, PlantData, spectral_radius};
 use zonodiag::{AppliedInput, InputFilter, Plant, Settings};
 
 use super::Hosting;
@@ -20,7 +20,7 @@ const MEASURED_HOLD: u32 = 10;
 /// A plant, and what all its runs share.
 pub struct Rig<'a> {
     /// The plant's numbers.
-    pub parts: &'a Parts,
+    pub data: &'a PlantData,
     /// What the diagnoser must be given for this loop's wiring.
     pub settings: Settings,
     /// `K` of the controller `-K x` that an unstable plant gets.
@@ -66,41 +66,41 @@ impl<'a> Rig<'a> {
 
     /// The same, with a user's FMU in place of the model if there is `hosting`.
     pub fn around(plant: &'a Plant, settings: &Settings, hosting: Option<&'a Hosting>) -> Self {
-        let (parts, mut settings) = (parts(plant), settings.clone());
-        let system = &parts.system;
+        let (data, mut settings) = (plant.data(), settings.clone());
+        let system = &data.system;
         // Twice the least-effort gain keeps the loop stable under a far larger loss of effectiveness.
-        let feedback = (hosting.is_none().then(|| system.stabilising_feedback(&parts.limits.reach)).flatten())
+        let feedback = (hosting.is_none().then(|| system.stabilising_feedback(&data.limits.reach)).flatten())
             .map(|gain| if spectral_radius(&(&system.a - &system.b * &gain * 2.0)) < 1.0 { gain * 2.0 } else { gain });
         let is_shown = |j: usize| hosting.is_some_and(|hosting| hosting.shows_command(j));
-        let mut driven = (0..plant.inputs()).filter(|&j| !parts.measured[j]);
-        let is_added = settings.applied_input != AppliedInput::Own && driven.all(|j| parts.limits.center[j] == 0.0);
+        let mut driven = (0..plant.inputs()).filter(|&j| !data.measured[j]);
+        let is_added = settings.applied_input != AppliedInput::Own && driven.all(|j| data.limits.center[j] == 0.0);
         let bias = DVector::from_fn(plant.inputs(), |j, _| {
-            parts.operating_point[0][j] * f64::from(is_added && !parts.measured[j] && !is_shown(j))
+            data.operating_point[0][j] * f64::from(is_added && !data.measured[j] && !is_shown(j))
         });
         if feedback.is_some() || settings.applied_input != AppliedInput::Own || (0..plant.inputs()).any(is_shown) {
             settings.applied_input = AppliedInput::Past;
             // An output that holds the coming command needs that to be settled before the sample.
-            if parts.modes.iter().any(|mode| mode.system.d.amax() > 0.0) {
+            if data.modes.iter().any(|mode| mode.system.d.amax() > 0.0) {
                 (settings.applied_input, settings.input_delay) = (AppliedInput::Coming, 1);
             }
         }
         settings.input_filter = InputFilter::None;
-        Self { parts, settings, feedback, hosting, bias }
+        Self { data, settings, feedback, hosting, bias }
     }
 
     /// A run of the model that has taken no sample yet.
     pub fn start(&'a self, scenario: &'a Scenario) -> Run<'a> {
-        self.run(scenario, Box::new(Linear::new(self.parts, scenario)))
+        self.run(scenario, Box::new(Linear::new(self.data, scenario)))
     }
 
     /// The same for the user's FMU, if there is one.
     pub fn launch(&'a self, scenario: &'a Scenario) -> Result<Run<'a>> {
         let Some(hosting) = self.hosting else { return Ok(self.start(scenario)) };
-        Ok(self.run(scenario, Box::new(hosting.start(scenario, &(&self.parts.limits.center + &self.bias))?)))
+        Ok(self.run(scenario, Box::new(hosting.start(scenario, &(&self.data.limits.center + &self.bias))?)))
     }
 
     fn run(&'a self, scenario: &'a Scenario, mut process: Box<dyn Process + 'a>) -> Run<'a> {
-        let (center, state) = (&self.parts.limits.center, process.initial_state());
+        let (center, state) = (&self.data.limits.center, process.initial_state());
         let [held, designed, command, acted] = [(); 4].map(|()| center.clone());
         let (random, load, y) = (ChaCha8Rng::seed_from_u64(scenario.seed ^ 1 << 63), center * 0.0, DVector::zeros(0));
         Run {
@@ -154,10 +154,10 @@ impl Run<'_> {
 
     /// Random steps within each stated range. A measured input without one stays at the operating point.
     fn move_measured_inputs(&mut self) {
-        let parts = self.rig.parts;
-        for (j, range) in parts.measured_range.iter().enumerate() {
+        let data = self.rig.data;
+        for (j, range) in data.measured_range.iter().enumerate() {
             if let Some(range) = range.filter(|_| self.samples > 0 && self.random.random_ratio(1, MEASURED_HOLD)) {
-                self.load[j] = self.random.random_range(range.min..=range.max) - parts.limits.center[j];
+                self.load[j] = self.random.random_range(range.min..=range.max) - data.limits.center[j];
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Faults and upsets as the user types them, and as a sentence gives them back.
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::{Mode, Parts, parts};
+use zonodiag::internal::{Mode, PlantData};
 use zonodiag::{Interval, Plant};
 
 use super::scenario::{Place, Scenario, Upset};
@@ -90,7 +90,7 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<Choice> {
         flag.rsplit_once('=').filter(|_| !names.contains(&flag)).map_or((flag, None), |(n, g)| (n, Some(g)));
     let (mode, actuators, sensors, usual) = match (names.iter().position(|known| *known == name), place(plant, name)) {
         (Some(number), _) => {
-            let mode = &parts(plant).modes[number];
+            let mode = &plant.data().modes[number];
             (number, mode.faulty_actuators().collect(), mode.faulty_sensors().collect(), usual_key(mode))
         }
         (None, Some(Place::Input(j))) if given.is_some() => (0, vec![j], Vec::new(), "gain"),
@@ -149,9 +149,9 @@ impl Choice {
     }
 
     /// Puts the given sizes in place of those that were drawn. Beside them, a size that may be healthy is.
-    pub(super) fn apply(&self, parts: &Parts, scenario: &mut Scenario) {
+    pub(super) fn apply(&self, data: &PlantData, scenario: &mut Scenario) {
         let Scenario { gains, input_offsets, sensor_gains, sensor_offsets, drift, frozen, ramp, .. } = scenario;
-        let (mode, mut lists) = (&parts.modes[self.mode], [gains, input_offsets, sensor_gains, sensor_offsets, drift]);
+        let (mode, mut lists) = (&data.modes[self.mode], [gains, input_offsets, sensor_gains, sensor_offsets, drift]);
         let stated =
             [(&mode.gains, 1.0), (&mode.input_offsets, 0.0), (&mode.sensor_gains, 1.0), (&mode.sensor_offsets, 0.0)];
         for (values, (ranges, healthy)) in lists.iter_mut().zip(stated).filter(|_| !self.sizes.is_empty()) {
@@ -188,10 +188,10 @@ pub fn upset(plant: &Plant, flag: &str) -> Result<Upset> {
 
 /// The sizes of the fault in `scenario`, for a sentence. It is empty for a healthy plant.
 pub fn sizes(plant: &Plant, scenario: &Scenario) -> Vec<String> {
-    let (parts, period, mut words) = (parts(plant), plant.sample_time(), Vec::new());
+    let (data, period, mut words) = (plant.data(), plant.sample_time(), Vec::new());
     let actuators =
-        parts.inputs.iter().enumerate().map(|(j, label)| ("u", j, label, scenario.gains[j], scenario.input_offsets[j]));
-    let sensors = parts
+        data.inputs.iter().enumerate().map(|(j, label)| ("u", j, label, scenario.gains[j], scenario.input_offsets[j]));
+    let sensors = data
         .outputs
         .iter()
         .enumerate()

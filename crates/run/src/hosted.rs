@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Conditioner, parts};
+use zonodiag::internal::Conditioner;
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
 
 use super::process::Process;
@@ -49,7 +49,7 @@ impl Hosting {
         if let Some((conflict, _)) = conflicts.first().and_then(|note| note.split_once(". The test input")) {
             anyhow::bail!("{conflict}; change [input] to lie within that");
         }
-        let reads_after_setting = parts(plant).modes.iter().any(|mode| mode.system.d.amax() > 0.0);
+        let reads_after_setting = plant.data().modes.iter().any(|mode| mode.system.d.amax() > 0.0);
         ensure!(
             !reads_after_setting || wires.u_applied.iter().all(Option::is_none),
             "with D, y[k] holds u[k], but the FMU shows its command only over a step; set feedthrough = \"past\" in [wiring]"

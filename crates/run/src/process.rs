@@ -6,7 +6,7 @@ use anyhow::Result;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Parts, SIGMA_FACTOR, System, Zonotope};
+use zonodiag::internal::{PlantData, SIGMA_FACTOR, System, Zonotope};
 
 use super::scenario::{Place, Scenario};
 
@@ -24,21 +24,21 @@ pub trait Process {
 
 /// The plant file's own model, with seeded noise.
 pub struct Linear<'a> {
-    parts: &'a Parts,
+    data: &'a PlantData,
     scenario: &'a Scenario,
     random: ChaCha8Rng,
 }
 
 impl<'a> Linear<'a> {
-    pub fn new(parts: &'a Parts, scenario: &'a Scenario) -> Self {
+    pub fn new(data: &'a PlantData, scenario: &'a Scenario) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
         random.set_stream(scenario.mode as u64);
-        Self { parts, scenario, random }
+        Self { data, scenario, random }
     }
 
     /// A weight for each generator of one of the three bounds. Those of a bound from `sigma` are Gaussian.
     fn weights(&mut self, count: usize, bound: usize) -> DVector<f64> {
-        let is_gaussian = self.parts.sigma_entries[bound] > 0;
+        let is_gaussian = self.data.sigma_entries[bound] > 0;
         DVector::from_fn(count, |_, _| match self.random.random_range(-1.0..=1.0_f64) {
             uniform if self.scenario.extreme => uniform.signum(),
             uniform if is_gaussian => {
@@ -57,8 +57,8 @@ impl<'a> Linear<'a> {
         set: fn(&System) -> &Zonotope,
         of: impl Fn(&System) -> DVector<f64>,
     ) -> [DVector<f64>; 2] {
-        let (mode, share) = (&self.parts.modes[self.scenario.mode], self.scenario.grown(sample));
-        let systems = [&self.parts.system, &mode.system];
+        let (mode, share) = (&self.data.modes[self.scenario.mode], self.scenario.grown(sample));
+        let systems = [&self.data.system, &mode.system];
         let weights =
             self.weights(systems.map(|system| set(system).generators.nrows()).into_iter().fold(0, usize::max), bound);
         let both = |system: &System| {
@@ -77,7 +77,7 @@ impl<'a> Linear<'a> {
 
 impl Process for Linear<'_> {
     fn initial_state(&mut self) -> DVector<f64> {
-        let Zonotope { center, generators } = &self.parts.system.initial;
+        let Zonotope { center, generators } = &self.data.system.initial;
         center + generators.tr_mul(&self.weights(generators.nrows(), 0))
     }
 

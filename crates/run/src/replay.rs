@@ -5,7 +5,6 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use zonodiag::internal::log_form;
 use zonodiag::{AppliedInput, Diagnoser, Diagnosis, InputFilter, Plant, Sample};
 
 use super::sensitivity::Stretch;
@@ -94,7 +93,7 @@ impl Holes {
                 counted(self.gaps, "gap")
             ));
         }
-        let unseen = zonodiag::internal::parts(plant).outputs.iter().enumerate().filter(|(i, _)| !self.seen[*i]);
+        let unseen = plant.data().outputs.iter().enumerate().filter(|(i, _)| !self.seen[*i]);
         lines.extend(unseen.map(|(i, label)| format!("{} was never measured.", signal_name("y", i, label))));
         lines
     }
@@ -144,7 +143,7 @@ impl Replay {
         columns: &Columns,
         progress: &dyn Progress,
     ) -> Result<Option<bool>> {
-        if self.finding == Finding::Nothing || columns.late_u.or(log_form(plant).late_u).is_some() || !path.is_file() {
+        if self.finding == Finding::Nothing || columns.late_u.or(plant.log_form().late_u).is_some() || !path.is_file() {
             return Ok(None);
         }
         let (mut other, mut worst) = (diagnoser(plant)?, Finding::Nothing);

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 use zonodiag::Interval;
-use zonodiag::internal::Parts;
+use zonodiag::internal::PlantData;
 
 /// A sensor that may read anything is given an offset of this many times what its bounds allow in one sample.
 const LARGE_OFFSET: f64 = 10.0;
@@ -59,8 +59,8 @@ pub enum Place {
 }
 
 /// The size of what the noise and one sample's disturbance can add to each output.
-pub fn output_bounds(parts: &Parts) -> Vec<f64> {
-    let system = &parts.system;
+pub fn output_bounds(data: &PlantData) -> Vec<f64> {
+    let system = &data.system;
     let (noise, pushed) = (&system.noise.generators, system.disturbance.map(&system.c).generators);
     (0..noise.ncols()).map(|i| noise.column(i).abs().sum() + pushed.column(i).abs().sum()).collect()
 }
@@ -77,10 +77,10 @@ fn within(range: Interval, share: f64, large: f64) -> f64 {
 
 impl Scenario {
     /// A run with `mode` present from the start. Each gain and offset lies `share` of the way up its interval.
-    pub fn new(parts: &Parts, mode: usize, share: f64, seed: u64) -> Self {
-        let (stated, outputs) = (&parts.modes[mode], parts.outputs.len());
+    pub fn new(data: &PlantData, mode: usize, share: f64, seed: u64) -> Self {
+        let (stated, outputs) = (&data.modes[mode], data.outputs.len());
         let drawn = |ranges: &[Interval]| ranges.iter().map(|range| within(*range, share, 1.0)).collect();
-        let offsets = stated.sensor_offsets.iter().zip(output_bounds(parts));
+        let offsets = stated.sensor_offsets.iter().zip(output_bounds(data));
         Self {
             mode,
             gains: drawn(&stated.gains),
@@ -149,8 +149,8 @@ impl Scenario {
     }
 
     /// Whether the plant file's statement of the mode covers this fault, so that the promise holds.
-    pub fn is_as_stated(&self, parts: &Parts) -> bool {
-        let mode = &parts.modes[self.mode];
+    pub fn is_as_stated(&self, data: &PlantData) -> bool {
+        let mode = &data.modes[self.mode];
         let holds = |range: Interval, value: f64, healthy: f64| {
             let is_on_the_way = mode.gradual && (range.min.min(healthy)..=range.max.max(healthy)).contains(&value);
             is_on_the_way

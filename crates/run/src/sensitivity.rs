@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 
 use anyhow::Result;
 use rayon::prelude::*;
-use zonodiag::internal::parts;
 use zonodiag::{Diagnoser, Plant};
 
 use super::replay::feed;
@@ -80,11 +79,11 @@ impl<'a> Stretch<'a> {
 
     /// A line about the largest size that goes unseen and the smallest that does not.
     fn limit(&self, part: Part) -> Result<String> {
-        let parts = parts(self.plant);
+        let data = self.plant.data();
         let (name, what, sizes, shown): (_, _, _, &dyn Fn(f64) -> String) = match part {
-            Part::Actuator(j) => (signal_name("u", j, &parts.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%")),
+            Part::Actuator(j) => (signal_name("u", j, &data.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%")),
             Part::Sensor(i) => {
-                let (label, bound) = (&parts.outputs[i], output_bounds(parts)[i]);
+                let (label, bound) = (&data.outputs[i], output_bounds(data)[i]);
                 let sizes = OFFSETS.map(|times| rounded(times * bound, 2).parse().unwrap_or(0.0));
                 (signal_name("y", i, label), "a sudden offset", sizes, &move |offset| {
                     amount(&rounded(offset, 2), label)
@@ -111,7 +110,7 @@ impl<'a> Stretch<'a> {
         if count == 0 {
             return Ok(vec!["The log is too short to say what could have been seen in it.".into()]);
         }
-        let actuators = (0..plant.inputs()).filter(|&j| !parts(plant).measured[j]).map(Part::Actuator);
+        let actuators = (0..plant.inputs()).filter(|&j| !plant.data().measured[j]).map(Part::Actuator);
         let tried: Vec<_> = actuators.chain((0..plant.outputs()).map(Part::Sensor)).take(MOST_PARTS).collect();
         progress.stage("Trying what could have been seen", tried.len() as u64);
         let lines = tried

@@ -33,8 +33,8 @@ impl Conditions {
     pub fn scenario(&self, rig: &Rig, choice: &Choice, run: u64) -> Scenario {
         let seed = self.seed.wrapping_add(run);
         let share = ChaCha8Rng::seed_from_u64(!seed).random_range(0.0..=1.0);
-        let mut drawn = Scenario::new(rig.parts, choice.mode, share, seed);
-        choice.apply(rig.parts, &mut drawn);
+        let mut drawn = Scenario::new(rig.data, choice.mode, share, seed);
+        choice.apply(rig.data, &mut drawn);
         let onset = if choice.mode == 0 && !choice.is_unlisted() { 0 } else { self.onset };
         Scenario { onset, extreme: self.extreme, upsets: self.upsets.clone(), ..drawn }
     }
@@ -50,7 +50,7 @@ struct Footprint {
 
 impl Footprint {
     fn add(&mut self, rig: &Rig, designed: &DVector<f64>, period: f64) {
-        let (system, mut input) = (&rig.parts.system, designed - &rig.parts.limits.center);
+        let (system, mut input) = (&rig.data.system, designed - &rig.data.limits.center);
         self.energy += input.norm_squared() * period;
         if let Some(feedback) = &rig.feedback {
             input -= feedback * &self.state;
@@ -61,8 +61,8 @@ impl Footprint {
     }
 
     fn tell(&self, rig: &Rig, is_bounded: bool) -> Option<String> {
-        let each = rig.parts.outputs.iter().enumerate().map(|(i, label)| {
-            let limit = Some(rig.parts.output_change[i]).filter(|limit| limit.is_finite());
+        let each = rig.data.outputs.iter().enumerate().map(|(i, label)| {
+            let limit = Some(rig.data.output_change[i]).filter(|limit| limit.is_finite());
             let allowed = limit.map_or(String::new(), |limit| format!(" (of {} allowed)", rounded(limit, 3)));
             format!("{} by {}{allowed}", signal_name("y", i, label), amount(&rounded(self.furthest[i], 3), label))
         });
@@ -88,7 +88,7 @@ pub fn simulate<U: Unit>(
     progress: &dyn Progress,
     mut watch: impl FnMut(&Signals, &U) -> Result<()>,
 ) -> Result<Account> {
-    let (mut run, system, period) = (rig.launch(scenario)?, &rig.parts.system, plant.sample_time());
+    let (mut run, system, period) = (rig.launch(scenario)?, &rig.data.system, plant.sample_time());
     let [state, moved, furthest] = [system.a.nrows(), plant.outputs(), plant.outputs()].map(DVector::zeros);
     let mut footprint = Footprint { state, moved, furthest, energy: 0.0 };
     let is_bounded = rig.feedback.is_some() || spectral_radius(&system.a) <= 1.0 + 1e-6;
@@ -103,7 +103,7 @@ pub fn simulate<U: Unit>(
         progress.advance(1);
     }
     let (sizes, start) = (sizes(plant, scenario), seconds(scenario.onset as f64 * period));
-    let name = if scenario.mode == 0 { "an unlisted fault" } else { &rig.parts.modes[scenario.mode].name };
+    let name = if scenario.mode == 0 { "an unlisted fault" } else { &rig.data.modes[scenario.mode].name };
     let truth = match (scenario.mode, sizes.is_empty()) {
         (0, true) if rig.hosting.is_some() => "no fault injected at its ports".into(),
         (0, true) => "no fault".into(),

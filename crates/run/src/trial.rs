@@ -36,9 +36,9 @@ pub fn judge(
     progress: &dyn Progress,
 ) -> Result<Outcome> {
     let (mut run, mut outcome) = (rig.launch(scenario)?, Outcome::default());
-    let mode = &rig.parts.modes[scenario.mode];
+    let mode = &rig.data.modes[scenario.mode];
     let shows_at_once = mode.faulty_sensors().next().is_some() || mode.changes_model() || mode.system.d.amax() > 0.0;
-    let part = rig.parts.replaceable.iter().position(|part| part.modes.contains(&scenario.mode));
+    let part = rig.data.parts.iter().position(|part| part.modes.contains(&scenario.mode));
     let first_shown = scenario.onset + u64::from(!shows_at_once && scenario.onset > 0);
     for sample in 0..=scenario.onset + limit {
         run.step(unit)?;
@@ -62,7 +62,7 @@ pub fn judge(
             if diagnosis == scenario.mode as f64 {
                 outcome.delay = Some(sample - scenario.onset);
             } else {
-                outcome.energy += (&run.designed - &rig.parts.limits.center).norm_squared();
+                outcome.energy += (&run.designed - &rig.data.limits.center).norm_squared();
             }
         }
         if outcome.wrong || (stop_early && outcome.delay.is_some()) || run.has_run_away() {

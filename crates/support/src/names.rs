@@ -1,7 +1,7 @@
 //! Finding the plant's signals among the columns of a log or the ports of an FMU.
 
 use anyhow::{Result, bail, ensure};
-use zonodiag::internal::{Device, Label, Parts};
+use zonodiag::internal::{Device, Label, PlantData};
 
 use crate::text::{counted, listed};
 
@@ -93,10 +93,10 @@ pub fn locate(wanted: &[Wanted], candidates: &[String], kind: &str) -> Result<Ve
 }
 
 /// A part for a sentence. One that is named after its actuator or sensor goes by that signal's name, if it has one.
-pub fn part_name(parts: &Parts, part: usize) -> String {
-    match parts.replaceable[part].device {
-        Some(Device::Actuator(j)) if !parts.inputs[j].name.is_empty() => parts.inputs[j].name.clone(),
-        Some(Device::Sensor(i)) if !parts.outputs[i].name.is_empty() => format!("the {} sensor", parts.outputs[i].name),
-        _ => parts.replaceable[part].name.clone(),
+pub fn part_name(data: &PlantData, part: usize) -> String {
+    match data.parts[part].device {
+        Some(Device::Actuator(j)) if !data.inputs[j].name.is_empty() => data.inputs[j].name.clone(),
+        Some(Device::Sensor(i)) if !data.outputs[i].name.is_empty() => format!("the {} sensor", data.outputs[i].name),
+        _ => data.parts[part].name.clone(),
     }
 }

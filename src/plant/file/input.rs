@@ -7,7 +7,7 @@ use crate::set::Interval;
 use crate::solve::Vector;
 use crate::solve::limits::Limits;
 
-/// The fields of [`Parts`](crate::plant::Parts) with these names.
+/// The fields of [`PlantData`](crate::plant::Parts) with these names.
 pub struct Inputs {
     pub limits: Limits,
     pub measured: Vec<bool>,

@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::node::{Node, Side, Table, line_at};
 use super::settings::{Domain, SETTINGS, Settings};
-use super::{Label, MAX_FILE_BYTES, Parts, Plant, PlantError, calibration, checks, range};
+use super::{Label, MAX_FILE_BYTES, Plant, PlantData, PlantError, calibration, checks, range};
 use crate::solve::Vector;
 use input::Inputs;
 use model::{Sides, Stated};
@@ -50,13 +50,13 @@ pub fn read(text: &str) -> Result<Plant, PlantError> {
     let tables = [design_table(&root, "design")?, design_table(&root, "wiring")?];
     let find = |name: &str| tables.iter().flatten().find_map(|table| table.get(name));
     let settings = settings(find)?;
-    let parts = parts(&root, sample_time, &settings)?;
-    parts.admits(&settings).and_then(|()| parts.footprint(sample_time)).map_err(|error| {
+    let data = data(&root, sample_time, &settings)?;
+    data.admits(&settings).and_then(|()| data.footprint(sample_time)).map_err(|error| {
         let elsewhere = || ["input", "model"].iter().find_map(|title| root.get(title)?.entry(&error.key));
         find(&error.key).or_else(elsewhere).map_or(error.clone(), |node| node.error(error.problem.clone()))
     })?;
-    let log_form = super::log_form::read(&root, parts.inputs.len(), parts.outputs.len())?;
-    Ok(Plant { name: name.text()?.to_owned(), sample_time, settings, parts, log_form, source: source.clone() })
+    let log_form = super::log_form::read(&root, data.inputs.len(), data.outputs.len())?;
+    Ok(Plant { name: name.text()?.to_owned(), sample_time, settings, data, log_form, source: source.clone() })
 }
 
 /// Removes what editors and web pages add to text: a byte-order mark, other line ends, spaces and minus signs.
@@ -83,7 +83,7 @@ fn syntax_error(source: &str, error: &toml::de::Error) -> PlantError {
     PlantError { key, line: Some(line), problem: format!("not valid TOML: {}{hint}", error.message()) }
 }
 
-fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, PlantError> {
+fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData, PlantError> {
     let stated = Stated::read(root, sample_time)?;
     let Sides { states, inputs, outputs } = stated.sides;
     let Inputs { limits, measured, measured_range, amplitude, output_change, rate } =
@@ -91,8 +91,7 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let (modes, replaceable, lines) =
-        faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
+    let (modes, parts, lines) = faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
     if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
         return Err(stated.table.require("C")?.error(problem));
     }
@@ -100,7 +99,7 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
         Some(node) => model::bound(&node, states)?.0,
         None => stated.system.initial.clone(),
     };
-    Ok(Parts {
+    Ok(PlantData {
         system: modes[0].system.clone(),
         limits,
         measured,
@@ -108,7 +107,7 @@ fn parts(root: &Table, sample_time: f64, settings: &Settings) -> Result<Parts, P
         output_change,
         rate,
         modes,
-        replaceable,
+        parts,
         range,
         calibration,
         operating_point: stated.point.map(|point: Vector| point.data.into()),

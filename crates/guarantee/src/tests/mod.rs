@@ -5,7 +5,6 @@ mod reference;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::parts;
 
 use super::allowed::Allowed;
 use super::branching::explore;
@@ -24,7 +23,7 @@ fn cases(usual: usize) -> std::ops::Range<usize> {
 
 /// About this many allowed test inputs, on a grid over the amplitude limits.
 fn grid(plant: &Plant, samples: usize, points: f64) -> impl Iterator<Item = Matrix> {
-    let (reach, entries) = (&parts(plant).limits.reach, (samples * plant.inputs()) as u32);
+    let (reach, entries) = (&plant.data().limits.reach, (samples * plant.inputs()) as u32);
     let side = points.powf(f64::from(entries).recip()).round() as usize;
     let test = move |point: usize| {
         let digit = |entry: usize| point / side.pow(entry as u32) % side;
@@ -36,7 +35,7 @@ fn grid(plant: &Plant, samples: usize, points: f64) -> impl Iterator<Item = Matr
 }
 
 fn question(plant: &Plant) -> Question<'_> {
-    let modes = &parts(plant).modes;
+    let modes = &plant.data().modes;
     let contests =
         [[0, 1], [0, 2], [1, 2]].into_iter().flat_map(|pair| Contest::between(pair.map(|i| &modes[i]), 0.0).0);
     Question { contests: contests.collect(), allowed: Allowed::new(plant), work: 1e9 }
@@ -62,7 +61,7 @@ fn no_point_of_a_grid_beats_the_answer_or_its_bounds() {
         assert!(!is_beaten(best.samples, optimum.least_norm), "case {case}");
         let is_proven = optimum.is_shortest() && optimum.is_cheapest();
         assert!(!is_proven || best.x.norm() == 0.0 || !tells_all_apart(&plant, &(test * 0.99)), "case {case}");
-        let is_exact = parts(&plant).modes.iter().flat_map(|mode| &mode.sensor_gains).all(|gain| gain.radius() == 0.0);
+        let is_exact = plant.data().modes.iter().flat_map(|mode| &mode.sensor_gains).all(|gain| gain.radius() == 0.0);
         (found, proven) = (found + usize::from(is_exact), proven + usize::from(is_exact && is_proven));
     }
     assert!(found >= 15 && proven * 20 >= found * 19, "{proven} of {found}");
@@ -121,13 +120,12 @@ fn no_long_sequence_wins_where_never_is_proven() {
         let narrowed = std::iter::successors(Some(8.0), |bound| Some(bound * 0.9)).take(60);
         let Some(bound) = narrowed.take_while(|bound| is_mimicked(*bound)).last() else { continue };
         let (plant, random) = (plant(bound), &mut ChaCha8Rng::seed_from_u64(0));
-        let (mut question, parts) = (question(&plant), parts(&plant));
+        let (mut question, data) = (question(&plant), plant.data());
         question.contests.truncate(1);
         assert!(question.posed(25).find(&[]).is_none(), "case {case}");
-        let test = Matrix::from_fn(plant.inputs(), 12, |j, _| {
-            parts.limits.reach[j] * if random.random() { 0.7 } else { -0.7 }
-        });
-        assert!(can_be_confused([&parts.modes[0], &parts.modes[1]], &commands(&plant, &test)), "case {case}");
+        let test =
+            Matrix::from_fn(plant.inputs(), 12, |j, _| data.limits.reach[j] * if random.random() { 0.7 } else { -0.7 });
+        assert!(can_be_confused([&data.modes[0], &data.modes[1]], &commands(&plant, &test)), "case {case}");
         proofs += 1;
     }
     assert!(proofs >= 15, "{proofs}");

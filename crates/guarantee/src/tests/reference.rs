@@ -3,7 +3,7 @@
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, constraint, microlp, variable};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Mode, Zonotope, parts};
+use zonodiag::internal::{Mode, Zonotope};
 use zonodiag::{Interval, Plant};
 
 use crate::solve::{Matrix, Vector};
@@ -61,26 +61,26 @@ fn record(mode: &Mode, commands: &Matrix, share: f64, unknowns: &mut ProblemVari
 
 /// The commands for a test input with one column per sample, and a last sample of rest.
 pub fn commands(plant: &Plant, test: &Matrix) -> Matrix {
-    let center = &parts(plant).limits.center;
+    let center = &plant.data().limits.center;
     Matrix::from_fn(test.nrows(), test.ncols() + 1, |j, k| center[j] + test.get((j, k)).unwrap_or(&0.0))
 }
 
 pub fn tells_all_apart(plant: &Plant, test: &Matrix) -> bool {
-    let (modes, commands) = (&parts(plant).modes, commands(plant, test));
+    let (modes, commands) = (&plant.data().modes, commands(plant, test));
     (0..modes.len()).all(|i| (0..i).all(|j| !can_be_confused([&modes[i], &modes[j]], &commands)))
 }
 
 /// Whether `test` keeps every limit, also if it is cut off early.
 pub fn is_allowed(plant: &Plant, test: &Matrix) -> bool {
-    let (parts, within) = (parts(plant), |value: f64, limit: f64| value.abs() <= limit * (1.0 + 1e-12));
-    let (system, reach) = (&parts.system, &parts.limits.reach);
+    let (data, within) = (plant.data(), |value: f64, limit: f64| value.abs() <= limit * (1.0 + 1e-12));
+    let (system, reach) = (&data.system, &data.limits.reach);
     let at = |k: usize, end: usize| if k < end { test.column(k).into() } else { Vector::zeros(test.nrows()) };
     let is_slow = |k: usize| {
         let change = at(k, test.ncols()) - at(k.wrapping_sub(1), test.ncols());
-        change.iter().zip(&parts.rate).all(|(change, rate)| within(*change, rate * plant.sample_time()))
+        change.iter().zip(&data.rate).all(|(change, rate)| within(*change, rate * plant.sample_time()))
     };
     let is_small = |u: Vector| {
-        if parts.limits.is_ball {
+        if data.limits.is_ball {
             within(u.norm(), reach[0])
         } else {
             u.iter().zip(reach).all(|(u, reach)| within(*u, *reach))
@@ -91,7 +91,7 @@ pub fn is_allowed(plant: &Plant, test: &Matrix) -> bool {
         (0..end + 100).all(|k| {
             let y = &system.c * &x + &system.d * at(k, end);
             x = &system.a * &x + &system.b * at(k, end);
-            y.iter().zip(&parts.output_change).all(|(y, limit)| within(*y, *limit))
+            y.iter().zip(&data.output_change).all(|(y, limit)| within(*y, *limit))
         })
     };
     (0..=test.ncols()).all(|k| is_small(at(k, test.ncols())) && is_slow(k)) && (1..=test.ncols()).all(is_gentle)

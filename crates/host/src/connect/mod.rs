@@ -9,7 +9,6 @@ mod timing;
 use anyhow::{Result, ensure};
 use fmu_build::{Binary, Experiment, System};
 use zonodiag::Plant;
-use zonodiag::internal::parts;
 
 use super::wiring::{PortNames, Wires};
 use super::{PlantFmu, Port};
@@ -86,18 +85,18 @@ fn experiment(plant: &Plant, fmu: &PlantFmu, steps: u32, stop: Option<f64>) -> R
 
 /// What the user should know about the commands that the diagnoser is told.
 fn command_notes(plant: &Plant, wires: &Wires, habits: &Habits) -> Vec<String> {
-    let (parts, mut notes) = (parts(plant), Vec::new());
-    let is_measured = |j: usize| parts.measured[j];
+    let (data, mut notes) = (plant.data(), Vec::new());
+    let is_measured = |j: usize| data.measured[j];
     if (0..plant.inputs()).all(|j| is_measured(j) || wires.u_applied[j].is_none()) {
         notes.push(
             "This takes u to be the plant's whole command. If its FMU holds a controller, give --u-applied.".into(),
         );
     }
     for (j, port) in wires.u.iter().enumerate().filter_map(|(j, port)| Some((j, port.as_ref()?))) {
-        let (name, point) = (listed(&[&port.name]), parts.operating_point[0][j]);
+        let (name, point) = (listed(&[&port.name]), data.operating_point[0][j]);
         if is_measured(j) {
             notes.push(format!("The measured input {name} is held at its operating point, {}.", rounded(point, 9)));
-        } else if wires.u_applied[j].is_none() && parts.limits.center[j] == 0.0 && point.abs() > parts.limits.reach[j] {
+        } else if wires.u_applied[j].is_none() && data.limits.center[j] == 0.0 && point.abs() > data.limits.reach[j] {
             notes.push(format!(
                 "Warning: [input] keeps {name} around 0, as if it were added to a controller's command, but the operating \
                  point is {}.",

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use toml_edit::{Array, DocumentMut, Item, Value, table, value};
-use zonodiag::internal::parts;
 use zonodiag::{AppliedInput, Plant};
 
 use super::timing::Response;
@@ -48,7 +47,7 @@ pub fn narrowed(plant: &Plant, ranges: &[[f64; 2]]) -> Result<Plant> {
 }
 
 fn controls(plant: &Plant) -> impl Iterator<Item = usize> {
-    (0..plant.inputs()).filter(|&j| !parts(plant).measured[j])
+    (0..plant.inputs()).filter(|&j| !plant.data().measured[j])
 }
 
 impl Rewiring {
@@ -59,7 +58,7 @@ impl Rewiring {
         let output_matrices = |feedthrough| {
             let timing = Self { reads_ports, is_past: false, feedthrough: Some(feedthrough), is_late: false };
             let model = changed(plant, |file| timing.write(plant, file)).ok()?;
-            Some(Vec::from_iter(parts(&model).modes.iter().map(|mode| (mode.system.c.clone(), mode.system.d.clone()))))
+            Some(Vec::from_iter(model.data().modes.iter().map(|mode| (mode.system.c.clone(), mode.system.d.clone()))))
         };
         let has_feedthrough = output_matrices("past") != output_matrices("coming");
         Self {
@@ -75,7 +74,7 @@ impl Rewiring {
         let mut timings = vec![(self, 1.0)];
         // A command that is wired back is a coming one, and all commands share one timing.
         if self.reads_ports
-            && wires.u_applied.iter().enumerate().all(|(j, port)| port.is_some() || parts(plant).measured[j])
+            && wires.u_applied.iter().enumerate().all(|(j, port)| port.is_some() || plant.data().measured[j])
         {
             timings.push((Self { is_past: !self.is_past, ..self }, MARGIN));
         }
@@ -143,7 +142,7 @@ impl Rewiring {
 
     /// The plant that the diagnoser is built from, and its settings in words.
     pub fn finished(&self, plant: &Plant, wires: &Wires, command_moves: bool) -> Result<(Plant, String)> {
-        let (settings, limits) = (plant.settings(), &parts(plant).limits);
+        let (settings, limits) = (plant.settings(), &plant.data().limits);
         // FMPy gives every input zero for its first step, which may lie where the model does not hold. And no host shows
         // a command that a controller works out as that step begins.
         let leaves_limits = (0..plant.inputs()).any(|j| !self.reads_ports && limits.center[j].abs() > limits.reach[j]);

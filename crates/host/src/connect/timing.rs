@@ -9,7 +9,7 @@ use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::{parts, spectral_radius};
+use zonodiag::internal::spectral_radius;
 
 use crate::PlantFmu;
 use crate::wiring::Wires;
@@ -42,7 +42,7 @@ pub struct Habits {
 
 /// The inputs of the two runs: at rest, and at random corners of the limits.
 fn inputs(plant: &Plant, samples: usize) -> [Vec<Vec<f64>>; 2] {
-    let (limits, mut random) = (&parts(plant).limits, ChaCha8Rng::seed_from_u64(0));
+    let (limits, mut random) = (&plant.data().limits, ChaCha8Rng::seed_from_u64(0));
     let mut corner = || limits.furthest(&limits.center.map(|_| random.random_range(-1.0..1.0))).as_slice().to_vec();
     [vec![limits.center.as_slice().to_vec(); samples], (0..samples).map(|_| corner()).collect()]
 }
@@ -50,7 +50,7 @@ fn inputs(plant: &Plant, samples: usize) -> [Vec<Vec<f64>>; 2] {
 impl Response {
     /// Runs the FMU twice.
     pub fn measure(plant: &Plant, fmu: &PlantFmu, wires: &Wires) -> Result<Self> {
-        let a = &parts(plant).system.a;
+        let a = &plant.data().system.a;
         let until_grown = (GROWTH.ln() / spectral_radius(a).max(1.0).ln()) as usize;
         let [rest, stirred] = inputs(plant, until_grown.clamp(FEWEST_SAMPLES, SAMPLES) + a.nrows() - plant.states());
         // Each sample is taken in the fewest equal parts that show a moment inside it.
@@ -87,7 +87,7 @@ impl Response {
     ///
     /// It compares changes from sample to sample. A shift in time spoils those far more than an error in the model.
     pub fn misfit(&self, plant: &Plant, as_sent: bool, is_past: bool) -> f64 {
-        let system = &parts(plant).system;
+        let system = &plant.data().system;
         let commands = if as_sent { &self.sent[..] } else { &self.shown[usize::from(is_past)..] };
         let (mut state, mut errors) = (DVector::zeros(system.a.nrows()), Vec::new());
         for (y, u) in self.y.iter().zip(commands).take(self.sent.len() - 1) {
