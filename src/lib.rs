@@ -75,7 +75,7 @@ pub mod internal {
     pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
     pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};
     pub use crate::observer::Step;
-    pub use crate::observer::estimate::{Estimate, View, lone_sample};
+    pub use crate::observer::estimate::{Estimate, Innovation, lone_sample};
     pub use crate::observer::model::Model;
     pub use crate::plant::calibration::{Calibration, ErrorModel};
     pub use crate::plant::log_form::LogForm;

@@ -48,13 +48,15 @@ impl Earlier {
 impl Unit for Earlier {
     fn sample(&mut self, y: &[f64], _: &[f64]) -> Result<()> {
         let (model, y) = (&self.model, DVector::from_row_slice(y));
-        let (reading, transition) = lone_sample(model, 0, &y, &self.input);
-        let view = self.estimate.view(model, reading);
-        self.has_detected |= Containment::new(&view.residual_set(), &(y * 0.0)).separating_direction(500).is_some();
-        let healthy = Candidate { mode: 0, estimate: &self.estimate, view: &view, open_loop: &mut self.open_loop };
+        let (measurement, transition) = lone_sample(model, 0, &y, &self.input);
+        let innovation = self.estimate.innovation(model, measurement);
+        self.has_detected |=
+            Containment::new(&innovation.residual_set(), &(y * 0.0)).separating_direction(500).is_some();
+        let healthy =
+            Candidate { mode: 0, estimate: &self.estimate, innovation: &innovation, open_loop: &mut self.open_loop };
         let gains: Vec<DMatrix<f64>> = joint::design(model, &GainSet::new(model), &mut [healthy], None).gains;
-        self.estimate = self.estimate.next(model, &view, &gains[0], &transition);
-        self.open_loop.advance(model, 0, &self.input, &transition, &self.estimate.set);
+        self.estimate = self.estimate.next(model, &innovation, &gains[0], &transition);
+        self.open_loop.propagate(model, 0, &self.input, &transition, &self.estimate.set);
         Ok(())
     }
 

@@ -100,12 +100,13 @@ fn residuals(plant: &Plant, fault: usize) -> Result<Vec<Vec<(usize, Zonotope)>>>
             let designed = if plant.settings().strategy == Strategy::Joint { &before } else { now };
             for (mode, estimate) in &mut estimates {
                 let gain = DMatrix::from_row_slice(2, 2, &designed.modes[*mode].observer_gain);
-                let (reading, transition) = lone_sample(&model, *mode, &y, &u);
-                *estimate = estimate.next(&model, &estimate.view(&model, reading), &gain, &transition);
+                let (measurement, transition) = lone_sample(&model, *mode, &y, &u);
+                *estimate = estimate.next(&model, &estimate.innovation(&model, measurement), &gain, &transition);
             }
         }
-        let residual =
-            |estimate: &Estimate| estimate.view(&model, lone_sample(&model, 0, &run.y, &run.command).0).residual_set();
+        let residual = |estimate: &Estimate| {
+            estimate.innovation(&model, lone_sample(&model, 0, &run.y, &run.command).0).residual_set()
+        };
         samples.push(estimates.iter().map(|(mode, estimate)| (*mode, residual(estimate))).collect());
     });
     Ok(samples)

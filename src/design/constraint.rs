@@ -6,9 +6,9 @@
 
 use std::sync::Arc;
 
-use crate::observer::estimate::View;
-use crate::observer::model::{Law, Model};
-use crate::observer::reading::Reading;
+use crate::observer::estimate::Innovation;
+use crate::observer::measurement::MeasurementEquation;
+use crate::observer::model::{Model, ScaledDynamics};
 use crate::plant::StableGains;
 use crate::plant::settings::GainConstraint;
 use crate::solve::kernel::{add_product, add_transposed_product, applied, column_of, dot};
@@ -41,24 +41,27 @@ pub(super) struct Frame {
 impl GainSet {
     /// The set that the model's settings ask for.
     pub fn new(model: &Model) -> Self {
-        let (healthy, settings) = (&model.laws[0].dynamics, &model.settings);
+        let (healthy, settings) = (&model.scaled_dynamics[0].dynamics, &model.settings);
         let disturbance = healthy.disturbance.generators.norm_squared();
         let room = match settings.gain_constraint {
             GainConstraint::Size => settings.size_slack * disturbance,
             GainConstraint::None => UNCONSTRAINED_SLACK * (disturbance + model.initial.generators.norm_squared()),
             GainConstraint::Frobenius => 0.0,
         };
-        let stable = |law: &Arc<Law>| match settings.gain_constraint {
-            GainConstraint::Frobenius => StableGains::new(&law.dynamics, settings.stability_margin).ok(),
+        let stable = |scaled: &Arc<ScaledDynamics>| match settings.gain_constraint {
+            GainConstraint::Frobenius => StableGains::new(&scaled.dynamics, settings.stability_margin).ok(),
             _ => None,
         };
-        Self { radius: room.sqrt(), stable: model.laws.iter().map(stable).collect() }
+        Self { radius: room.sqrt(), stable: model.scaled_dynamics.iter().map(stable).collect() }
     }
 
     /// The stability set is stated for sound sensors. Other readings keep the Kalman gain, as do free directions.
-    pub(super) fn frame(&self, law: &Law, view: &View) -> Frame {
-        let (correction, residual, kalman) = (&view.correction, &view.residual, view.gain_under(law));
-        let stable = self.stable[law.index].as_ref().filter(|_| is_plain(law, &view.reading) && !view.is_free());
+    pub(super) fn frame(&self, scaled: &ScaledDynamics, innovation: &Innovation) -> Frame {
+        let (correction, residual, kalman) =
+            (&innovation.correction, &innovation.residual, innovation.gain_under(scaled));
+        let stable = self.stable[scaled.index]
+            .as_ref()
+            .filter(|_| is_plain(scaled, &innovation.measurement) && !innovation.is_free());
         let states = kalman.nrows();
         let (origin, right, metric, best, radius) = match stable {
             // Only the part of `L - K` along the whitened residual moves the centre, so `Z` is a single column.
@@ -67,11 +70,11 @@ impl GainSet {
                 add_transposed_product(&mut whitened, 1.0, &correction.whitening, residual.as_slice());
                 let length = dot(&whitened, &whitened).sqrt().max(f64::MIN_POSITIVE);
                 add_product(right.as_mut_slice(), length.recip(), &correction.whitening, &whitened);
-                let radius = if view.is_free() { 0.0 } else { self.radius };
+                let radius = if innovation.is_free() { 0.0 } else { self.radius };
                 (kalman, right, Matrix::from_element(1, 1, 1.0), Matrix::zeros(states, 1), radius)
             }
             Some(set) => {
-                let spread = &view.predicted * set.inverse_root.transpose();
+                let spread = &innovation.predicted * set.inverse_root.transpose();
                 let best = (kalman - &set.center) * &set.root;
                 (set.center.clone(), set.inverse_root.clone(), spread.tr_mul(&spread), best, set.radius)
             }
@@ -91,9 +94,9 @@ impl GainSet {
     }
 }
 
-/// Whether `reading` sees the state through the very `C` of `law`.
-pub(super) fn is_plain(law: &Law, reading: &Reading) -> bool {
-    Arc::ptr_eq(&reading.sight, &law.sight) || reading.sight.c == law.sight.c
+/// Whether `measurement` sees the state through the very `C` of `scaled`.
+pub(super) fn is_plain(scaled: &ScaledDynamics, measurement: &MeasurementEquation) -> bool {
+    Arc::ptr_eq(&measurement.output_map, &scaled.output_map) || measurement.output_map.c == scaled.output_map.c
 }
 
 /// `L` for a value of `Z`, given a frame's `origin` and `right`.

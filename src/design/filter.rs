@@ -50,9 +50,9 @@ impl Filter {
                 let generators = stack(&[&(correction.generators * &a_transposed), &disturbance]);
                 correction = Correction::new(&generators.qr().unpack_r(), &c_transposed, &noise);
             }
-            let reading = Matrix::identity(outputs, outputs).select_rows(seen);
-            gain = &system.a * correction.gain * &reading;
-            whitening = reading.tr_mul(&correction.whitening.tr_mul(&reading));
+            let measurement = Matrix::identity(outputs, outputs).select_rows(seen);
+            gain = &system.a * correction.gain * &measurement;
+            whitening = measurement.tr_mul(&correction.whitening.tr_mul(&measurement));
         }
         Self { a: system.a.clone(), c: system.c.clone(), gain, whitening }
     }

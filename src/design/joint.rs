@@ -9,7 +9,7 @@
 //! matrices and its own reading of `y`. The paper couples the input through actuator gains alone.
 
 use super::constraint::{Frame, GainSet, gain_at};
-use crate::observer::estimate::{Estimate, View};
+use crate::observer::estimate::{Estimate, Innovation};
 use crate::observer::hypothesis::Transition;
 use crate::observer::model::Model;
 use crate::set::Zonotope;
@@ -38,7 +38,7 @@ impl OpenLoop {
     }
 
     /// Moves on by one sample, by the `transition` under `input`. `observed` is the observer's set at the new sample.
-    pub fn advance(
+    pub fn propagate(
         &mut self,
         model: &Model,
         mode: usize,
@@ -46,7 +46,8 @@ impl OpenLoop {
         transition: &Transition,
         observed: &Zonotope,
     ) {
-        let (dynamics, mode, coupling) = (&transition.law.dynamics, &model.modes[mode], model.settings.input_coupling);
+        let (dynamics, mode, coupling) =
+            (&transition.scaled.dynamics, &model.modes[mode], model.settings.input_coupling);
         self.center = &dynamics.a * &self.center + &transition.center;
         for j in mode.faulty_actuators() {
             self.center += dynamics.column(j) * (coupling * mode.gains[j].middle() * input[j]);
@@ -70,7 +71,7 @@ pub struct Candidate<'a> {
     /// Its observer's set.
     pub estimate: &'a Estimate,
     /// That set against this sample's measurement.
-    pub view: &'a View,
+    pub innovation: &'a Innovation,
     /// Its open-loop set.
     pub open_loop: &'a mut OpenLoop,
 }
@@ -91,16 +92,16 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> (Problem
     let coupling = model.settings.input_coupling;
     let total = candidates.iter().map(|candidate| candidate.open_loop.degree).sum::<Option<f64>>();
     let total = total.filter(|total| *total > 0.0 && total.is_finite());
-    let frame = |candidate: &Candidate| gain_set.frame(&model.cases[candidate.mode].law, candidate.view);
+    let frame = |candidate: &Candidate| gain_set.frame(&model.mode_models[candidate.mode].scaled, candidate.innovation);
     let frames: Vec<_> = candidates.iter().map(frame).collect();
-    let block = |(Candidate { mode, estimate, view, open_loop }, frame): (&Candidate, &Frame)| {
-        let (dynamics, mode) = (&model.cases[*mode].law.dynamics, &model.modes[*mode]);
+    let block = |(Candidate { mode, estimate, innovation, open_loop }, frame): (&Candidate, &Frame)| {
+        let (dynamics, mode) = (&model.mode_models[*mode].scaled.dynamics, &model.modes[*mode]);
         let couple = |input: usize| {
             let (column, gain) = (dynamics.column(input), mode.gains[input]);
             let size = column.norm_squared() * (coupling * gain.radius()).powi(2);
             Coupling { input, shift: column * (coupling * gain.middle()), size }
         };
-        let carried = mapped_size(&view.correction.generators, &dynamics.a);
+        let carried = mapped_size(&innovation.correction.generators, &dynamics.a);
         Block {
             weight: open_loop.degree.zip(total).map_or(1.0, |(degree, total)| (degree / total).max(LEAST_WEIGHT)),
             offset: &dynamics.a * (&open_loop.center - &estimate.set.center) - &frame.correction,

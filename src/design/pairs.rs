@@ -87,7 +87,7 @@ pub fn pairs<'a>(
             rival: rival.mode,
             weight: priority * truth.weight() * rival.weight(),
             onset: (is_monitoring && truth.mode > 0).then_some(0),
-            is_constant: model.cases[rival.mode].is_constant,
+            is_constant: model.mode_models[rival.mode].is_constant,
             terms: terms(model, responses, truth, rival)?,
         })
     };

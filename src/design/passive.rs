@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::constraint::{Frame, GainSet, gain_at, is_plain};
 use crate::observer::Step;
-use crate::observer::model::{Law, Model};
+use crate::observer::model::{Model, ScaledDynamics};
 use crate::solve::kernel::{add_product, add_scaled, add_transposed_product, dot, mapped_size, product};
 use crate::solve::ratio::Problem;
 use crate::solve::{Matrix, Vector, eigen};
@@ -32,8 +32,8 @@ struct Axes {
 }
 
 impl Axes {
-    fn new(law: &Arc<Law>) -> Self {
-        let (dynamics, c, count) = (&law.dynamics, &law.dynamics.c, law.dynamics.c.nrows());
+    fn new(scaled: &Arc<ScaledDynamics>) -> Self {
+        let (dynamics, c, count) = (&scaled.dynamics, &scaled.dynamics.c, scaled.dynamics.c.nrows());
         let (outputs, squares) = eigen(c * c.transpose())
             .map_or((Matrix::identity(count, count), Vector::zeros(count)), |e| (e.eigenvectors, e.eigenvalues));
         let singular_values =
@@ -52,25 +52,27 @@ impl Axes {
 impl PassiveDesign {
     /// Prepares the design for a model.
     pub fn new(model: &Model) -> Self {
-        Self(model.laws.iter().map(Axes::new).collect())
+        Self(model.scaled_dynamics.iter().map(Axes::new).collect())
     }
 
     /// The best gain for `step`, and whether the solver was cut short.
     pub fn gain(&self, model: &Model, gain_set: &GainSet, step: &Step) -> (Matrix, bool) {
-        let (Step { estimate, view, transition, .. }, law) = (step, &step.transition.law);
-        let Some(next) = step.next.filter(|next| is_plain(law, next) && is_plain(law, &view.reading)) else {
-            return (view.kalman_gain(transition), false);
+        let (Step { estimate, innovation, transition, .. }, scaled) = (step, &step.transition.scaled);
+        let Some(next) = step.next.filter(|next| is_plain(scaled, next) && is_plain(scaled, &innovation.measurement))
+        else {
+            return (innovation.kalman_gain(transition), false);
         };
-        let (axes, Frame { origin, right, correction, mut block }) = (&self.0[law.index], gain_set.frame(law, view));
-        let (c, mut center, mut residual) = (&law.dynamics.c, correction, next.value.clone());
+        let (axes, Frame { origin, right, correction, mut block }) =
+            (&self.0[scaled.index], gain_set.frame(scaled, innovation));
+        let (c, mut center, mut residual) = (&scaled.dynamics.c, correction, next.value.clone());
         add_scaled(center.as_mut_slice(), 1.0, transition.center.as_slice());
-        add_product(center.as_mut_slice(), 1.0, &law.dynamics.a, estimate.set.center.as_slice());
+        add_product(center.as_mut_slice(), 1.0, &scaled.dynamics.a, estimate.set.center.as_slice());
         add_product(residual.as_mut_slice(), -1.0, c, center.as_slice());
         block.offset = Vector::zeros(residual.len());
         add_transposed_product(block.offset.as_mut_slice(), 1.0, &axes.outputs, residual.as_slice());
         (block.row_scale, block.best) = (axes.singular_values.clone(), axes.states.tr_mul(&block.best));
-        let noise = next.sight.noise.as_slice();
-        block.floor = mapped_size(&view.correction.generators, &axes.ahead)
+        let noise = next.output_map.noise.as_slice();
+        block.floor = mapped_size(&innovation.correction.generators, &axes.ahead)
             + mapped_size(&transition.varying, c)
             + axes.fresh_size
             + dot(noise, noise);

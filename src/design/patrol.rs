@@ -83,7 +83,7 @@ impl Patrol {
     pub fn new(model: &Model, responses: &Responses, guard: &Guard, lookouts: &Lookouts, hold: usize) -> Self {
         let (length, trail, inputs) = (Self::length(hold, responses.horizon), guard.at_rest(), guard.steps.len());
         let modes: Vec<_> = (0..model.modes.len())
-            .map(|mode| Standing { mode, in_question: false, ranges: &model.cases[mode].ranges })
+            .map(|mode| Standing { mode, in_question: false, ranges: &model.mode_models[mode].ranges })
             .collect();
         let from_onset = |turn: usize| {
             let onset = Some(((turn as f64 * SPREAD).fract() * (HOLDS * hold) as f64) as usize);

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use super::filter::{Departure, Filter};
 use super::visibility::Visibility;
-use crate::observer::model::{Case, Model};
+use crate::observer::model::{ModeModel, Model};
 use crate::observer::ranges::Ranges;
 use crate::plant::Mode;
 use crate::plant::system::System;
@@ -43,7 +43,7 @@ pub struct Signature {
 
 /// A filter that some modes share, with a place for each signature.
 #[derive(Debug)]
-struct View {
+struct RivalFilter {
     mode: usize,
     seen: Vec<usize>,
     filter: Filter,
@@ -62,7 +62,7 @@ pub struct Responses {
     /// For each mode, the first mode with the same equations.
     pub(super) equations: Vec<usize>,
     view_of: Vec<usize>,
-    views: Vec<View>,
+    rival_filters: Vec<RivalFilter>,
     /// For each input, the silent samples that are left out of its responses.
     skipped: Vec<usize>,
 }
@@ -117,32 +117,35 @@ impl Responses {
         let is_same = |a: &System, b: &System| (&a.a, &a.b, &a.c, &a.d) == (&b.a, &b.b, &b.c, &b.d);
         let first_like = |mode: &Mode| modes.iter().position(|other| is_same(&other.system, &mode.system)).unwrap_or(0);
         let equations: Vec<_> = modes.iter().map(first_like).collect();
-        let causes = |case: &Case| {
+        let causes = |mode_model: &ModeModel| {
             let actuators = (0..inputs).flat_map(|a| [Cause::Gain(a), Cause::InputOffset(a)]);
             let sensors = (0..outputs).flat_map(|i| [Cause::SensorGain(i), Cause::SensorOffset(i)]);
             actuators
                 .chain(sensors)
-                .filter(|cause| cause.range(&case.ranges) != cause.range(&model.cases[0].ranges))
+                .filter(|cause| cause.range(&mode_model.ranges) != cause.range(&model.mode_models[0].ranges))
                 .collect()
         };
-        let (mut views, mut healthy) = (Vec::<View>::new(), Some(visibility.filter));
+        let (mut rival_filters, mut healthy) = (Vec::<RivalFilter>::new(), Some(visibility.filter));
         let view_of = |(mode, &like): (&Mode, &usize)| {
             let seen: Vec<_> = (0..outputs).filter(|&output| !is_blind(mode, output)).collect();
-            views.iter().position(|view| view.mode == like && view.seen == seen).unwrap_or_else(|| {
-                let filter = healthy.take().unwrap_or_else(|| Filter::new(&mode.system, &seen));
-                let signatures = vec![OnceLock::new(); 2 * (inputs + outputs) + modes.len()];
-                views.push(View { mode: like, seen, filter, signatures });
-                views.len() - 1
-            })
+            rival_filters
+                .iter()
+                .position(|rival_filter| rival_filter.mode == like && rival_filter.seen == seen)
+                .unwrap_or_else(|| {
+                    let filter = healthy.take().unwrap_or_else(|| Filter::new(&mode.system, &seen));
+                    let signatures = vec![OnceLock::new(); 2 * (inputs + outputs) + modes.len()];
+                    rival_filters.push(RivalFilter { mode: like, seen, filter, signatures });
+                    rival_filters.len() - 1
+                })
         };
         let view_of = modes.iter().zip(&equations).map(view_of).collect();
         let this = Self {
             horizon,
             outputs,
-            causes: model.cases.iter().map(causes).collect(),
+            causes: model.mode_models.iter().map(causes).collect(),
             equations,
             view_of,
-            views,
+            rival_filters,
             skipped,
         };
         if modes.len().pow(2) * states.pow(3) < PREPARED {
@@ -176,7 +179,7 @@ impl Responses {
 
     /// How `cause` shows to the filter of `rival`.
     pub(super) fn signature(&self, model: &Model, rival: usize, cause: Cause) -> &Signature {
-        let (view, inputs) = (&self.views[self.view_of[rival]], self.skipped.len());
+        let (rival_filter, inputs) = (&self.rival_filters[self.view_of[rival]], self.skipped.len());
         let place = match cause {
             Cause::Gain(a) => a,
             Cause::InputOffset(a) => inputs + a,
@@ -184,11 +187,11 @@ impl Responses {
             Cause::SensorOffset(i) => 2 * inputs + self.outputs + i,
             Cause::Equations(mode) => 2 * (inputs + self.outputs) + mode,
         };
-        view.signatures[place].get_or_init(|| self.work_out(model, view, cause))
+        rival_filter.signatures[place].get_or_init(|| self.work_out(model, rival_filter, cause))
     }
 
-    fn work_out(&self, model: &Model, view: &View, cause: Cause) -> Signature {
-        let (system, (states, inputs)) = (&model.modes[view.mode].system, model.system.b.shape());
+    fn work_out(&self, model: &Model, rival_filter: &RivalFilter, cause: Cause) -> Signature {
+        let (system, (states, inputs)) = (&model.modes[rival_filter.mode].system, model.system.b.shape());
         let (departure, one) = (cause.departure(model, system), states + inputs);
         let plant = match cause {
             Cause::Equations(mode) => Some(Departure::of(&model.modes[mode].system).to_state),
@@ -203,7 +206,7 @@ impl Responses {
             _ => (vec![one], self.horizon + MEMORY + 1, 0),
         };
         let longest = samples + self.skipped.iter().copied().max().unwrap_or(0);
-        let residuals = view.filter.residuals(&departure, plant.as_ref(), &entries, longest);
+        let residuals = rival_filter.filter.residuals(&departure, plant.as_ref(), &entries, longest);
         let cut = |index: usize, skipped: usize| {
             column_of(&residuals, index)[skipped * self.outputs..][..samples * self.outputs].to_vec()
         };

@@ -293,7 +293,7 @@ mod tests {
         let (model, mut random) = (Model::new(&plant, plant.settings()).unwrap(), Random::new(3));
         let responses = Responses::new(&model, Visibility::new(&model));
         let modes: Vec<_> =
-            (0..4).map(|mode| Standing { mode, in_question: true, ranges: &model.cases[mode].ranges }).collect();
+            (0..4).map(|mode| Standing { mode, in_question: true, ranges: &model.mode_models[mode].ranges }).collect();
         let pushback = Pushback { coefficients: random.matrix(2, 3), ..Pushback::new(&model) };
         let (state, earlier) = (random.vector(2), [random.vector(2), random.vector(2)]);
         let closed_loop = pushback.close(&model, responses.horizon, &state);

@@ -168,7 +168,7 @@ impl Bank {
             _ => Estimate::anywhere(model),
         };
         *self = Self::new(model, &estimate, history.latest());
-        self.observers().for_each(|observer| observer.look(model, history));
+        self.observers().for_each(|observer| observer.innovate(model, history));
     }
 
     /// Drops the suspects that the latest sample excludes.

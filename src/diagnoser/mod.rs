@@ -128,7 +128,7 @@ impl Diagnoser {
             state.evidence.restart(&setup.evidence);
             state.misgivings = Misgivings::default();
         }
-        state.advance_observers(setup);
+        state.propagate_observers(setup);
         let is_new_round = state.exclude_modes(model);
         state.gather_evidence(setup, signals.y.as_slice());
         state.note_misgivings(setup, signals.y.as_slice());
@@ -201,17 +201,17 @@ impl State {
 
     /// Brings every set from the last sample to this one. A suspect's gain is the one designed jointly a sample ago,
     /// or else the passive design's. The watchers take the Kalman gain.
-    fn advance_observers(&mut self, Setup { model, gain_set, passive, .. }: &Setup) {
+    fn propagate_observers(&mut self, Setup { model, gain_set, passive, .. }: &Setup) {
         let (history, held, verdict) = (&self.history, self.bank.held(self.history.latest()), &mut self.verdict);
         if history.latest() == 0 {
-            return self.bank.observers().for_each(|observer| observer.look(model, history));
+            return self.bank.observers().for_each(|observer| observer.innovate(model, history));
         }
         for watcher in &mut self.bank.watchers {
-            watcher.advance(model, history, held, |step| step.view.kalman_gain(step.transition));
+            watcher.propagate(model, history, held, |step| step.innovation.kalman_gain(step.transition));
         }
         for Suspect { observer, open_loop, next_gain } in &mut self.bank.suspects {
             let designed = next_gain.take();
-            let moved = observer.advance(model, history, held, |step| {
+            let moved = observer.propagate(model, history, held, |step| {
                 let (gain, cut_short) =
                     designed.map_or_else(|| passive.gain(model, gain_set, step), |gain| (gain, false));
                 verdict.cut_short |= cut_short;
@@ -220,7 +220,7 @@ impl State {
             let Some((gain, transition)) = moved else { continue };
             if let Some(open_loop) = open_loop {
                 let input = &history.at(history.latest() - 1).command.mean;
-                open_loop.advance(model, observer.mode, input, &transition, &observer.estimate.set);
+                open_loop.propagate(model, observer.mode, input, &transition, &observer.estimate.set);
             }
             verdict.modes[observer.mode].show_gain(model, &gain);
         }
@@ -240,7 +240,7 @@ impl State {
         show_bounds(&mut verdict.predicted_outputs, &band, &model.output_scale);
         for Suspect { observer, .. } in bank.suspects.iter().filter(|_| y.iter().any(|y| !y.is_nan())) {
             verdict.modes[observer.mode].excluding_degree =
-                observer.view().map_or(0.0, |view| view.excluding_degree(model));
+                observer.innovation().map_or(0.0, |innovation| innovation.excluding_degree(model));
         }
         let findings = bank.test(model, history);
         (verdict.upset, verdict.cut_short) = (findings.upset, verdict.cut_short || findings.cut_short);
@@ -257,9 +257,13 @@ impl State {
                 _ if is_monitoring && mode > 0 => bank.watchers.get(mode - 1),
                 suspect => suspect.map(|suspect| &suspect.observer),
             };
-            let case = &model.cases[mode];
-            let ranges = observer.map_or(&case.ranges, |observer| &observer.ranges);
-            shown.show(if case.is_gradual { &case.stretched } else { ranges }, &modes[mode], &model.output_scale);
+            let mode_model = &model.mode_models[mode];
+            let ranges = observer.map_or(&mode_model.ranges, |observer| &observer.ranges);
+            shown.show(
+                if mode_model.is_gradual { &mode_model.stretched } else { ranges },
+                &modes[mode],
+                &model.output_scale,
+            );
             shown.consistent = observer.is_some();
             shown.strikes = observer.map_or(0, |observer| observer.strikes());
         }

@@ -69,11 +69,12 @@ impl State {
     /// The joint design, which needs a measurement at this sample.
     fn design_jointly(&mut self, Setup { model, gain_set, .. }: &Setup) -> Option<Vector> {
         self.history.at(self.history.latest()).y.iter().find(|y| !y.is_nan())?;
-        let takes_part = |suspect: &&mut Suspect| suspect.observer.view().is_some_and(|view| !view.is_free());
+        let takes_part =
+            |suspect: &&mut Suspect| suspect.observer.innovation().is_some_and(|innovation| !innovation.is_free());
         let candidates =
             self.bank.suspects.iter_mut().filter(takes_part).map(|Suspect { observer, open_loop, .. }| {
-                let (estimate, view) = (&observer.estimate, observer.view()?);
-                Some(Candidate { mode: observer.mode, estimate, view, open_loop: open_loop.as_mut()? })
+                let (estimate, innovation) = (&observer.estimate, observer.innovation()?);
+                Some(Candidate { mode: observer.mode, estimate, innovation, open_loop: open_loop.as_mut()? })
             });
         let mut candidates = candidates.collect::<Option<Vec<_>>>().filter(|candidates| !candidates.is_empty())?;
         let design = joint::design(model, gain_set, &mut candidates, self.joint_degree);
@@ -91,9 +92,11 @@ impl State {
 fn standings<'a>(model: &'a Model, bank: &'a Bank) -> Vec<Standing<'a>> {
     let standing = |mode: usize| match bank.suspect(mode) {
         Some(suspect) => Some(Standing { mode, in_question: true, ranges: &suspect.observer.ranges }),
-        None => {
-            bank.is_monitoring().then_some(Standing { mode, in_question: false, ranges: &model.cases[mode].ranges })
-        }
+        None => bank.is_monitoring().then_some(Standing {
+            mode,
+            in_question: false,
+            ranges: &model.mode_models[mode].ranges,
+        }),
     };
     (0..model.modes.len()).filter_map(standing).collect()
 }
@@ -101,7 +104,7 @@ fn standings<'a>(model: &'a Model, bank: &'a Bank) -> Vec<Standing<'a>> {
 /// The state at the latest sample, as the first suspect that has found it sees it.
 fn likely_state(model: &Model, bank: &Bank, history: &History) -> Option<Vector> {
     let own = bank.suspects.iter().find_map(|Suspect { observer, .. }| {
-        Some(observer.estimate.corrected_center(observer.view().filter(|view| !view.is_free())?))
+        Some(observer.estimate.corrected_center(observer.innovation().filter(|innovation| !innovation.is_free())?))
     });
     own.map(|own| model.with_hidden_states(own, history))
 }

@@ -11,8 +11,8 @@ use super::correction::{Unknown, predicted};
 use super::free::Free;
 use super::history::{Command, History, Record};
 use super::hypothesis::{Hypothesis, Transition};
-use super::model::{Law, Model};
-use super::reading::Reading;
+use super::measurement::MeasurementEquation;
+use super::model::{Model, ScaledDynamics};
 use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::MARGIN;
@@ -40,8 +40,8 @@ pub struct Estimate {
 
 /// An estimate set against its own sample's measurement.
 #[derive(Clone, Debug)]
-pub struct View {
-    pub(crate) reading: Reading,
+pub struct Innovation {
+    pub(crate) measurement: MeasurementEquation,
     /// The generators of the outputs that the estimate allows.
     pub(crate) predicted: Matrix,
     /// The measurement, less the centre of those outputs.
@@ -58,11 +58,11 @@ pub struct View {
 }
 
 /// The equations of `mode` for a lone sample with the scaled outputs `y` and the command `input`. It serves studies.
-pub fn lone_sample(model: &Model, mode: usize, y: &Vector, input: &Vector) -> (Reading, Transition) {
-    let (case, mut history) = (&model.cases[mode], History::default());
+pub fn lone_sample(model: &Model, mode: usize, y: &Vector, input: &Vector) -> (MeasurementEquation, Transition) {
+    let (mode_model, mut history) = (&model.mode_models[mode], History::default());
     history.push(model, Record { y: y.clone(), command: Command::held(input.clone()) });
-    let hypothesis = Hypothesis { model, case, onset: 0, ranges: &case.ranges, parameters: &[] };
-    (hypothesis.reading(&history, 0, None), hypothesis.transition(&history, 0, None))
+    let hypothesis = Hypothesis { model, mode_model, onset: 0, ranges: &mode_model.ranges, parameters: &[] };
+    (hypothesis.measurement(&history, 0, None), hypothesis.transition(&history, 0, None))
 }
 
 /// The interval of `radius` around `center`, with room for rounding.
@@ -97,10 +97,17 @@ impl Estimate {
         (0..model.states()).map(|i| side(self.set.center[i], radius(i))).collect()
     }
 
-    /// Bounds on `C x`. A `view` with that `C` saves the product.
-    pub(crate) fn seen(&self, model: &Model, law: &Law, view: Option<&View>) -> Vec<Interval> {
-        let (c, own) = (&law.sight.c, self.set.generators.nrows());
-        let shared = view.filter(|view| Arc::ptr_eq(&view.reading.sight, &law.sight)).map(|view| &view.predicted);
+    /// Bounds on `C x`. A `innovation` with that `C` saves the product.
+    pub(crate) fn seen(
+        &self,
+        model: &Model,
+        scaled: &ScaledDynamics,
+        innovation: Option<&Innovation>,
+    ) -> Vec<Interval> {
+        let (c, own) = (&scaled.output_map.c, self.set.generators.nrows());
+        let shared = innovation
+            .filter(|innovation| Arc::ptr_eq(&innovation.measurement.output_map, &scaled.output_map))
+            .map(|innovation| &innovation.predicted);
         let fresh = shared.is_none().then(|| predicted(&self.set.generators, c, &Matrix::zeros(0, c.nrows())));
         let free = self.free.as_ref().map(|free| (free, &free.directions * c.transpose()));
         let output = |i: usize| {
@@ -113,11 +120,11 @@ impl Estimate {
         (0..c.nrows()).map(output).collect()
     }
 
-    /// Sets the estimate against the `reading` of its sample.
-    pub fn view(&self, model: &Model, reading: Reading) -> View {
-        let (sight, set) = (&*reading.sight, &self.set);
-        let predicted = predicted(&set.generators, &sight.c, &sight.noise);
-        let free_seen = self.free.as_ref().map(|free| &free.directions * sight.c.transpose());
+    /// Sets the estimate against the `measurement` of its sample.
+    pub fn innovation(&self, model: &Model, measurement: MeasurementEquation) -> Innovation {
+        let (output_map, set) = (&*measurement.output_map, &self.set);
+        let predicted = predicted(&set.generators, &output_map.c, &output_map.noise);
+        let free_seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
         let unknown = self.free.as_ref().zip(free_seen.as_ref());
         let unknown = unknown.map(|(free, seen)| Unknown {
             directions: &free.directions,
@@ -125,39 +132,40 @@ impl Estimate {
             output_reach: &model.output_reach,
         });
         let correction = Correction::of(&set.generators, &predicted, self.weights.as_slice(), unknown);
-        let (mut residual, mut terms, radius) = (reading.value.clone(), reading.terms.clone(), set.radius());
-        add_product(residual.as_mut_slice(), -1.0, &sight.c, set.center.as_slice());
+        let (mut residual, mut terms, radius) = (measurement.value.clone(), measurement.terms.clone(), set.radius());
+        add_product(residual.as_mut_slice(), -1.0, &output_map.c, set.center.as_slice());
         let extent =
             radius.map_with_location(|i, _, radius| radius + set.center[i].abs() + model.state_reach[i] * 1e-9);
-        add_absolute_product(terms.as_mut_slice(), &sight.c, extent.as_slice());
-        View { reading, predicted, residual, correction, free_seen, radius, extent, terms }
+        add_absolute_product(terms.as_mut_slice(), &output_map.c, extent.as_slice());
+        Innovation { measurement, predicted, residual, correction, free_seen, radius, extent, terms }
     }
 
-    /// Whether the weighted least-squares solution for the residual of `view` lies within the unit box. If not, another
+    /// Whether the weighted least-squares solution for the residual of `innovation` lies within the unit box. If not, another
     /// solution still may.
-    pub(super) fn surely_explains(&self, view: &View) -> bool {
-        let whitening = &view.correction.whitening;
-        let mut z = applied(&view.predicted, &applied(whitening, &whitening.tr_mul(&view.residual)));
+    pub(super) fn surely_explains(&self, innovation: &Innovation) -> bool {
+        let whitening = &innovation.correction.whitening;
+        let mut z = applied(&innovation.predicted, &applied(whitening, &whitening.tr_mul(&innovation.residual)));
         z.as_mut_slice().iter_mut().zip(self.weights.as_slice()).for_each(|(z, weight)| *z *= weight * weight);
-        !view.is_free() && z.as_slice().iter().all(|z| z.abs() <= 1.0)
+        !innovation.is_free() && z.as_slice().iter().all(|z| z.abs() <= 1.0)
     }
 
     /// The centre of the set once this sample's own measurement is used.
-    pub(crate) fn corrected_center(&self, view: &View) -> Vector {
+    pub(crate) fn corrected_center(&self, innovation: &Innovation) -> Vector {
         let mut center = self.set.center.clone();
-        add_product(center.as_mut_slice(), 1.0, &view.correction.gain, view.residual.as_slice());
+        add_product(center.as_mut_slice(), 1.0, &innovation.correction.gain, innovation.residual.as_slice());
         center
     }
 
     /// Bounds on each state, using this sample's own measurement too.
-    pub(crate) fn corrected_bounds(&self, model: &Model, view: &View) -> Vec<Interval> {
-        let (gain, center, mut rounding) = (&view.correction.gain, self.corrected_center(view), view.extent.clone());
-        add_absolute_product(rounding.as_mut_slice(), gain, view.terms.as_slice());
-        let mut generators = Matrix::zeros(view.predicted.nrows(), center.len());
+    pub(crate) fn corrected_bounds(&self, model: &Model, innovation: &Innovation) -> Vec<Interval> {
+        let (gain, center, mut rounding) =
+            (&innovation.correction.gain, self.corrected_center(innovation), innovation.extent.clone());
+        add_absolute_product(rounding.as_mut_slice(), gain, innovation.terms.as_slice());
+        let mut generators = Matrix::zeros(innovation.predicted.nrows(), center.len());
         put_rows(&mut generators, 0, &self.set.generators);
-        add_mapped(&mut generators, -1.0, &view.predicted, gain);
-        let free = self.free.clone().zip(view.correction.free.as_ref()).map(|(mut free, (left, _))| {
-            free.see(model, &view.reading.value);
+        add_mapped(&mut generators, -1.0, &innovation.predicted, gain);
+        let free = self.free.clone().zip(innovation.correction.free.as_ref()).map(|(mut free, (left, _))| {
+            free.see(model, &innovation.measurement.value);
             (free, left)
         });
         let state = |i: usize| {
@@ -167,30 +175,30 @@ impl Estimate {
                 };
                 free.as_ref().map_or(0.0, radius)
             };
-            let before = side(self.set.center[i], view.radius[i] + open(false));
+            let before = side(self.set.center[i], innovation.radius[i] + open(false));
             let after = side(center[i], absolute_sum(column_of(&generators, i)) + ROUNDING * rounding[i] + open(true));
             before.intersection(after).unwrap_or(before)
         };
         (0..center.len()).map(state).collect()
     }
 
-    /// The next sample's estimate, corrected by `gain` times the residual of `view`.
-    pub fn next(&self, model: &Model, view: &View, gain: &Matrix, transition: &Transition) -> Self {
-        let (law, mut center) = (&transition.law, transition.center.clone());
-        let (a, fresh) = (&law.dynamics.a, &law.dynamics.disturbance.generators);
+    /// The next sample's estimate, corrected by `gain` times the residual of `innovation`.
+    pub fn next(&self, model: &Model, innovation: &Innovation, gain: &Matrix, transition: &Transition) -> Self {
+        let (scaled, mut center) = (&transition.scaled, transition.center.clone());
+        let (a, fresh) = (&scaled.dynamics.a, &scaled.dynamics.disturbance.generators);
         add_product(center.as_mut_slice(), 1.0, a, self.set.center.as_slice());
-        add_product(center.as_mut_slice(), 1.0, gain, view.residual.as_slice());
-        let carried = view.predicted.nrows();
+        add_product(center.as_mut_slice(), 1.0, gain, innovation.residual.as_slice());
+        let carried = innovation.predicted.nrows();
         let mut generators = Matrix::zeros(carried + fresh.nrows() + transition.varying.nrows(), center.len());
         add_mapped(&mut generators, 1.0, &self.set.generators, a);
-        add_mapped(&mut generators, -1.0, &view.predicted, gain);
+        add_mapped(&mut generators, -1.0, &innovation.predicted, gain);
         put_rows(&mut generators, carried, fresh);
         put_rows(&mut generators, carried + fresh.nrows(), &transition.varying);
 
-        let free = self.free.clone().zip(view.free_seen.as_ref()).map(|(mut free, seen)| {
-            free.see(model, &view.reading.value);
+        let free = self.free.clone().zip(innovation.free_seen.as_ref()).map(|(mut free, seen)| {
+            free.see(model, &innovation.measurement.value);
             free.directions = &free.directions * a.transpose() - seen * gain.transpose();
-            if view.reading.is_partial {
+            if innovation.measurement.is_partial {
                 free.renew(model);
             }
             free
@@ -200,8 +208,8 @@ impl Estimate {
             generators = stack(&[&generators, &vanished]);
         }
         let mut rounding = transition.terms.clone();
-        add_absolute_product(rounding.as_mut_slice(), a, view.extent.as_slice());
-        add_absolute_product(rounding.as_mut_slice(), gain, view.terms.as_slice());
+        add_absolute_product(rounding.as_mut_slice(), a, innovation.extent.as_slice());
+        add_absolute_product(rounding.as_mut_slice(), gain, innovation.terms.as_slice());
         for (i, error) in rounding.iter_mut().enumerate() {
             let counts = ROUNDING * *error > NEGLIGIBLE * absolute_sum(column_of(&generators, i));
             *error *= if counts { ROUNDING } else { 0.0 };
@@ -212,7 +220,7 @@ impl Estimate {
         }
         let mut weights = Vector::from_element(set.generators.nrows(), 1.0);
         weights.as_mut_slice()[..self.weights.len()].copy_from_slice(self.weights.as_slice());
-        law.reducer.reduce(&mut set, &mut weights);
+        scaled.reducer.reduce(&mut set, &mut weights);
         // The paper's own design measures the generators as they are.
         if model.settings.gain_constraint == GainConstraint::Frobenius {
             weights.fill(1.0);
@@ -221,14 +229,14 @@ impl Estimate {
     }
 }
 
-impl View {
+impl Innovation {
     /// The gain that makes the next set smallest.
     pub fn kalman_gain(&self, transition: &Transition) -> Matrix {
-        self.gain_under(&transition.law)
+        self.gain_under(&transition.scaled)
     }
 
-    pub(crate) fn gain_under(&self, law: &Law) -> Matrix {
-        product(&law.dynamics.a, &self.correction.gain)
+    pub(crate) fn gain_under(&self, scaled: &ScaledDynamics) -> Matrix {
+        product(&scaled.dynamics.a, &self.correction.gain)
     }
 
     /// The paper's residual zonotope. It holds the origin if the estimate allows the measurement.

@@ -12,9 +12,9 @@
 use std::sync::Arc;
 
 use super::history::History;
-use super::model::{Case, Law, Model};
+use super::model::{ModeModel, Model, ScaledDynamics};
 use super::ranges::Ranges;
-use crate::plant::dynamics::Blur;
+use crate::plant::dynamics::MatrixUncertainty;
 use crate::set::Interval;
 use crate::solve::kernel::{add_scaled, column_of};
 use crate::solve::{Matrix, Vector};
@@ -23,7 +23,7 @@ use crate::solve::{Matrix, Vector};
 #[derive(Clone, Copy)]
 pub struct Hypothesis<'a> {
     pub model: &'a Model,
-    pub case: &'a Case,
+    pub mode_model: &'a ModeModel,
     pub onset: u64,
     /// Holds the fault's gains and offsets.
     pub ranges: &'a Ranges,
@@ -33,7 +33,7 @@ pub struct Hypothesis<'a> {
 
 /// Bounds that an observer had before it used a sample's measurement.
 #[derive(Clone, Debug)]
-pub struct Hint {
+pub struct PriorBounds {
     pub state: Vec<Interval>,
     /// On `C x`.
     pub seen: Vec<Interval>,
@@ -42,7 +42,7 @@ pub struct Hint {
 /// The first line of the module's formula.
 #[derive(Clone, Debug)]
 pub struct Transition {
-    pub(crate) law: Arc<Law>,
+    pub(crate) scaled: Arc<ScaledDynamics>,
     pub(crate) center: Vector,
     /// The size of the terms that `center` adds up, for its rounding.
     pub(crate) terms: Vector,
@@ -101,8 +101,9 @@ impl Hypothesis<'_> {
     pub(super) fn delivery(&self, history: &History, sample: u64, lag: usize, input: usize) -> Option<Delivery> {
         let (u, spread) = history.command(sample, lag, input)?;
         let has_begun = sample - lag as u64 >= self.onset;
-        let [gain, offset] = if has_begun { self.ranges.actuator(input) } else { self.case.stretched.actuator(input) };
-        let may_move = gain.contains(1.0) && offset.contains(0.0) && !(has_begun && self.case.is_constant);
+        let [gain, offset] =
+            if has_begun { self.ranges.actuator(input) } else { self.mode_model.stretched.actuator(input) };
+        let may_move = gain.contains(1.0) && offset.contains(0.0) && !(has_begun && self.mode_model.is_constant);
         let mut delivery = Delivery {
             middle: gain.middle() * u + offset.middle(),
             slack: if may_move { gain.radius() * spread } else { 0.0 },
@@ -110,7 +111,7 @@ impl Hypothesis<'_> {
             ripple: gain.magnitude() * spread,
             may_move,
         };
-        if has_begun || self.case.is_gradual {
+        if has_begun || self.mode_model.is_gradual {
             let sizes = [gain.radius() * u, offset.radius()];
             for (part, entry) in self.ranges.actuator_entries(input).into_iter().enumerate() {
                 match self.parameter(entry).filter(|_| has_begun) {
@@ -120,17 +121,17 @@ impl Hypothesis<'_> {
             }
         } else {
             // A sudden fault delivers the command or the faulty value, which is less than the stretched ranges allow.
-            let [gain, offset] = self.case.ranges.actuator(input);
+            let [gain, offset] = self.mode_model.ranges.actuator(input);
             let either = gain.scaled(u).plus(offset).hull(Interval::around(u, 0.0));
             (delivery.middle, delivery.slack) = (either.middle(), delivery.slack + either.radius());
         }
         Some(delivery)
     }
 
-    /// From `sample` to the next. `hint` belongs to `sample`.
-    pub fn transition(&self, history: &History, sample: u64, hint: Option<&Hint>) -> Transition {
-        let law = if sample >= self.onset { &self.case.law } else { &self.case.between };
-        let (dynamics, n) = (&law.dynamics, self.model.states());
+    /// From `sample` to the next. `prior` belongs to `sample`.
+    pub fn transition(&self, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Transition {
+        let scaled = if sample >= self.onset { &self.mode_model.scaled } else { &self.mode_model.between };
+        let (dynamics, n) = (&scaled.dynamics, self.model.states());
         let (mut center, mut terms) = (dynamics.disturbance.center.clone(), dynamics.disturbance.center.abs());
         let (mut varying, mut free, mut constant) =
             (Rows::default(), Rows::default(), Matrix::zeros(n, self.parameters.len()));
@@ -152,19 +153,26 @@ impl Hypothesis<'_> {
                 add_scaled(&mut constant.as_mut_slice()[parameter * n..], share, column);
             }
         }
-        if let Some(Blur { transitions, leftover, .. }) = &dynamics.blur {
+        if let Some(MatrixUncertainty { transitions, leftover, .. }) = &dynamics.uncertainty {
             let delivered = dynamics.taps.iter().map(|tap| self.delivered(history, sample, tap.lag, tap.input));
-            let (point, mut sides) = (self.point(hint, delivered), vec![0.0; n]);
+            let (point, mut sides) = (self.point(prior, delivered), vec![0.0; n]);
             for matrix in transitions {
-                varying.push(1.0, blurred(matrix, &point, &mut sides).into_iter());
+                varying.push(1.0, uncertain_product(matrix, &point, &mut sides).into_iter());
             }
             let sizes: Vec<_> = point.iter().map(|range| Interval::around(0.0, range.magnitude())).collect();
-            blurred(leftover, &sizes, &mut sides);
+            uncertain_product(leftover, &sizes, &mut sides);
             free.push_box(&sides.iter().map(|side| f64::from(side.is_infinite())).collect::<Vec<_>>());
             sides.iter_mut().filter(|side| side.is_infinite()).for_each(|side| *side = 0.0);
             varying.push_box(&sides);
         }
-        Transition { law: Arc::clone(law), center, terms, varying: varying.matrix(n), constant, free: free.matrix(n) }
+        Transition {
+            scaled: Arc::clone(scaled),
+            center,
+            terms,
+            varying: varying.matrix(n),
+            constant,
+            free: free.matrix(n),
+        }
     }
 
     /// Bounds on what `input` delivered at any moment of an interval.
@@ -176,15 +184,19 @@ impl Hypothesis<'_> {
         self.delivery(history, sample, lag, input).map_or(Interval::ALL, around)
     }
 
-    /// Bounds on the vector that a [`Blur`] acts on.
-    pub(super) fn point(&self, hint: Option<&Hint>, delivered: impl Iterator<Item = Interval>) -> Vec<Interval> {
-        let state = (0..self.model.states()).map(|i| hint.map_or(Interval::ALL, |hint| hint.state[i]));
+    /// Bounds on the vector that a [`MatrixUncertainty`] acts on.
+    pub(super) fn point(
+        &self,
+        prior: Option<&PriorBounds>,
+        delivered: impl Iterator<Item = Interval>,
+    ) -> Vec<Interval> {
+        let state = (0..self.model.states()).map(|i| prior.map_or(Interval::ALL, |prior| prior.state[i]));
         state.chain(delivered).chain([Interval::ONE]).collect()
     }
 }
 
 /// `matrix` times the middle of `point`. What the rest of `point` can add goes into `sides`, which may become infinite.
-pub(super) fn blurred(matrix: &Matrix, point: &[Interval], sides: &mut [f64]) -> Vec<f64> {
+pub(super) fn uncertain_product(matrix: &Matrix, point: &[Interval], sides: &mut [f64]) -> Vec<f64> {
     let mut product = vec![0.0; matrix.nrows()];
     for (index, range) in point.iter().enumerate() {
         let (middle, radius) = if range.is_bounded() { (range.middle(), range.radius()) } else { (0.0, f64::INFINITY) };

@@ -5,10 +5,10 @@ pub mod estimate;
 mod free;
 pub mod history;
 pub mod hypothesis;
+pub mod measurement;
 pub mod model;
 mod narrowing;
 pub mod ranges;
-pub mod reading;
 pub mod saved;
 mod strikes;
 mod test;
@@ -20,14 +20,14 @@ use std::collections::VecDeque;
 use crate::set::{Interval, Zonotope};
 use crate::solve::Matrix;
 use crate::solve::projection::Projection;
-use estimate::{Estimate, View};
+use estimate::{Estimate, Innovation};
 use free::Free;
 use history::History;
-use hypothesis::{Hint, Hypothesis, Transition};
+use hypothesis::{Hypothesis, PriorBounds, Transition};
+use measurement::MeasurementEquation;
 use model::Model;
 use narrowing::Narrowing;
 use ranges::Ranges;
-use reading::Reading;
 use strikes::Strikes;
 pub use test::{Refutation, Test};
 use window::Window;
@@ -44,18 +44,18 @@ pub struct Observer {
     onset: u64,
     /// The first sample on which the sets rest. They know nothing of earlier ones.
     origin: u64,
-    /// Whether the sets rest on a guess of the state's size; see [`Self::advance`].
+    /// Whether the sets rest on a guess of the state's size; see [`Self::propagate`].
     is_guessed: bool,
     strikes: Strikes,
     /// The estimates of a few earlier samples. The window starts at the first.
     anchors: VecDeque<(u64, Estimate)>,
     /// One for each sample from there on, if the mode needs them.
-    hints: VecDeque<Hint>,
+    priors: VecDeque<PriorBounds>,
     /// `ranges` as they were when the window's start last moved.
     window_ranges: Ranges,
     narrowing: Narrowing,
     /// `estimate` against the latest measurement. There is none before the first sample.
-    view: Option<View>,
+    innovation: Option<Innovation>,
     /// The window as it was last tested, and its solver. It is built anew when its start has moved.
     window: Option<(Window, Projection)>,
 }
@@ -65,11 +65,11 @@ pub struct Step<'a> {
     /// The estimate at its start.
     pub estimate: &'a Estimate,
     /// That estimate against its own measurement.
-    pub view: &'a View,
+    pub innovation: &'a Innovation,
     /// What moves the state.
     pub transition: &'a Transition,
     /// The measurement at its end, if its equations do not depend on the gain.
-    pub next: Option<&'a Reading>,
+    pub next: Option<&'a MeasurementEquation>,
 }
 
 impl Observer {
@@ -78,7 +78,7 @@ impl Observer {
 
     /// Starts from `estimate`, which holds the state at `sample` whatever happened before.
     pub fn new(model: &Model, mode: usize, estimate: Estimate, sample: u64, onset: u64) -> Self {
-        let ranges = model.cases[mode].ranges.clone();
+        let ranges = model.mode_models[mode].ranges.clone();
         Self {
             mode,
             anchors: VecDeque::from([(sample, estimate.clone())]),
@@ -89,9 +89,9 @@ impl Observer {
             origin: sample,
             is_guessed: false,
             strikes: Strikes::default(),
-            hints: VecDeque::new(),
+            priors: VecDeque::new(),
             narrowing: Narrowing::default(),
-            view: None,
+            innovation: None,
             window: None,
         }
     }
@@ -99,13 +99,13 @@ impl Observer {
     /// The same past, with the fault known to be there from the latest sample on, which must not have been tested yet.
     pub fn with_fault(&self, model: &Model, history: &History) -> Self {
         let mut this = self.clone();
-        let case = &model.cases[self.mode];
-        if !case.is_gradual {
+        let mode_model = &model.mode_models[self.mode];
+        if !mode_model.is_gradual {
             this.onset = history.latest();
             // The equations of the earlier samples stay as they are, unless constants become extra states.
-            this.window.take_if(|_| case.is_constant);
+            this.window.take_if(|_| mode_model.is_constant);
             this.drop_guess(model, history);
-            this.look(model, history);
+            this.innovate(model, history);
         }
         this
     }
@@ -116,12 +116,13 @@ impl Observer {
         let fresh = Self::new(model, self.mode, self.estimate.clone(), sample, sample);
         let mut this = Self { origin: self.origin, is_guessed: self.is_guessed, ..fresh };
         this.drop_guess(model, history);
-        let case = &model.cases[self.mode];
-        let reads_alike =
-            !case.needs_hint && case.law.feeds.is_empty() && model.modes[self.mode].faulty_sensors().count() == 0;
-        match &self.view {
-            Some(view) if reads_alike => this.view = Some(view.clone()),
-            _ => this.look(model, history),
+        let mode_model = &model.mode_models[self.mode];
+        let reads_alike = !mode_model.needs_prior_bounds
+            && mode_model.scaled.feeds.is_empty()
+            && model.modes[self.mode].faulty_sensors().count() == 0;
+        match &self.innovation {
+            Some(innovation) if reads_alike => this.innovation = Some(innovation.clone()),
+            _ => this.innovate(model, history),
         }
         this
     }
@@ -148,33 +149,40 @@ impl Observer {
 
     fn restart_from(&mut self, estimate: Estimate, sample: u64) {
         self.anchors = VecDeque::from([(sample, estimate.clone())]);
-        (self.estimate, self.window, self.view) = (estimate, None, None);
-        self.hints.clear();
+        (self.estimate, self.window, self.innovation) = (estimate, None, None);
+        self.priors.clear();
     }
 
     fn hypothesis<'a>(&'a self, model: &'a Model) -> Hypothesis<'a> {
-        Hypothesis { model, case: &model.cases[self.mode], onset: self.onset, ranges: &self.ranges, parameters: &[] }
+        Hypothesis {
+            model,
+            mode_model: &model.mode_models[self.mode],
+            onset: self.onset,
+            ranges: &self.ranges,
+            parameters: &[],
+        }
     }
 
     /// The estimate against the latest measurement, unless the observer is waiting to start again.
-    pub fn view(&self) -> Option<&View> {
-        self.view.as_ref()
+    pub fn innovation(&self) -> Option<&Innovation> {
+        self.innovation.as_ref()
     }
 
     /// Sets the estimate against the latest measurement.
-    pub fn look(&mut self, model: &Model, history: &History) {
+    pub fn innovate(&mut self, model: &Model, history: &History) {
         let sample = history.latest();
         if sample < self.origin {
             return;
         }
-        if model.cases[self.mode].needs_hint {
-            let law = self.hypothesis(model).at_reading(sample).0;
-            let hint = Hint { state: self.estimate.bounds(model), seen: self.estimate.seen(model, law, None) };
-            self.hints.truncate((sample - self.anchors[0].0) as usize);
-            self.hints.push_back(hint);
+        if model.mode_models[self.mode].needs_prior_bounds {
+            let scaled = self.hypothesis(model).at_measurement(sample).0;
+            let prior =
+                PriorBounds { state: self.estimate.bounds(model), seen: self.estimate.seen(model, scaled, None) };
+            self.priors.truncate((sample - self.anchors[0].0) as usize);
+            self.priors.push_back(prior);
         }
-        let reading = self.hypothesis(model).reading(history, sample, self.hints.back());
-        self.view = Some(self.estimate.view(model, reading));
+        let measurement = self.hypothesis(model).measurement(history, sample, self.priors.back());
+        self.innovation = Some(self.estimate.innovation(model, measurement));
     }
 
     /// Moves on to the latest sample, with the gain that `design` chooses. Returns that gain and the transition, unless
@@ -182,27 +190,27 @@ impl Observer {
     ///
     /// Between two models the equations multiply the state with an unknown, so they never find a free state again. Once
     /// the outputs have had time to show the state's size, it is guessed to lie within [`free::MARGIN`] times that.
-    pub fn advance(
+    pub fn propagate(
         &mut self,
         model: &Model,
         history: &History,
         held: u64,
         design: impl FnOnce(&Step) -> Matrix,
     ) -> Option<(Matrix, Transition)> {
-        let (sample, case) = (history.latest(), &model.cases[self.mode]);
+        let (sample, mode_model) = (history.latest(), &model.mode_models[self.mode]);
         self.strikes.expire(model, sample);
-        let Some(view) = &self.view else {
+        let Some(innovation) = &self.innovation else {
             self.lose(model, sample, sample);
-            self.look(model, history);
+            self.innovate(model, history);
             return None;
         };
-        let transition = self.hypothesis(model).transition(history, sample - 1, self.hints.back());
-        let next = (!case.needs_hint).then(|| self.hypothesis(model).reading(history, sample, None));
-        let gain = design(&Step { estimate: &self.estimate, view, transition: &transition, next: next.as_ref() });
-        self.estimate = self.estimate.next(model, view, &gain, &transition);
+        let transition = self.hypothesis(model).transition(history, sample - 1, self.priors.back());
+        let next = (!mode_model.needs_prior_bounds).then(|| self.hypothesis(model).measurement(history, sample, None));
+        let gain = design(&Step { estimate: &self.estimate, innovation, transition: &transition, next: next.as_ref() });
+        self.estimate = self.estimate.next(model, innovation, &gain, &transition);
 
         let is_stuck = self.estimate.free.is_some()
-            && transition.law.dynamics.blur.is_some()
+            && transition.scaled.dynamics.uncertainty.is_some()
             && sample >= self.origin + model.states() as u64;
         if !self.estimate.is_useful(model) {
             self.lose(model, sample, sample);
@@ -213,8 +221,8 @@ impl Observer {
             self.move_window(model, sample, held);
         }
         match next {
-            Some(reading) => self.view = Some(self.estimate.view(model, reading)),
-            None => self.look(model, history),
+            Some(measurement) => self.innovation = Some(self.estimate.innovation(model, measurement)),
+            None => self.innovate(model, history),
         }
         Some((gain, transition))
     }
@@ -257,7 +265,7 @@ impl Observer {
             self.anchors.pop_front();
         }
         if self.anchors[0].0 > start {
-            self.hints.drain(..self.hints.len().min((self.anchors[0].0 - start) as usize));
+            self.priors.drain(..self.priors.len().min((self.anchors[0].0 - start) as usize));
             self.window_ranges.clone_from(&self.ranges);
             self.window = None;
         }
@@ -266,23 +274,24 @@ impl Observer {
     /// Bounds on the outputs of the latest sample, from those before it.
     pub fn predicted_outputs(&self, model: &Model, history: &History) -> Vec<Interval> {
         let hypothesis = self.hypothesis(model);
-        let ranges = hypothesis.at_reading(history.latest()).1;
+        let ranges = hypothesis.at_measurement(history.latest()).1;
         let with_offset = |(i, range): (usize, Interval)| range.plus(ranges.sensor(i)[1]);
         self.readings_less_offsets(model, history).into_iter().enumerate().map(with_offset).collect()
     }
 
     fn readings_less_offsets(&self, model: &Model, history: &History) -> Vec<Interval> {
         let (hypothesis, sample) = (self.hypothesis(model), history.latest());
-        let seen = match self.hints.back() {
-            Some(hint) => hint.seen.clone(),
-            None => self.estimate.seen(model, hypothesis.at_reading(sample).0, self.view()),
+        let seen = match self.priors.back() {
+            Some(prior) => prior.seen.clone(),
+            None => self.estimate.seen(model, hypothesis.at_measurement(sample).0, self.innovation()),
         };
-        hypothesis.readings_less_offsets(history, sample, self.hints.back(), seen)
+        hypothesis.readings_less_offsets(history, sample, self.priors.back(), seen)
     }
 
     /// Bounds on each state at the latest sample.
     pub fn state_bounds(&self, model: &Model) -> Vec<Interval> {
-        self.view().map_or_else(|| self.estimate.bounds(model), |view| self.estimate.corrected_bounds(model, view))
+        self.innovation()
+            .map_or_else(|| self.estimate.bounds(model), |innovation| self.estimate.corrected_bounds(model, innovation))
     }
 
     /// Bounds on each state from the samples before the latest, which rest on no guess.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::history::History;
 use super::ranges::Ranges;
 use super::wrapping::Reducer;
-use crate::plant::dynamics::{Dynamics, Lines};
+use crate::plant::dynamics::{DelayLines, Dynamics};
 use crate::plant::settings::{GainConstraint, Settings};
 use crate::plant::system::{System, dividing};
 use crate::plant::{Mode, Plant, PlantError};
@@ -33,9 +33,9 @@ pub struct Model {
     /// The part that each mode belongs to, counted from 0. The healthy mode has none.
     pub(crate) part_of: Vec<Option<usize>>,
     /// What the observers need of each mode.
-    pub(crate) cases: Vec<Case>,
+    pub(crate) mode_models: Vec<ModeModel>,
     /// The distinct dynamics of the modes, healthy first.
-    pub(crate) laws: Vec<Arc<Law>>,
+    pub(crate) scaled_dynamics: Vec<Arc<ScaledDynamics>>,
     /// Holds the plant's own states at the first sample.
     pub(crate) initial: Zonotope,
     pub(crate) open_loop_initial: Zonotope,
@@ -51,7 +51,7 @@ pub struct Model {
 
 /// How a measurement depends on the state and on noise.
 #[derive(Clone, Debug)]
-pub struct Sight {
+pub struct OutputMap {
     pub c: Matrix,
     /// Generators, as rows.
     pub noise: Matrix,
@@ -59,12 +59,12 @@ pub struct Sight {
 
 /// Scaled dynamics, and what is worked out from them once.
 #[derive(Debug)]
-pub struct Law {
-    /// Its place in [`Model::laws`].
+pub struct ScaledDynamics {
+    /// Its place in [`Model::scaled_dynamics`].
     pub index: usize,
     pub dynamics: Dynamics,
     /// The sight of sound sensors when no output is missing.
-    pub sight: Arc<Sight>,
+    pub output_map: Arc<OutputMap>,
     /// Each input that shows through `D`, and how many samples late.
     pub feeds: Vec<(usize, usize)>,
     pub reducer: Reducer,
@@ -72,17 +72,17 @@ pub struct Law {
 
 /// One mode, as the observers need it.
 #[derive(Clone, Debug)]
-pub struct Case {
+pub struct ModeModel {
     /// What holds once the fault is there.
-    pub law: Arc<Law>,
+    pub scaled: Arc<ScaledDynamics>,
     pub ranges: Ranges,
     /// What holds anywhere between healthy and the fault.
-    pub between: Arc<Law>,
+    pub between: Arc<ScaledDynamics>,
     pub stretched: Ranges,
     pub is_constant: bool,
     pub is_gradual: bool,
     /// Whether some of its equations multiply the state with an unknown, and so need bounds on the state.
-    pub needs_hint: bool,
+    pub needs_prior_bounds: bool,
 }
 
 /// `noise`, widened where it is too thin for the arithmetic.
@@ -100,9 +100,9 @@ impl Model {
         let (data, own) = (&plant.data, plant.states());
         data.admits(settings)?;
         let all: Vec<_> = data.modes.iter().map(|mode| &*mode.dynamics).collect();
-        let lines = Lines::new(&data.timing, &all, data.lines.start.clone(), settings.feedthrough);
-        let unrolled = |mode: &Mode| mode.dynamics.unrolled(&data.timing, &lines, &data.initial);
-        let (states, outputs) = unrolled(&data.modes[0]).reach(&data.amplitude);
+        let delay_lines = DelayLines::new(&data.timing, &all, data.delay_lines.start.clone(), settings.feedthrough);
+        let augmented = |mode: &Mode| mode.dynamics.augmented(&data.timing, &delay_lines, &data.initial);
+        let (states, outputs) = augmented(&data.modes[0]).reach(&data.amplitude);
         // The paper's constraints and objective are stated in the user's units. Only `size` is free of them.
         let scale =
             |reach: &Vector| reach.map(|r| if settings.gain_constraint == GainConstraint::Size { r } else { 1.0 });
@@ -112,37 +112,38 @@ impl Model {
         let healthy = data.modes[0].dynamics.scaled(&own_scale, &output_scale);
         let noise = thickened(&healthy.noise, &healthy.level, &output_reach);
 
-        let scaled = |mode: &Mode| Mode {
-            system: System { noise: noise.clone(), ..unrolled(mode).scaled(&state_scale, &output_scale) },
+        let scaled_mode = |mode: &Mode| Mode {
+            system: System { noise: noise.clone(), ..augmented(mode).scaled(&state_scale, &output_scale) },
             sensor_offsets: mode.sensor_offsets.iter().zip(&output_scale).map(|(b, s)| b.scaled(s.recip())).collect(),
             ..mode.clone()
         };
-        let (modes, mut laws): (Vec<_>, Vec<Arc<Law>>) = (data.modes.iter().map(scaled).collect(), Vec::new());
-        let mut law = |dynamics: &Dynamics| {
+        let (modes, mut scaled_dynamics): (Vec<_>, Vec<Arc<ScaledDynamics>>) =
+            (data.modes.iter().map(scaled_mode).collect(), Vec::new());
+        let mut scaled = |dynamics: &Dynamics| {
             let dynamics = Dynamics { noise: noise.clone(), ..dynamics.scaled(&own_scale, &output_scale) };
             let fed = (0..plant.inputs()).filter(|&j| dynamics.feeds(j));
-            laws.push(Arc::new(Law {
-                index: laws.len(),
-                sight: Arc::new(Sight { c: dynamics.c.clone(), noise: noise.generators.clone() }),
+            scaled_dynamics.push(Arc::new(ScaledDynamics {
+                index: scaled_dynamics.len(),
+                output_map: Arc::new(OutputMap { c: dynamics.c.clone(), noise: noise.generators.clone() }),
                 feeds: fed.map(|j| (j, data.timing.shown_lag(j, settings.feedthrough))).collect(),
                 reducer: Reducer::new(&dynamics, &own_reach, &output_reach, settings.order),
                 dynamics,
             }));
-            Arc::clone(&laws[laws.len() - 1])
+            Arc::clone(&scaled_dynamics[scaled_dynamics.len() - 1])
         };
-        let healthy = law(&modes[0].dynamics);
-        let case = |mode: &Mode| {
+        let healthy = scaled(&modes[0].dynamics);
+        let mode_model = |mode: &Mode| {
             let ranges = Ranges::of(mode);
             let is_scaled = mode.sensor_gains.iter().any(|gain| *gain != Interval::ONE);
             let can_be_bounded = |b: &Interval| !b.is_bounded() && (mode.constant || *b != Interval::ALL);
-            Case {
-                law: if mode.changes_model() { law(&mode.dynamics) } else { Arc::clone(&healthy) },
-                between: mode.between.as_ref().map_or_else(|| Arc::clone(&healthy), |between| law(between)),
+            ModeModel {
+                scaled: if mode.changes_model() { scaled(&mode.dynamics) } else { Arc::clone(&healthy) },
+                between: mode.between.as_ref().map_or_else(|| Arc::clone(&healthy), |between| scaled(between)),
                 stretched: ranges.hull(&Ranges::of(&modes[0])),
                 ranges,
                 is_constant: mode.constant && !mode.gradual,
                 is_gradual: mode.gradual,
-                needs_hint: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
+                needs_prior_bounds: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
             }
         };
         let part_of = |mode: usize| data.parts.iter().position(|part| part.modes.contains(&mode));
@@ -154,11 +155,11 @@ impl Model {
             limits: data.limits.clone(),
             measured: data.measured.clone(),
             part_of: (0..modes.len()).map(part_of).collect(),
-            cases: modes.iter().map(case).collect(),
-            laws,
+            mode_models: modes.iter().map(mode_model).collect(),
+            scaled_dynamics,
             initial: data.initial.map(&dividing(&own_scale)),
             open_loop_initial: data.open_loop_initial.map(&dividing(&own_scale)),
-            hidden: lines.lengths.iter().enumerate().flat_map(line).collect(),
+            hidden: delay_lines.lengths.iter().enumerate().flat_map(line).collect(),
             modes,
             state_scale,
             output_scale,

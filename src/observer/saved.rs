@@ -8,7 +8,7 @@ use super::Observer;
 use super::estimate::Estimate;
 use super::free::Free;
 use super::history::{Command, History, Record};
-use super::hypothesis::Hint;
+use super::hypothesis::PriorBounds;
 use super::model::Model;
 use super::narrowing::{Block, Narrowing};
 use super::ranges::Ranges;
@@ -53,7 +53,7 @@ pub struct SavedObserver {
     pub is_guessed: bool,
     pub strikes: Vec<(u64, u64)>,
     pub anchors: Vec<(u64, SavedEstimate)>,
-    pub hints: Vec<[Ends; 2]>,
+    pub priors: Vec<[Ends; 2]>,
     pub window_ranges: Ends,
     pub narrowing: SavedNarrowing,
     /// Where the window's solver stands: its rows, its active bounds and its factor. Starting afresh could decide a
@@ -150,7 +150,7 @@ impl SavedObserver {
             is_guessed: observer.is_guessed,
             strikes: observer.strikes.0.clone().into(),
             anchors: observer.anchors.iter().map(|(sample, anchor)| (*sample, SavedEstimate::new(anchor))).collect(),
-            hints: observer.hints.iter().map(|hint| [ends(&hint.state), ends(&hint.seen)]).collect(),
+            priors: observer.priors.iter().map(|prior| [ends(&prior.state), ends(&prior.seen)]).collect(),
             window_ranges: ends(&observer.window_ranges.entries),
             narrowing: SavedNarrowing::new(&observer.narrowing),
             solver: observer.window.as_ref().map(|(_, solver)| solver.progress()),
@@ -159,15 +159,20 @@ impl SavedObserver {
 
     /// The observer, if it suits `model` and `history`.
     pub fn restored(self, model: &Model, history: &History) -> Option<Observer> {
-        let (case, states, outputs) = (model.cases.get(self.mode)?, model.states(), model.output_scale.len());
-        let ranges = |ends| case.ranges.narrowed_to(intervals(ends, case.ranges.entries.len())?);
-        let hint =
-            |[state, seen]: [Ends; 2]| Some(Hint { state: intervals(state, states)?, seen: intervals(seen, outputs)? });
+        let (mode_model, states, outputs) =
+            (model.mode_models.get(self.mode)?, model.states(), model.output_scale.len());
+        let ranges = |ends| mode_model.ranges.narrowed_to(intervals(ends, mode_model.ranges.entries.len())?);
+        let prior = |[state, seen]: [Ends; 2]| {
+            Some(PriorBounds { state: intervals(state, states)?, seen: intervals(seen, outputs)? })
+        };
         let start = self.anchors.first()?.0;
         // The history moves on by a sample before the window does.
         let is_in_reach = |sample: u64| history.reaches_back_to(sample) && history.samples() - sample < model.memory();
-        let hints =
-            if case.needs_hint && self.origin < history.samples() { history.samples().checked_sub(start)? } else { 0 };
+        let priors = if mode_model.needs_prior_bounds && self.origin < history.samples() {
+            history.samples().checked_sub(start)?
+        } else {
+            0
+        };
         let fits = self.anchors.iter().all(|(sample, _)| is_in_reach(*sample))
             && self
                 .anchors
@@ -175,7 +180,7 @@ impl SavedObserver {
                 .all(|pair| pair[0].0 < pair[1].0 && pair[1].0 - pair[0].0 <= model.anchor_spacing())
             && history.samples() - self.anchors.last()?.0 <= model.anchor_spacing()
             && self.origin <= history.samples()
-            && self.hints.len() as u64 == hints
+            && self.priors.len() as u64 == priors
             && self.strikes.iter().all(|(start, end)| start <= end && *end < history.samples());
         let anchor = |(sample, anchor): (u64, SavedEstimate)| Some((sample, anchor.restored(states)?));
         let mut observer = Observer {
@@ -187,17 +192,17 @@ impl SavedObserver {
             is_guessed: self.is_guessed,
             strikes: Strikes(self.strikes.into()),
             anchors: self.anchors.into_iter().map(anchor).collect::<Option<_>>()?,
-            hints: self.hints.into_iter().map(hint).collect::<Option<_>>()?,
+            priors: self.priors.into_iter().map(prior).collect::<Option<_>>()?,
             window_ranges: ranges(self.window_ranges)?,
             narrowing: self.narrowing.restored(ranges, history)?,
-            view: None,
+            innovation: None,
             window: None,
         };
         if let Some(solver) = self.solver.filter(|_| observer.origin < history.samples()) {
             observer.window = Some((observer.empty_window(model), Projection::resumed(solver)?));
         }
         if history.samples() > 0 {
-            observer.look(model, history);
+            observer.innovate(model, history);
         }
         Some(observer)
     }

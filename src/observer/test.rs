@@ -62,7 +62,7 @@ impl Observer {
         }
         self.strikes.expire(model, sample);
         test.excluded |= self.strikes.count() > settings.upsets;
-        if narrow && !test.excluded && model.cases[self.mode].is_constant {
+        if narrow && !test.excluded && model.mode_models[self.mode].is_constant {
             match self.narrowed(model, history) {
                 Some(ranges) => self.adopt(model, history, ranges),
                 None => test.excluded = true,
@@ -74,8 +74,8 @@ impl Observer {
     /// Whether the window is just the latest sample, and the view already shows a solution for it.
     fn explains_lone_sample(&self, model: &Model, sample: u64) -> bool {
         self.anchors[0].0 == sample
-            && !model.cases[self.mode].is_constant
-            && self.view().is_some_and(|view| self.estimate.surely_explains(view))
+            && !model.mode_models[self.mode].is_constant
+            && self.innovation().is_some_and(|innovation| self.estimate.surely_explains(innovation))
     }
 
     /// Takes the strike that `other` has just taken, if its own window is not at hand and it fails on the same stretch.
@@ -98,7 +98,7 @@ impl Observer {
     }
 
     pub(super) fn empty_window(&self, model: &Model) -> Window {
-        let is_constant = model.cases[self.mode].is_constant && self.onset != Self::NEVER;
+        let is_constant = model.mode_models[self.mode].is_constant && self.onset != Self::NEVER;
         Window::new(model, &self.anchors[0].1, if is_constant { self.window_ranges.uncertain() } else { Vec::new() })
     }
 
@@ -107,7 +107,7 @@ impl Observer {
             self.window.take().unwrap_or_else(|| (self.empty_window(model), Projection::default()));
         let start = self.anchors[0].0;
         window
-            .extend(self.window_hypothesis(model), history, start, |sample| self.hints.get((sample - start) as usize));
+            .extend(self.window_hypothesis(model), history, start, |sample| self.priors.get((sample - start) as usize));
         (window, projection)
     }
 
@@ -123,7 +123,7 @@ impl Observer {
         let (mut narrowed, y) = (narrowed?, &history.at(history.latest()).y);
         // A window cannot hold an unbounded unknown, so such an offset gets its first bounds from a single sample.
         let is_open = |i: &usize| !self.ranges.sensor(*i)[1].is_bounded() && !y[*i].is_nan();
-        if model.settings.upsets == 0 && self.hypothesis(model).at_reading(history.latest()).2 {
+        if model.settings.upsets == 0 && self.hypothesis(model).at_measurement(history.latest()).2 {
             let rests = LazyCell::new(|| self.readings_less_offsets(model, history));
             for i in (0..y.len()).filter(is_open) {
                 let rest = rests[i];
@@ -143,10 +143,10 @@ impl Observer {
             (self.window_ranges, self.window) = (ranges.clone(), None);
         }
         let reads_otherwise =
-            ranges.lists()[2..] != self.ranges.lists()[2..] || !model.cases[self.mode].law.feeds.is_empty();
+            ranges.lists()[2..] != self.ranges.lists()[2..] || !model.mode_models[self.mode].scaled.feeds.is_empty();
         self.ranges = ranges;
         if reads_otherwise {
-            self.look(model, history);
+            self.innovate(model, history);
         }
     }
 }

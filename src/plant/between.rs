@@ -4,7 +4,7 @@
 //! In discrete time that family is a segment, and the enclosure is exact. Sampling bends it. It is then worked out on a
 //! grid and boxed along its few main directions, with twice the room that its curvature between grid points needs.
 
-use super::dynamics::{Blur, Dynamics, Tap, Timing};
+use super::dynamics::{Dynamics, MatrixUncertainty, Tap, Timing};
 use super::sampling::{Sampler, TOO_FAST};
 use super::system::System;
 use crate::set::Zonotope;
@@ -54,7 +54,7 @@ pub fn enclose(healthy: Stated, faulty: Stated, timing: &Timing, amplitude: &Vec
             generators: either(&first.disturbance.generators, &second.disturbance.generators),
         },
         noise: first.noise,
-        blur: Some(Blur { transitions, leftover, reading }),
+        uncertainty: Some(MatrixUncertainty { transitions, leftover, reading }),
     };
     Ok(between.scaled(&scale.map(f64::recip), &outputs))
 }

@@ -4,7 +4,7 @@
 //! x[k+1] = A x[k] + sum over taps of column * d[input][k - lag] + w[k]
 //! ```
 //!
-//! The observers use this form, in which a dead time adds no state. [`Dynamics::unrolled`] gives the plain one.
+//! The observers use this form, in which a dead time adds no state. [`Dynamics::augmented`] gives the plain one.
 
 use super::settings::Feedthrough;
 use super::system::{System, dividing};
@@ -43,7 +43,7 @@ pub struct Tap {
 
 /// How far the matrices may lie from the stated ones.
 #[derive(Clone, Debug)]
-pub struct Blur {
+pub struct MatrixUncertainty {
     /// Each adds up to itself times `[x; the taps' values; 1]` to the next state, with either sign.
     pub transitions: Vec<Matrix>,
     /// Bounds each entry of one more such matrix.
@@ -62,7 +62,7 @@ pub struct Dynamics {
     pub level: Vector,
     pub disturbance: Zonotope,
     pub noise: Zonotope,
-    pub blur: Option<Blur>,
+    pub uncertainty: Option<MatrixUncertainty>,
 }
 
 impl Timing {
@@ -92,13 +92,23 @@ impl Dynamics {
             Tap { input, lag, column: system.b.column(input).into(), moving: row.clone(), ripple: row }
         };
         let System { a, c, d, level, disturbance, noise, .. } = system.clone();
-        Self { a, taps: timing.spells().into_iter().map(tap).collect(), c, d, level, disturbance, noise, blur: None }
+        Self {
+            a,
+            taps: timing.spells().into_iter().map(tap).collect(),
+            c,
+            d,
+            level,
+            disturbance,
+            noise,
+            uncertainty: None,
+        }
     }
 
     /// Whether `input` may show in the outputs without passing through the state.
     pub fn feeds(&self, input: usize) -> bool {
-        let is_blurred = |blur: &Blur| blur.reading.column(self.a.nrows() + input).amax() > 0.0;
-        self.d.column(input).amax() > 0.0 || self.blur.as_ref().is_some_and(is_blurred)
+        let is_uncertain =
+            |uncertainty: &MatrixUncertainty| uncertainty.reading.column(self.a.nrows() + input).amax() > 0.0;
+        self.d.column(input).amax() > 0.0 || self.uncertainty.as_ref().is_some_and(is_uncertain)
     }
 
     /// What a unit of `input` adds to the state, over all its taps.
@@ -120,10 +130,10 @@ impl Dynamics {
             ..*tap
         };
         let transition = |matrix: &Matrix| from_states(&(&to_states * matrix));
-        let blur = |blur: &Blur| Blur {
-            transitions: blur.transitions.iter().map(transition).collect(),
-            leftover: transition(&blur.leftover),
-            reading: from_states(&(&to_outputs * &blur.reading)),
+        let uncertainty = |uncertainty: &MatrixUncertainty| MatrixUncertainty {
+            transitions: uncertainty.transitions.iter().map(transition).collect(),
+            leftover: transition(&uncertainty.leftover),
+            reading: from_states(&(&to_outputs * &uncertainty.reading)),
         };
         Self {
             a: transition(&self.a),
@@ -133,15 +143,15 @@ impl Dynamics {
             level: &to_outputs * &self.level,
             disturbance: self.disturbance.map(&to_states),
             noise: self.noise.map(&to_outputs),
-            blur: self.blur.as_ref().map(blur),
+            uncertainty: self.uncertainty.as_ref().map(uncertainty),
         }
     }
 
     /// The plain system, in which hidden states after the plant's own hold what was delivered in the last samples.
-    pub fn unrolled(&self, timing: &Timing, lines: &Lines, initial: &Zonotope) -> System {
+    pub fn augmented(&self, timing: &Timing, delay_lines: &DelayLines, initial: &Zonotope) -> System {
         let (own, inputs, outputs) = (self.a.nrows(), self.d.ncols(), self.c.nrows());
-        let n = own + lines.lengths.iter().sum::<usize>();
-        let place = |input: usize, lag: usize| own + lines.lengths[..input].iter().sum::<usize>() + lag - 1;
+        let n = own + delay_lines.lengths.iter().sum::<usize>();
+        let place = |input: usize, lag: usize| own + delay_lines.lengths[..input].iter().sum::<usize>() + lag - 1;
         let padded = |set: &Zonotope| Zonotope {
             center: set.center.clone().resize_vertically(n, 0.0),
             generators: set.generators.clone().resize_horizontally(n, 0.0),
@@ -156,17 +166,18 @@ impl Dynamics {
                 a.view_mut((0, place(*input, *lag)), (own, 1)).copy_from(column);
             }
         }
-        for (input, &length) in lines.lengths.iter().enumerate() {
+        for (input, &length) in delay_lines.lengths.iter().enumerate() {
             for lag in 1..=length {
                 let state = place(input, lag);
-                (initial.center[state], waiting[state]) = (lines.start[input].middle(), lines.start[input].radius());
+                (initial.center[state], waiting[state]) =
+                    (delay_lines.start[input].middle(), delay_lines.start[input].radius());
                 if lag == 1 {
                     b[(state, input)] = 1.0;
                 } else {
                     a[(state, state - 1)] = 1.0;
                 }
             }
-            match timing.shown_lag(input, lines.feedthrough) {
+            match timing.shown_lag(input, delay_lines.feedthrough) {
                 0 => d.set_column(input, &self.d.column(input)),
                 lag if lag <= length => c.set_column(place(input, lag), &self.d.column(input)),
                 _ => {}
@@ -179,7 +190,7 @@ impl Dynamics {
 
 /// The hidden states of an unrolled system. All modes of a plant share them.
 #[derive(Clone, Debug)]
-pub struct Lines {
+pub struct DelayLines {
     /// How many each input has, newest first.
     pub lengths: Vec<usize>,
     /// What each input's states hold at the first sample.
@@ -187,7 +198,7 @@ pub struct Lines {
     pub feedthrough: Feedthrough,
 }
 
-impl Lines {
+impl DelayLines {
     /// Lines long enough for all of `modes`.
     pub fn new(timing: &Timing, modes: &[&Dynamics], start: Vec<Interval>, feedthrough: Feedthrough) -> Self {
         let length = |input: usize| {

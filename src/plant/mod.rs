@@ -24,7 +24,7 @@ use crate::solve::limits::Limits;
 use calibration::Calibration;
 pub(crate) use checks::StableGains;
 pub use checks::detectable;
-use dynamics::{Lines, Timing};
+use dynamics::{DelayLines, Timing};
 pub use mode::Mode;
 use part::Part;
 use range::Range;
@@ -88,7 +88,7 @@ pub struct PlantData {
     /// Holds the plant's own states at the first sample.
     pub(crate) initial: Zonotope,
     pub(crate) timing: Timing,
-    pub(crate) lines: Lines,
+    pub(crate) delay_lines: DelayLines,
 }
 
 /// A signal's name and unit. Either may be empty.

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::joint::{self, Candidate, OpenLoop};
 use zonodiag::internal::passive::PassiveDesign;
-use zonodiag::internal::{Estimate, GainSet, Model, Step, System, View, Zonotope, lone_sample};
+use zonodiag::internal::{Estimate, GainSet, Innovation, Model, Step, System, Zonotope, lone_sample};
 use zonodiag::{Interval, Plant, Solver};
 
 use crate::first_step::{FirstStep, OPTIMA};
@@ -56,7 +56,7 @@ struct Case {
     model: Model,
     estimate: Estimate,
     y: Vector,
-    view: View,
+    innovation: Innovation,
     kalman: Matrix,
     random: ChaCha8Rng,
 }
@@ -71,9 +71,9 @@ impl Case {
         let mut matrix = |rows, columns| Matrix::from_fn(rows, columns, |_, _| random.random_range(-0.3..0.3));
         let set = Zonotope { center: matrix(sizes[0], 1).column(0).into(), generators: matrix(6, sizes[0]) };
         let (y, estimate) = (matrix(sizes[2], 1).column(0).into(), Estimate::new(set));
-        let (reading, transition) = lone_sample(&model, 0, &y, &Vector::zeros(sizes[1]));
-        let view = estimate.view(&model, reading);
-        Self { kalman: view.kalman_gain(&transition), y, view, estimate, plant, model, random }
+        let (measurement, transition) = lone_sample(&model, 0, &y, &Vector::zeros(sizes[1]));
+        let innovation = estimate.innovation(&model, measurement);
+        Self { kalman: innovation.kalman_gain(&transition), y, innovation, estimate, plant, model, random }
     }
 
     /// By the definition of each constraint.
@@ -111,7 +111,8 @@ fn no_admissible_gain_gives_a_residual_set_a_larger_degree_than_the_passive_desi
             (&next_y - state.0 - input.0).norm_squared() / (state.1 + input.1 + fresh)
         };
         let (next, transition) = lone_sample(&model, 1, &next_y, &u);
-        let step = Step { estimate: &case.estimate, view: &case.view, transition: &transition, next: Some(&next) };
+        let step =
+            Step { estimate: &case.estimate, innovation: &case.innovation, transition: &transition, next: Some(&next) };
         let (best, _) = PassiveDesign::new(&model).gain(&model, &GainSet::new(&model), &step);
         assert!(case.admits(&best), "seed {seed}");
         let rivals: Vec<_> = (0..2000).map(|_| case.nudged(&best)).collect();
@@ -141,7 +142,7 @@ fn the_joint_design_reports_the_degree_of_the_difference_sets_and_no_admissible_
         let candidates = open_loops.iter_mut().enumerate().map(|(mode, open_loop)| Candidate {
             mode,
             estimate: &estimate,
-            view: &case.view,
+            innovation: &case.innovation,
             open_loop,
         });
         let best = joint::design(&model, &GainSet::new(&model), &mut candidates.collect::<Vec<_>>(), None);

@@ -111,7 +111,7 @@ impl Observer {
             is_guessed: false,
             strikes: Vec::new(),
             anchors: self.anchors.into_iter().map(|(sample, set)| (sample, estimate(set))).collect(),
-            hints: Vec::new(),
+            priors: Vec::new(),
             window_ranges: ranges(self.window_gains),
             narrowing: Default::default(),
             solver: None,

@@ -21,9 +21,9 @@ use super::correction::{Correction, Unknown, predicted};
 use super::estimate::Estimate;
 use super::free::Free;
 use super::history::History;
-use super::hypothesis::{Hint, Hypothesis, Transition};
+use super::hypothesis::{Hypothesis, PriorBounds, Transition};
+use super::measurement::MeasurementEquation;
 use super::model::Model;
-use super::reading::Reading;
 use crate::solve::equations::Equations;
 use crate::solve::kernel::{
     absolute_sum, add_absolute_product, add_mapped, add_product, column_of, put_rows, triangle,
@@ -104,19 +104,19 @@ impl Window {
         self.before[1]
     }
 
-    /// Adds the samples that it lacks, from `start` to the latest, as `hypothesis` sees them with these `hints`.
+    /// Adds the samples that it lacks, from `start` to the latest, as `hypothesis` sees them with these `priors`.
     pub fn extend<'a>(
         &mut self,
         hypothesis: Hypothesis,
         history: &History,
         start: u64,
-        hints: impl Fn(u64) -> Option<&'a Hint>,
+        priors: impl Fn(u64) -> Option<&'a PriorBounds>,
     ) {
         let parameters = self.parameters.clone();
         let hypothesis = Hypothesis { parameters: &parameters, ..hypothesis };
         for sample in start + self.samples as u64..=history.latest() {
-            let transition = (sample > start).then(|| hypothesis.transition(history, sample - 1, hints(sample - 1)));
-            self.push(hypothesis.model, transition, hypothesis.reading(history, sample, hints(sample)));
+            let transition = (sample > start).then(|| hypothesis.transition(history, sample - 1, priors(sample - 1)));
+            self.push(hypothesis.model, transition, hypothesis.measurement(history, sample, priors(sample)));
         }
     }
 
@@ -128,28 +128,32 @@ impl Window {
     }
 
     /// Adds a sample. Every sample but the first comes with the `transition` that leads to it.
-    fn push(&mut self, model: &Model, transition: Option<Transition>, reading: Reading) {
+    fn push(&mut self, model: &Model, transition: Option<Transition>, measurement: MeasurementEquation) {
         let (before, n, states) = (self.unknowns, self.center.len(), model.states());
         let motion = transition.map(|transition| self.predict(model, transition));
-        let Reading { value, mut terms, mut sight, constant, is_partial } = reading;
+        let MeasurementEquation { value, mut terms, mut output_map, constant, is_partial } = measurement;
         if n > states {
-            let c = &mut Arc::make_mut(&mut sight).c;
+            let c = &mut Arc::make_mut(&mut output_map).c;
             *c = Matrix::from_iterator(c.nrows(), n, c.iter().chain(&constant).copied());
         }
-        let seen = self.free.as_ref().map(|free| &free.directions * sight.c.transpose());
+        let seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
         let unknown = self.free.as_ref().zip(seen.as_ref());
         let unknown = unknown.map(|(free, seen)| Unknown {
             directions: &free.directions,
             seen,
             output_reach: &model.output_reach,
         });
-        let Correction { whitening, gain, generators, free: left } =
-            Correction::of(&self.generators, &predicted(&self.generators, &sight.c, &sight.noise), &[], unknown);
+        let Correction { whitening, gain, generators, free: left } = Correction::of(
+            &self.generators,
+            &predicted(&self.generators, &output_map.c, &output_map.noise),
+            &[],
+            unknown,
+        );
 
         for (i, extent) in self.extent.iter_mut().enumerate() {
             *extent = extent.max(self.center[i].abs() + absolute_sum(column_of(&self.generators, i)));
         }
-        add_absolute_product(terms.as_mut_slice(), &sight.c, self.extent.as_slice());
+        add_absolute_product(terms.as_mut_slice(), &output_map.c, self.extent.as_slice());
         let mut leak = 0.0;
         if let Some((free, (directions, shown))) = self.free.as_mut().zip(left) {
             free.see(model, &value);
@@ -158,10 +162,10 @@ impl Window {
                 free.renew(model);
             }
             // Removing a direction that barely shows takes a gain whose own rounding counts.
-            self.extent = self.extent.sup(&(gain.abs() * &reading_size(&value, &sight.c, &self.center)));
+            self.extent = self.extent.sup(&(gain.abs() * &residual_terms(&value, &output_map.c, &self.center)));
         }
         let mut residual = value;
-        add_product(residual.as_mut_slice(), -1.0, &sight.c, self.center.as_slice());
+        add_product(residual.as_mut_slice(), -1.0, &output_map.c, self.center.as_slice());
         add_product(self.center.as_mut_slice(), 1.0, &gain, residual.as_slice());
         let whitened = |i: usize| {
             let weights = column_of(&whitening, i).iter();
@@ -171,9 +175,9 @@ impl Window {
         };
         self.target.extend((0..residual.len()).map(whitened));
         self.generators = generators;
-        self.unknowns += sight.noise.nrows();
+        self.unknowns += output_map.noise.nrows();
         (self.samples, self.before[1]) = (self.samples + 1, before);
-        let stage = Stage { before, motion, sight, whitening, gain };
+        let stage = Stage { before, motion, output_map, whitening, gain };
         match &mut self.passes {
             Passes::Packed(packed) => packed.push(&stage),
             Passes::Staged(staged) => staged.push(stage),
@@ -181,14 +185,14 @@ impl Window {
     }
 
     fn predict(&mut self, model: &Model, transition: Transition) -> Motion {
-        let Transition { law, center: pushed, terms, varying, constant, free: more } = transition;
+        let Transition { scaled, center: pushed, terms, varying, constant, free: more } = transition;
         let (n, states) = (self.center.len(), model.states());
         let larger = (n > states).then(|| {
-            let mut a = with_identity(&law.dynamics.a, n - states);
+            let mut a = with_identity(&scaled.dynamics.a, n - states);
             a.view_mut((0, states), constant.shape()).copy_from(&constant);
             a
         });
-        let mut motion = Motion { law, larger, varying };
+        let mut motion = Motion { scaled, larger, varying };
         if self.free.is_some() || !more.is_empty() {
             let moved = |free: Free| Free { directions: &free.directions * motion.a().transpose(), ..free };
             let (free, vanished) = Free::tidied(model, self.free.take().map(moved), &more);
@@ -215,7 +219,7 @@ impl Window {
 }
 
 /// The size of the terms in the residual of a state at `center`.
-fn reading_size(value: &Vector, c: &Matrix, center: &Vector) -> Vector {
+fn residual_terms(value: &Vector, c: &Matrix, center: &Vector) -> Vector {
     value.abs() + c.abs() * center.abs()
 }
 

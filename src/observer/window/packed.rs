@@ -112,21 +112,24 @@ impl Packed {
         by_size!(self.backward_pass(direction, z));
     }
 
-    fn push_block<const S: usize, const O: usize>(&mut self, Stage { motion, sight, whitening, gain, .. }: &Stage) {
+    fn push_block<const S: usize, const O: usize>(
+        &mut self,
+        Stage { motion, output_map, whitening, gain, .. }: &Stage,
+    ) {
         let start = std::mem::take(&mut self.start);
         let moving = motion.as_ref().map_or([&start, &self.start], |motion| [motion.disturbance(), &motion.varying]);
-        let (counts, before) = ([moving[0].nrows() + moving[1].nrows(), sight.noise.nrows()], self.entries.len());
+        let (counts, before) = ([moving[0].nrows() + moving[1].nrows(), output_map.noise.nrows()], self.entries.len());
         self.counts.push(counts);
         self.entries.resize(before + Block::<S, O>::length(counts), 0.0);
         let mut rest = &mut self.entries[before..];
         let mut next = |length: usize| rest.split_off_mut(..length).unwrap_or_default();
         let a = next(S * S);
         motion.iter().for_each(|motion| put_columns(a, S, 1.0, motion.a()));
-        put_columns(next(S * O), O, 1.0, &sight.c);
+        put_columns(next(S * O), O, 1.0, &output_map.c);
         put_columns(next(O * S), S, -1.0, gain);
         put_transposed(next(O * O), O, whitening);
         moving.into_iter().for_each(|generators| put_transposed(next(generators.nrows() * S), S, generators));
-        put_transposed(rest, O, &sight.noise);
+        put_transposed(rest, O, &output_map.noise);
     }
 
     fn forward_pass<const S: usize, const O: usize>(&self, mut z: &[f64], rows: &mut [f64]) {
@@ -222,25 +225,26 @@ mod tests {
     use super::super::staged::{Motion, Staged};
     use super::*;
     use crate::Plant;
-    use crate::observer::model::{Model, Sight};
+    use crate::observer::model::{Model, OutputMap};
     use crate::solve::Vector;
     use crate::testing::{PAPER_EXAMPLE, Random};
 
     #[test]
     fn every_size_gives_the_products_of_the_staged_form_and_they_are_each_others_transpose() {
         let (plant, mut random) = (Plant::parse(PAPER_EXAMPLE).unwrap(), Random::new(9));
-        let law = &Model::new(&plant, plant.settings()).unwrap().laws[0];
+        let scaled = &Model::new(&plant, plant.settings()).unwrap().scaled_dynamics[0];
         for (n, outputs) in (2..=MOST_STATES).flat_map(|n| (1..=MOST_OUTPUTS).map(move |outputs| (n, outputs))) {
             let start = random.matrix(n % 4, n);
             let (mut packed, mut unknowns) = (Packed::new(&start, outputs).unwrap(), start.nrows());
             let mut staged = Staged::new(start);
             for sample in 0..4 {
                 let (larger, varying) = (Some(random.matrix(n, n)), random.matrix(sample % 3, n));
-                let motion = (sample > 0).then(|| Motion { law: Arc::clone(law), larger, varying });
+                let motion = (sample > 0).then(|| Motion { scaled: Arc::clone(scaled), larger, varying });
                 let moving = motion.as_ref().map_or(0, |motion| motion.disturbance().nrows() + motion.varying.nrows());
-                let sight = Arc::new(Sight { c: random.matrix(outputs, n), noise: random.matrix(sample + 1, outputs) });
+                let output_map =
+                    Arc::new(OutputMap { c: random.matrix(outputs, n), noise: random.matrix(sample + 1, outputs) });
                 let (whitening, gain) = (random.matrix(outputs, outputs), random.matrix(n, outputs));
-                let stage = Stage { before: unknowns, motion, sight, whitening, gain };
+                let stage = Stage { before: unknowns, motion, output_map, whitening, gain };
                 packed.push(&stage);
                 staged.push(stage);
                 unknowns += moving + sample + 1;

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::observer::model::{Law, Sight};
+use crate::observer::model::{OutputMap, ScaledDynamics};
 use crate::solve::Matrix;
 use crate::solve::kernel::{add_product, add_transposed_product};
 
 /// From one sample to the next.
 #[derive(Clone, Debug)]
 pub struct Motion {
-    pub law: Arc<Law>,
+    pub scaled: Arc<ScaledDynamics>,
     /// `A` with the extra states, if there are any.
     pub larger: Option<Matrix>,
     /// `F'`.
@@ -23,7 +23,7 @@ pub struct Stage {
     pub before: usize,
     pub motion: Option<Motion>,
     /// `C`, with the extra states, and `V'`.
-    pub sight: Arc<Sight>,
+    pub output_map: Arc<OutputMap>,
     pub whitening: Matrix,
     pub gain: Matrix,
 }
@@ -37,11 +37,11 @@ pub struct Staged {
 
 impl Motion {
     pub fn a(&self) -> &Matrix {
-        self.larger.as_ref().unwrap_or(&self.law.dynamics.a)
+        self.larger.as_ref().unwrap_or(&self.scaled.dynamics.a)
     }
 
     pub fn disturbance(&self) -> &Matrix {
-        &self.law.dynamics.disturbance.generators
+        &self.scaled.dynamics.disturbance.generators
     }
 }
 
@@ -81,8 +81,8 @@ impl Staged {
                 std::mem::swap(&mut error, &mut next);
             }
             residual.fill(0.0);
-            add_product(residual, 1.0, &stage.sight.c, error);
-            consume(residual, &stage.sight.noise);
+            add_product(residual, 1.0, &stage.output_map.c, error);
+            consume(residual, &stage.output_map.noise);
             add_transposed_product(rows, 1.0, &stage.whitening, residual);
             add_product(error, -1.0, &stage.gain, residual);
         }
@@ -103,8 +103,8 @@ impl Staged {
             residual.fill(0.0);
             add_product(residual, 1.0, &stage.whitening, direction);
             add_transposed_product(residual, -1.0, &stage.gain, error);
-            produce(&stage.sight.noise, residual);
-            add_transposed_product(error, 1.0, &stage.sight.c, residual);
+            produce(&stage.output_map.noise, residual);
+            add_transposed_product(error, 1.0, &stage.output_map.c, residual);
             if let Some(motion) = &stage.motion {
                 produce(&motion.varying, error);
                 produce(motion.disturbance(), error);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::model::Stated;
-use crate::plant::dynamics::{Dynamics, Lines};
+use crate::plant::dynamics::{DelayLines, Dynamics};
 use crate::plant::node::{Node, Side, Table};
 use crate::plant::part::{self, Part};
 use crate::plant::settings::Feedthrough;
@@ -26,7 +26,7 @@ pub fn modes(
     stated: &Stated,
     (limits, measured, amplitude): (&Limits, &[bool], &Vector),
     feedthrough: Feedthrough,
-) -> Result<(Vec<Mode>, Vec<Part>, Lines), PlantError> {
+) -> Result<(Vec<Mode>, Vec<Part>, DelayLines), PlantError> {
     let faults = match root.get("fault") {
         Some(node) if node.is_table() => return Err(node.error("write `[[fault]]`, with double brackets")),
         Some(node) => node.items()?,
@@ -71,12 +71,12 @@ pub fn modes(
 
     let start = |j: usize| Interval::around(limits.center[j], amplitude[j]);
     let all: Vec<_> = modes.iter().map(|mode| &*mode.dynamics).collect();
-    let lines = Lines::new(&stated.timing, &all, (0..measured.len()).map(start).collect(), feedthrough);
+    let delay_lines = DelayLines::new(&stated.timing, &all, (0..measured.len()).map(start).collect(), feedthrough);
     for mode in &mut modes {
-        mode.system = mode.dynamics.unrolled(&stated.timing, &lines, &stated.system.initial);
+        mode.system = mode.dynamics.augmented(&stated.timing, &delay_lines, &stated.system.initial);
     }
     let parts = part::group(&modes, &part_names);
-    Ok((modes, parts, lines))
+    Ok((modes, parts, delay_lines))
 }
 
 /// A fault whose `system` is still the one that the file states, as are those of the `earlier` modes, and its

@@ -91,7 +91,8 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let (modes, parts, lines) = faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
+    let (modes, parts, delay_lines) =
+        faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
     if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
         return Err(stated.table.require("C")?.error(problem));
     }
@@ -119,7 +120,7 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
         amplitude,
         initial: stated.system.initial,
         timing: stated.timing,
-        lines,
+        delay_lines,
     })
 }
 

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use super::history::History;
-use super::hypothesis::{Hint, Hypothesis, Rows, blurred};
-use super::model::{Law, Sight};
+use super::hypothesis::{Hypothesis, PriorBounds, Rows, uncertain_product};
+use super::model::{OutputMap, ScaledDynamics};
 use super::ranges::{Ranges, inverse};
 use crate::set::Interval;
 use crate::solve::kernel::{absolute_sum, add_scaled, column_of};
@@ -16,11 +16,11 @@ use crate::solve::{Matrix, Vector, stack};
 
 /// The equations of one sample.
 #[derive(Clone, Debug)]
-pub struct Reading {
+pub struct MeasurementEquation {
     pub(crate) value: Vector,
     /// The size of the terms that `value` adds up, for its rounding.
     pub(crate) terms: Vector,
-    pub(crate) sight: Arc<Sight>,
+    pub(crate) output_map: Arc<OutputMap>,
     pub(crate) constant: Matrix,
     /// Whether an output gives no equation now, but may give one later.
     pub(crate) is_partial: bool,
@@ -86,20 +86,20 @@ impl Equation {
 impl<'a> Hypothesis<'a> {
     /// What holds for the measurement of `sample`, and whether the fault is there. Through `D` it can show in one part
     /// a sample before the others.
-    pub(super) fn at_reading(&self, sample: u64) -> (&'a Law, &'a Ranges, bool) {
-        let margin = u64::from(self.onset > 0 && !self.case.between.feeds.is_empty());
+    pub(super) fn at_measurement(&self, sample: u64) -> (&'a ScaledDynamics, &'a Ranges, bool) {
+        let margin = u64::from(self.onset > 0 && !self.mode_model.between.feeds.is_empty());
         if sample >= self.onset.saturating_add(margin) {
-            (&self.case.law, self.ranges, true)
+            (&self.mode_model.scaled, self.ranges, true)
         } else {
-            (&self.case.between, &self.case.stretched, false)
+            (&self.mode_model.between, &self.mode_model.stretched, false)
         }
     }
 
-    fn direct(&self, law: &Law, history: &History, sample: u64, hint: Option<&Hint>) -> Direct {
-        let (dynamics, outputs) = (&law.dynamics, law.dynamics.level.len());
+    fn direct(&self, scaled: &ScaledDynamics, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Direct {
+        let (dynamics, outputs) = (&scaled.dynamics, scaled.dynamics.level.len());
         let (mut known, mut slack) = (dynamics.level.clone(), Rows::default());
         let mut constant = Matrix::zeros(outputs, self.parameters.len());
-        for &(input, lag) in &law.feeds {
+        for &(input, lag) in &scaled.feeds {
             let column = column_of(&dynamics.d, input);
             let Some(delivery) = self.delivery(history, sample, lag, input) else {
                 (0..outputs).filter(|&i| column[i] != 0.0).for_each(|i| known[i] = f64::NAN);
@@ -111,11 +111,18 @@ impl<'a> Hypothesis<'a> {
                 add_scaled(&mut constant.as_mut_slice()[parameter * outputs..], share, column);
             }
         }
-        if let Some(blur) = &dynamics.blur {
+        if let Some(uncertainty) = &dynamics.uncertainty {
             let mut delivered = vec![Interval::ZERO; dynamics.d.ncols()];
-            law.feeds.iter().for_each(|&(input, lag)| delivered[input] = self.delivered(history, sample, lag, input));
+            scaled
+                .feeds
+                .iter()
+                .for_each(|&(input, lag)| delivered[input] = self.delivered(history, sample, lag, input));
             let mut sides = vec![0.0; outputs];
-            slack.push(1.0, blurred(&blur.reading, &self.point(hint, delivered.into_iter()), &mut sides).into_iter());
+            slack.push(
+                1.0,
+                uncertain_product(&uncertainty.reading, &self.point(prior, delivered.into_iter()), &mut sides)
+                    .into_iter(),
+            );
             for (side, known) in sides.iter_mut().zip(&mut known).filter(|(side, _)| side.is_infinite()) {
                 (*side, *known) = (0.0, f64::NAN);
             }
@@ -129,11 +136,11 @@ impl<'a> Hypothesis<'a> {
         &self,
         history: &History,
         sample: u64,
-        hint: Option<&Hint>,
+        prior: Option<&PriorBounds>,
         mut seen: Vec<Interval>,
     ) -> Vec<Interval> {
-        let (law, ranges, _) = self.at_reading(sample);
-        let (direct, noise) = (self.direct(law, history, sample, hint), &law.dynamics.noise);
+        let (scaled, ranges, _) = self.at_measurement(sample);
+        let (direct, noise) = (self.direct(scaled, history, sample, prior), &scaled.dynamics.noise);
         for (i, seen) in seen.iter_mut().enumerate() {
             let around = Interval::around(noise.center[i], absolute_sum(column_of(&noise.generators, i)));
             let range = direct.truth(i, *seen).times(ranges.sensor(i)[0]).plus(around);
@@ -143,13 +150,13 @@ impl<'a> Hypothesis<'a> {
     }
 
     /// The equations of `sample`.
-    pub fn reading(&self, history: &History, sample: u64, hint: Option<&Hint>) -> Reading {
-        let ((law, ranges, has_begun), y) = (self.at_reading(sample), &history.at(sample).y);
-        let (direct, noise) = (self.direct(law, history, sample, hint), &law.dynamics.noise);
-        let mut reading = Reading {
+    pub fn measurement(&self, history: &History, sample: u64, prior: Option<&PriorBounds>) -> MeasurementEquation {
+        let ((scaled, ranges, has_begun), y) = (self.at_measurement(sample), &history.at(sample).y);
+        let (direct, noise) = (self.direct(scaled, history, sample, prior), &scaled.dynamics.noise);
+        let mut measurement = MeasurementEquation {
             value: Vector::zeros(y.len()),
             terms: Vector::zeros(y.len()),
-            sight: Arc::clone(&law.sight),
+            output_map: Arc::clone(&scaled.output_map),
             constant: Matrix::zeros(y.len(), self.parameters.len()),
             is_partial: false,
         };
@@ -158,7 +165,7 @@ impl<'a> Hypothesis<'a> {
             let ([gain, mut offset], entries) = (ranges.sensor(i), ranges.sensor_entries(i));
             let parameters = entries.map(|entry| self.parameter(entry).filter(|_| has_begun));
             let (y, size) = (y[i] - noise.center[i], absolute_sum(column_of(&noise.generators, i)));
-            let truth = hint.map_or(Interval::ALL, |hint| direct.truth(i, hint.seen[i]));
+            let truth = prior.map_or(Interval::ALL, |prior| direct.truth(i, prior.seen[i]));
             if !offset.is_bounded() && offset != Interval::ALL && truth.is_bounded() && !y.is_nan() {
                 let needed = truth.times(gain).scaled(-1.0).plus(Interval::around(y, size * (1.0 + 1e-7)));
                 let [min, max] = [needed.min, needed.max].map(|end| end.clamp(offset.min, offset.max));
@@ -175,35 +182,35 @@ impl<'a> Hypothesis<'a> {
             };
             let (truth, noise) = equation.as_ref().map_or((0.0, 0.0), |equation| (equation.truth, equation.noise));
             if (truth, noise) != (1.0, 1.0) {
-                let sight = Arc::make_mut(&mut reading.sight);
-                sight.c.row_mut(i).scale_mut(truth);
-                sight.noise.column_mut(i).scale_mut(noise);
+                let output_map = Arc::make_mut(&mut measurement.output_map);
+                output_map.c.row_mut(i).scale_mut(truth);
+                output_map.noise.column_mut(i).scale_mut(noise);
                 slack.column_mut(i).scale_mut(truth);
             }
             let Some(mut equation) = equation else {
-                reading.is_partial |= offset != Interval::ALL || self.case.is_constant;
+                measurement.is_partial |= offset != Interval::ALL || self.mode_model.is_constant;
                 continue;
             };
-            reading.value[i] = equation.value - truth * direct.known[i];
-            reading.terms[i] = (noise * y).abs() + equation.value.abs() + (truth * direct.known[i]).abs();
-            (0..self.parameters.len()).for_each(|p| reading.constant[(i, p)] = truth * direct.constant[(i, p)]);
+            measurement.value[i] = equation.value - truth * direct.known[i];
+            measurement.terms[i] = (noise * y).abs() + equation.value.abs() + (truth * direct.known[i]).abs();
+            (0..self.parameters.len()).for_each(|p| measurement.constant[(i, p)] = truth * direct.constant[(i, p)]);
             for (parameter, share) in parameters.into_iter().zip(equation.shares) {
                 match parameter {
-                    Some(parameter) => reading.constant[(i, parameter)] += share,
+                    Some(parameter) => measurement.constant[(i, parameter)] += share,
                     None => equation.own += share.abs(),
                 }
             }
             if equation.own > 0.0 {
-                own.resize(reading.value.len(), 0.0);
+                own.resize(measurement.value.len(), 0.0);
                 own[i] = equation.own;
             }
         }
         if !own.is_empty() || !slack.is_empty() {
             let mut sides = Rows::default();
             sides.push_box(&own);
-            let sight = Arc::make_mut(&mut reading.sight);
-            sight.noise = stack(&[&sight.noise, &slack, &sides.matrix(y.len())]);
+            let output_map = Arc::make_mut(&mut measurement.output_map);
+            output_map.noise = stack(&[&output_map.noise, &slack, &sides.matrix(y.len())]);
         }
-        reading
+        measurement
     }
 }
