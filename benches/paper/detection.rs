@@ -3,7 +3,7 @@
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
-use zonodiag::internal::joint::{self, Candidate, OpenLoop};
+use zonodiag::internal::joint::{self, JointMember, OpenLoop};
 use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output, lone_sample};
 use zonodiag::{Diagnoser, Plant};
 use zonodiag_host::Unit;
@@ -53,7 +53,7 @@ impl Unit for Earlier {
         self.has_detected |=
             Containment::new(&innovation.residual_set(), &(y * 0.0)).separating_direction(500).is_some();
         let healthy =
-            Candidate { mode: 0, estimate: &self.estimate, innovation: &innovation, open_loop: &mut self.open_loop };
+            JointMember { mode: 0, estimate: &self.estimate, innovation: &innovation, open_loop: &mut self.open_loop };
         let gains: Vec<DMatrix<f64>> = joint::design(model, &GainSet::new(model), &mut [healthy], None).gains;
         self.estimate = self.estimate.next(model, &innovation, &gains[0], &transition);
         self.open_loop.propagate(model, 0, &self.input, &transition, &self.estimate.set);

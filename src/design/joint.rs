@@ -65,7 +65,7 @@ impl OpenLoop {
 }
 
 /// A mode that takes part in the design.
-pub struct Candidate<'a> {
+pub struct JointMember<'a> {
     /// Which mode of the plant.
     pub mode: usize,
     /// Its observer's set.
@@ -88,13 +88,14 @@ pub struct Design {
     pub cut_short: bool,
 }
 
-fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> (Problem, Vec<Frame>) {
+fn pose(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> (Problem, Vec<Frame>) {
     let coupling = model.settings.input_coupling;
     let total = candidates.iter().map(|candidate| candidate.open_loop.degree).sum::<Option<f64>>();
     let total = total.filter(|total| *total > 0.0 && total.is_finite());
-    let frame = |candidate: &Candidate| gain_set.frame(&model.mode_models[candidate.mode].scaled, candidate.innovation);
+    let frame =
+        |candidate: &JointMember| gain_set.frame(&model.mode_models[candidate.mode].scaled, candidate.innovation);
     let frames: Vec<_> = candidates.iter().map(frame).collect();
-    let block = |(Candidate { mode, estimate, innovation, open_loop }, frame): (&Candidate, &Frame)| {
+    let block = |(JointMember { mode, estimate, innovation, open_loop }, frame): (&JointMember, &Frame)| {
         let (dynamics, mode) = (&model.mode_models[*mode].scaled.dynamics, &model.modes[*mode]);
         let couple = |input: usize| {
             let (column, gain) = (dynamics.column(input), mode.gains[input]);
@@ -117,13 +118,13 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> (Problem
 }
 
 /// The problem that [`design`] solves, for handing to another solver.
-pub fn problem(model: &Model, gain_set: &GainSet, candidates: &[Candidate]) -> Problem {
+pub fn problem(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> Problem {
     pose(model, gain_set, candidates).0
 }
 
 /// Designs the gains and the input from this sample's output, and leaves each candidate its next weight.
 /// `previous` is the last design's degree.
-pub fn design(model: &Model, gain_set: &GainSet, candidates: &mut [Candidate], previous: Option<f64>) -> Design {
+pub fn design(model: &Model, gain_set: &GainSet, candidates: &mut [JointMember], previous: Option<f64>) -> Design {
     let (problem, frames) = pose(model, gain_set, candidates);
     let solution = super::solve(&problem, &model.settings, previous);
     for ((candidate, block), gain) in candidates.iter_mut().zip(&problem.blocks).zip(&solution.gains) {

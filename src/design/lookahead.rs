@@ -1,5 +1,5 @@
 //! The look-ahead input design: plan the input over a horizon to minimise the [`Separation`] cost, follow that plan for
-//! a few samples, and plan again. Once the plant has been found healthy, the [`Patrol`] mostly takes its place.
+//! a few samples, and plan again. Once the plant has been found healthy, the [`PeriodicExcitation`] mostly takes its place.
 //!
 //! The search starts from the last plan. It tries square waves on one actuator at a time, which finds the signs and
 //! the rhythm, and then takes conditional-gradient steps, which share out a ball and place the switches. The work is
@@ -7,12 +7,12 @@
 
 use std::collections::VecDeque;
 
-use super::guard::{Guard, Trail};
+use super::excitation::PeriodicExcitation;
+use super::feedback::{ClosedLoop, FeedbackEstimate};
 pub use super::pairs::Standing;
 use super::pairs::pairs;
-use super::patrol::Patrol;
-use super::pushback::{ClosedLoop, Pushback};
 use super::responses::{MEMORY, Responses};
+use super::safety::{InputTrail, SafetyFilter};
 use super::separation::Separation;
 use super::shaping::{Lookouts, Shaper};
 use super::visibility::{USUAL_HOLD, Visibility};
@@ -47,7 +47,7 @@ const STALEMATE: (u32, u32) = (64, 128);
 pub struct Lookahead {
     responses: Responses,
     lookouts: Lookouts,
-    patrol: Patrol,
+    excitation: PeriodicExcitation,
     /// Whether the plant needs long holds, which average out only as whole waves.
     is_slow: bool,
 }
@@ -64,7 +64,7 @@ pub struct Planner {
     pub(super) purpose: u128,
     /// The latest inputs applied in this round, oldest first.
     pub(super) applied: VecDeque<Vector>,
-    pub(super) pushback: Option<Pushback>,
+    pub(super) feedback: Option<FeedbackEstimate>,
     /// How far each wave of the patrol has got; empty if it is not under way.
     pub(super) phases: Vec<usize>,
     /// The samples that this round has been probed for; once it is not monitoring, since the last exclusion.
@@ -87,7 +87,7 @@ pub struct Task<'a> {
 }
 
 /// A plan being improved.
-struct Search<'a> {
+struct PlanSearch<'a> {
     shaper: Shaper<'a>,
     separation: Separation<'a>,
     horizon: usize,
@@ -99,12 +99,12 @@ struct Search<'a> {
 }
 
 impl Lookahead {
-    pub fn new(model: &Model, guard: &Guard, visibility: Visibility) -> Self {
+    pub fn new(model: &Model, safety: &SafetyFilter, visibility: Visibility) -> Self {
         let hold = visibility.hold();
         let responses = Responses::new(model, visibility);
-        let lookouts = Lookouts::new(guard, Patrol::length(hold, responses.horizon));
+        let lookouts = Lookouts::new(safety, PeriodicExcitation::length(hold, responses.horizon));
         Self {
-            patrol: Patrol::new(model, &responses, guard, &lookouts, hold),
+            excitation: PeriodicExcitation::new(model, &responses, safety, &lookouts, hold),
             lookouts,
             responses,
             is_slow: hold > USUAL_HOLD,
@@ -120,14 +120,14 @@ impl Lookahead {
 impl Planner {
     /// A planner that has seen nothing.
     pub fn new(model: &Model) -> Self {
-        let pushback = (model.settings.applied_input != AppliedInput::Own).then(|| Pushback::new(model));
+        let feedback = (model.settings.applied_input != AppliedInput::Own).then(|| FeedbackEstimate::new(model));
         Self {
             wish: Vec::new(),
             plan: Vec::new(),
             age: 0,
             purpose: 0,
             applied: VecDeque::new(),
-            pushback,
+            feedback,
             phases: Vec::new(),
             probed: 0,
             turn: 0,
@@ -154,8 +154,8 @@ impl Planner {
             slot.iter_mut().for_each(|slot| slot.copy_from(applied));
             self.applied.push_back(slot.unwrap_or_else(|| applied.clone()));
         }
-        if let Some(pushback) = &mut self.pushback {
-            pushback.learn(model, inputs.map(|(applied, designed)| applied - designed).as_ref(), state());
+        if let Some(feedback) = &mut self.feedback {
+            feedback.learn(model, inputs.map(|(applied, designed)| applied - designed).as_ref(), state());
         }
     }
 
@@ -164,8 +164,8 @@ impl Planner {
         &mut self,
         model: &Model,
         setup: &Lookahead,
-        guard: &Guard,
-        trail: &Trail,
+        safety: &SafetyFilter,
+        trail: &InputTrail,
         task: &Task,
     ) -> Vector {
         let has_progressed = !task.is_monitoring && self.purpose != task.modes;
@@ -174,10 +174,10 @@ impl Planner {
         // Within limits on the outputs, the patrol's sizes are also the best start for a plan.
         if self.phases.is_empty() && (patrols || (self.plan.is_empty() && setup.lookouts.count() > 0)) {
             self.pause();
-            self.phases = setup.patrol.start(trail);
+            self.phases = setup.excitation.start(trail);
         }
         if patrols {
-            return setup.patrol.advance(guard, trail, &mut self.phases);
+            return setup.excitation.advance(safety, trail, &mut self.phases);
         }
         let horizon = setup.horizon();
         let is_off_course =
@@ -189,7 +189,7 @@ impl Planner {
         };
         if self.plan.is_empty() || self.age >= patience.min(horizon) || trail.last.iter().enumerate().any(is_off_course)
         {
-            self.make_plan(model, setup, guard, trail, task);
+            self.make_plan(model, setup, safety, trail, task);
         }
         self.age += 1;
         Vector::from_fn(trail.last.len(), |a, _| self.plan[a * horizon + self.age - 1])
@@ -202,23 +202,29 @@ impl Planner {
             task.wants_verdict && stint % (PATROLLED_STINTS + 1) == PATROLLED_STINTS
         } else {
             (task.wants_verdict && stint.is_multiple_of(2))
-                || self.pushback.as_ref().is_some_and(|pushback| pushback.is_felt(model))
+                || self.feedback.as_ref().is_some_and(|feedback| feedback.is_felt(model))
         };
         task.is_monitoring && (setup.is_slow || !is_planned)
     }
 
     /// The cost of plans that begin once the input delay has passed.
-    fn separation<'a>(&self, model: &'a Model, responses: &'a Responses, trail: &Trail, task: &Task) -> Separation<'a> {
+    fn separation<'a>(
+        &self,
+        model: &'a Model,
+        responses: &'a Responses,
+        trail: &InputTrail,
+        task: &Task,
+    ) -> Separation<'a> {
         let (system, mut state) =
             (&model.system, (task.state)().unwrap_or_else(|| model.system.initial.center.clone()));
         let committed = (model.settings.input_delay > 0).then(|| {
             let mut input = model.limits.point(&trail.last);
-            self.pushback.iter().for_each(|pushback| input += pushback.added(model, &state));
+            self.feedback.iter().for_each(|feedback| input += feedback.added(model, &state));
             state = &system.a * &state + &system.b * &input + &system.disturbance.center;
             input
         });
-        let closed_loop = match &self.pushback {
-            Some(pushback) => pushback.close(model, responses.horizon, &state),
+        let closed_loop = match &self.feedback {
+            Some(feedback) => feedback.close(model, responses.horizon, &state),
             None => ClosedLoop::open(&model.limits, responses.horizon),
         };
         let pairs = pairs(model, responses, &(task.standings)(), self.turn.into(), task.is_monitoring);
@@ -226,11 +232,11 @@ impl Planner {
         Separation::new(system, responses, &pairs, closed_loop, &earlier, &state)
     }
 
-    fn make_plan(&mut self, model: &Model, setup: &Lookahead, guard: &Guard, trail: &Trail, task: &Task) {
+    fn make_plan(&mut self, model: &Model, setup: &Lookahead, safety: &SafetyFilter, trail: &InputTrail, task: &Task) {
         let (horizon, inputs) = (setup.horizon(), trail.last.len());
         let zeros = vec![0.0; horizon * inputs];
-        let mut search = Search {
-            shaper: Shaper::new(guard, &setup.lookouts, trail, horizon),
+        let mut search = PlanSearch {
+            shaper: Shaper::new(safety, &setup.lookouts, trail, horizon),
             separation: self.separation(model, &setup.responses, trail, task),
             horizon,
             trial: [zeros.clone(), zeros.clone()],
@@ -239,7 +245,7 @@ impl Planner {
             cost: f64::INFINITY,
         };
         let actuators: Vec<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
-        let patrolled = |a: usize, t: usize| Some(setup.patrol.wish(a, self.phases.get(a)? + t));
+        let patrolled = |a: usize, t: usize| Some(setup.excitation.wish(a, self.phases.get(a)? + t));
         let afresh = |a: usize, t: usize| {
             patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())
         };
@@ -270,7 +276,7 @@ impl Planner {
     }
 }
 
-impl Search<'_> {
+impl PlanSearch<'_> {
     /// Tries a change to the best wish, and keeps it if its plan is better.
     fn offer(&mut self, change: impl FnOnce(&mut [f64])) -> bool {
         let [wish, plan] = &mut self.trial;

@@ -1,17 +1,17 @@
 //! Choosing the observer gains and the test input. No choice made here can affect soundness.
 
 pub mod constraint;
+mod excitation;
+mod feedback;
 mod filter;
-mod guard;
 pub mod joint;
 pub mod listening;
 pub mod lookahead;
 mod pairs;
 pub mod passive;
-mod patrol;
 pub mod prober;
-mod pushback;
 mod responses;
+mod safety;
 pub mod saved;
 mod separation;
 mod shaping;

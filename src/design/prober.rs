@@ -1,8 +1,8 @@
-//! The test input over time, for every strategy: each sample it rests or follows a design, and passes the [`Guard`].
+//! The test input over time, for every strategy: each sample it rests or follows a design, and passes the [`SafetyFilter`].
 
-use super::guard::{Guard, Trail};
 use super::listening::Listening;
 use super::lookahead::{Lookahead, Planner, Task};
+use super::safety::{InputTrail, SafetyFilter};
 use super::turning;
 use super::visibility::{USUAL_HOLD, Visibility};
 use crate::observer::model::Model;
@@ -14,7 +14,7 @@ use crate::solve::Vector;
 /// What is worked out once for the test input.
 #[derive(Debug)]
 pub struct Probe {
-    pub(super) guard: Guard,
+    pub(super) safety: SafetyFilter,
     /// For the look-ahead strategy, and for faults that do not suit the joint design.
     pub(super) lookahead: Option<Lookahead>,
 }
@@ -22,7 +22,7 @@ pub struct Probe {
 /// What the test input remembers between samples.
 #[derive(Clone, Debug)]
 pub struct Prober {
-    pub(super) trail: Trail,
+    pub(super) trail: InputTrail,
     pub listening: Listening,
     pub planner: Option<Planner>,
     /// For the joint strategy only: see [`turning`].
@@ -47,12 +47,12 @@ pub fn suits_joint_design(mode: &Mode) -> bool {
 impl Probe {
     pub fn new(plant: &Plant, model: &Model) -> Result<Self, PlantError> {
         if model.settings.strategy == Strategy::Passive {
-            return Ok(Self { guard: Guard::idle(&model.limits), lookahead: None });
+            return Ok(Self { safety: SafetyFilter::idle(&model.limits), lookahead: None });
         }
         let visibility = Visibility::new(model);
         let is_planned = model.settings.strategy == Strategy::Lookahead || !model.modes.iter().all(suits_joint_design);
-        let guard = Guard::for_model(plant, model, if is_planned { visibility.hold() } else { USUAL_HOLD })?;
-        Ok(Self { lookahead: is_planned.then(|| Lookahead::new(model, &guard, visibility)), guard })
+        let safety = SafetyFilter::for_model(plant, model, if is_planned { visibility.hold() } else { USUAL_HOLD })?;
+        Ok(Self { lookahead: is_planned.then(|| Lookahead::new(model, &safety, visibility)), safety })
     }
 }
 
@@ -60,27 +60,27 @@ impl Prober {
     /// A test input that has not begun.
     pub fn new(model: &Model, probe: &Probe) -> Self {
         let (inputs, planner) = (model.limits.reach.len(), probe.lookahead.as_ref().map(|_| Planner::new(model)));
-        Self { trail: probe.guard.at_rest(), listening: Listening::new(inputs), planner, turns: vec![0; inputs] }
+        Self { trail: probe.safety.at_rest(), listening: Listening::new(inputs), planner, turns: vec![0; inputs] }
     }
 
     /// The next input. It is called once for every sample, since the limits count on that.
-    pub fn next_input(&mut self, model: &Model, Probe { guard, lookahead }: &Probe, source: Source) -> Vector {
+    pub fn next_input(&mut self, model: &Model, Probe { safety, lookahead }: &Probe, source: Source) -> Vector {
         let input = match (source, self.planner.as_mut().zip(lookahead.as_ref())) {
             (Source::Planner(task), Some((planner, lookahead))) => {
-                guard.admit(&self.trail, planner.next_input(model, lookahead, guard, &self.trail, &task))
+                safety.admit(&self.trail, planner.next_input(model, lookahead, safety, &self.trail, &task))
             }
             (Source::Given(wanted), planned) => {
                 planned.into_iter().for_each(|(planner, _)| planner.pause());
-                turning::admit(&mut self.turns, guard, &self.trail, &model.limits.unit(&wanted))
+                turning::admit(&mut self.turns, safety, &self.trail, &model.limits.unit(&wanted))
             }
             _ => {
                 self.planner.iter_mut().for_each(Planner::pause);
                 self.turns.fill(0);
-                guard.rest(&self.trail)
+                safety.rest(&self.trail)
             }
         };
         let designed = model.limits.point(&input);
-        guard.record(&mut self.trail, input);
+        safety.record(&mut self.trail, input);
         designed
     }
 }

@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::guard::Trail;
+use super::feedback::FeedbackEstimate;
 use super::listening::Listening;
 use super::lookahead::Planner;
 use super::prober::{Probe, Prober};
-use super::pushback::Pushback;
 use super::responses::MEMORY;
+use super::safety::InputTrail;
 use crate::observer::model::Model;
 use crate::observer::saved::{matrix, vector};
 use crate::solve::Vector;
@@ -31,7 +31,7 @@ struct SavedPlanner {
     purpose: u128,
     applied: Vec<Vec<f64>>,
     /// The coefficients, their covariance and the regressor.
-    pushback: Option<[Vec<f64>; 3]>,
+    feedback: Option<[Vec<f64>; 3]>,
     phases: Vec<usize>,
     probed: u32,
     turn: u16,
@@ -53,8 +53,8 @@ impl SavedProber {
     }
 
     /// From what a planner of format 1 had learnt: this round's inputs, and its model of the controller.
-    pub fn of_released_planner(applied: Vec<Vec<f64>>, pushback: Option<[Vec<f64>; 3]>) -> Self {
-        Self { planner: Some(SavedPlanner { applied, pushback, ..Default::default() }), ..Default::default() }
+    pub fn of_released_planner(applied: Vec<Vec<f64>>, feedback: Option<[Vec<f64>; 3]>) -> Self {
+        Self { planner: Some(SavedPlanner { applied, feedback, ..Default::default() }), ..Default::default() }
     }
 
     /// `None` if it does not suit this plant and its settings.
@@ -64,7 +64,7 @@ impl SavedProber {
             let is_valid = last.iter().all(|last| last.abs() <= 1.0)
                 && above.iter().chain(&below).all(|sum| (0.0..=f64::MAX).contains(sum))
                 && state.iter().all(|entry| entry.is_finite());
-            prober.trail = Trail {
+            prober.trail = InputTrail {
                 last: vector(is_valid.then_some(last)?, inputs)?,
                 above: vector(above, inputs)?,
                 below: vector(below, inputs)?,
@@ -89,19 +89,19 @@ impl SavedProber {
 
 impl SavedPlanner {
     fn new(planner: &Planner) -> Self {
-        let Planner { wish, plan, age, purpose, applied, pushback, phases, probed, turn } = planner.clone();
+        let Planner { wish, plan, age, purpose, applied, feedback, phases, probed, turn } = planner.clone();
         let applied = applied.iter().map(entries).collect();
-        let pushback =
-            pushback.map(|fit| [fit.coefficients.data.into(), fit.covariance.data.into(), entries(&fit.regressor)]);
-        Self { wish, plan, age, purpose, applied, pushback, phases, probed, turn }
+        let feedback =
+            feedback.map(|fit| [fit.coefficients.data.into(), fit.covariance.data.into(), entries(&fit.regressor)]);
+        Self { wish, plan, age, purpose, applied, feedback, phases, probed, turn }
     }
 
     fn restored(self, model: &Model, horizon: usize) -> Option<Planner> {
-        let Self { wish, plan, age, purpose, applied, pushback, phases, probed, turn } = self;
+        let Self { wish, plan, age, purpose, applied, feedback, phases, probed, turn } = self;
         let (states, inputs) = model.system.b.shape();
         let shaped = |entries, rows| matrix(entries, states + 1).filter(|matrix| matrix.nrows() == rows);
-        let pushback = match pushback {
-            Some([coefficients, covariance, regressor]) => Some(Pushback {
+        let feedback = match feedback {
+            Some([coefficients, covariance, regressor]) => Some(FeedbackEstimate {
                 coefficients: shaped(coefficients, inputs)?,
                 covariance: shaped(covariance, states + 1)?,
                 regressor: vector(regressor, states + 1)?,
@@ -115,6 +115,6 @@ impl SavedPlanner {
         // A later release may choose another horizon, so a plan that does not fit is merely made again.
         let fits = wish.len() == horizon * inputs && plan.len() == wish.len() && (1..=horizon).contains(&age);
         let (wish, plan, age) = if fits { (wish, plan, age) } else { Default::default() };
-        Some(Planner { wish, plan, age, purpose, applied, pushback, phases, probed, turn })
+        Some(Planner { wish, plan, age, purpose, applied, feedback, phases, probed, turn })
     }
 }

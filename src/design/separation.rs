@@ -6,8 +6,8 @@
 //! the hazard adds up `|z|^2` over the samples so far. The cost adds these chances over samples and pairs of modes: a
 //! stand-in for the time to isolation.
 
+use super::feedback::ClosedLoop;
 use super::pairs::Pair;
-use super::pushback::ClosedLoop;
 use super::responses::{Responses, Signature};
 use crate::plant::system::System;
 use crate::set::Interval;
@@ -29,16 +29,16 @@ struct Channel<'a> {
     has_changed: bool,
 }
 
-struct Term {
+struct ChannelTerm {
     channel: usize,
     range: Interval,
     /// The rival's choice within `range`.
     gap: f64,
 }
 
-struct Contest {
+struct PairCost {
     weight: f64,
-    terms: Vec<Term>,
+    terms: Vec<ChannelTerm>,
     /// The products of the terms' past residuals with each other, if they bind the rival.
     past: Vec<f64>,
     cost: f64,
@@ -50,7 +50,7 @@ pub struct Separation<'a> {
     outputs: usize,
     closed_loop: ClosedLoop,
     channels: Vec<Channel<'a>>,
-    contests: Vec<Contest>,
+    pair_costs: Vec<PairCost>,
     /// The applied inputs that the channels belong to, and room for the next.
     applied: [Vec<f64>; 2],
     z: Vec<f64>,
@@ -123,7 +123,7 @@ impl<'a> Separation<'a> {
         earlier: &[&Vector],
         state: &Vector,
     ) -> Self {
-        let (mut channels, mut contests) = (Vec::<Channel>::new(), Vec::with_capacity(pairs.len()));
+        let (mut channels, mut pair_costs) = (Vec::<Channel>::new(), Vec::with_capacity(pairs.len()));
         for pair in pairs {
             let mut channel = |signature: &'a Signature| {
                 channels
@@ -137,20 +137,20 @@ impl<'a> Separation<'a> {
             let terms: Vec<_> = pair
                 .terms
                 .iter()
-                .map(|term| Term { channel: channel(term.signature), range: term.gap, gap: 0.0 })
+                .map(|term| ChannelTerm { channel: channel(term.signature), range: term.gap, gap: 0.0 })
                 .collect();
-            let past_of = |term: &Term| channels[term.channel].past();
+            let past_of = |term: &ChannelTerm| channels[term.channel].past();
             let products = terms.iter().flat_map(|a| {
                 terms.iter().map(move |b| past_of(a).iter().zip(past_of(b)).map(|(a, b)| a * b).sum::<f64>())
             });
             let past = if pair.is_constant && terms.len() > 1 { products.collect() } else { Vec::new() };
-            contests.push(Contest { weight: pair.weight, terms, past, cost: f64::NAN });
+            pair_costs.push(PairCost { weight: pair.weight, terms, past, cost: f64::NAN });
         }
         let (horizon, outputs, length) = (responses.horizon, responses.outputs, closed_loop.free.len());
         let (applied, z, hazards) =
             ([vec![0.0; length], vec![0.0; length]], vec![0.0; horizon * outputs], vec![0.0; horizon]);
         let plant = channels.iter().any(|channel| channel.late_states().is_some()).then(|| (system, state.clone()));
-        Self { horizon, outputs, closed_loop, channels, contests, applied, z, hazards, plant }
+        Self { horizon, outputs, closed_loop, channels, pair_costs, applied, z, hazards, plant }
     }
 
     /// Whether any pair feels `actuator`, directly or through the controller.
@@ -162,16 +162,16 @@ impl<'a> Separation<'a> {
 
     pub fn cost(&mut self, plan: &[f64]) -> f64 {
         self.respond(plan);
-        for contest in &mut self.contests {
-            if contest.cost.is_nan() || contest.terms.iter().any(|term| self.channels[term.channel].has_changed) {
+        for pair_cost in &mut self.pair_costs {
+            if pair_cost.cost.is_nan() || pair_cost.terms.iter().any(|term| self.channels[term.channel].has_changed) {
                 let (z, hazards) = (&mut self.z, &mut self.hazards);
-                contest.hide(&self.channels, z);
+                pair_cost.hide(&self.channels, z);
                 accumulate(z, self.outputs, hazards);
-                contest.cost = contest.weight * hazards.iter().map(|hazard| 1.0 / (1.0 + hazard)).sum::<f64>();
+                pair_cost.cost = pair_cost.weight * hazards.iter().map(|hazard| 1.0 / (1.0 + hazard)).sum::<f64>();
             }
         }
         self.channels.iter_mut().for_each(|channel| channel.has_changed = false);
-        self.contests.iter().map(|contest| contest.cost).sum()
+        self.pair_costs.iter().map(|pair_cost| pair_cost.cost).sum()
     }
 
     /// Writes the direction in which the cost falls fastest, if no pair has a late onset.
@@ -179,17 +179,17 @@ impl<'a> Separation<'a> {
         self.respond(plan);
         let (horizon, outputs, length) = (self.horizon, self.outputs, self.z.len());
         let mut pulls = vec![0.0; self.channels.len() * length];
-        for contest in &mut self.contests {
+        for pair_cost in &mut self.pair_costs {
             let (z, hazards) = (&mut self.z, &mut self.hazards);
-            contest.hide(&self.channels, z);
+            pair_cost.hide(&self.channels, z);
             accumulate(z, outputs, hazards);
             let mut later = 0.0;
             for (residual, hazard) in z.chunks_exact_mut(outputs).zip(&*hazards).rev() {
                 later += (1.0 + hazard).powi(-2);
                 residual.iter_mut().for_each(|z| *z *= later);
             }
-            for term in &contest.terms {
-                add_scaled(&mut pulls[term.channel * length..], contest.weight * term.gap, z);
+            for term in &pair_cost.terms {
+                add_scaled(&mut pulls[term.channel * length..], pair_cost.weight * term.gap, z);
             }
         }
         let samples = self.closed_loop.horizon();
@@ -244,7 +244,7 @@ fn accumulate(z: &[f64], outputs: usize, hazards: &mut [f64]) {
     }
 }
 
-impl Contest {
+impl PairCost {
     /// Moves the rival to its best hiding place, one term at a time, and writes its residuals there.
     fn hide(&mut self, channels: &[Channel], z: &mut [f64]) {
         z.fill(0.0);
@@ -256,7 +256,7 @@ impl Contest {
         }
         let count = self.terms.len();
         for index in (0..count).filter(|_| count > 1) {
-            let Term { channel, range, gap } = self.terms[index];
+            let ChannelTerm { channel, range, gap } = self.terms[index];
             if range.min < range.max {
                 let rho = &channels[channel].rho;
                 let (mut slope, mut curvature) = (dot(rho, z), dot(rho, rho));
@@ -278,8 +278,8 @@ impl Contest {
 mod tests {
     use super::*;
     use crate::Plant;
+    use crate::design::feedback::FeedbackEstimate;
     use crate::design::pairs::{Standing, pairs};
-    use crate::design::pushback::Pushback;
     use crate::design::visibility::Visibility;
     use crate::observer::model::Model;
     use crate::testing::{PAPER_EXAMPLE, Random};
@@ -294,9 +294,9 @@ mod tests {
         let responses = Responses::new(&model, Visibility::new(&model));
         let modes: Vec<_> =
             (0..4).map(|mode| Standing { mode, in_question: true, ranges: &model.mode_models[mode].ranges }).collect();
-        let pushback = Pushback { coefficients: random.matrix(2, 3), ..Pushback::new(&model) };
+        let feedback = FeedbackEstimate { coefficients: random.matrix(2, 3), ..FeedbackEstimate::new(&model) };
         let (state, earlier) = (random.vector(2), [random.vector(2), random.vector(2)]);
-        let closed_loop = pushback.close(&model, responses.horizon, &state);
+        let closed_loop = feedback.close(&model, responses.horizon, &state);
         let pairs = pairs(&model, &responses, &modes, 0, false);
         let mut separation =
             Separation::new(&model.system, &responses, &pairs, closed_loop, &earlier.each_ref(), &state);

@@ -1,12 +1,12 @@
-//! Turns a wish for the input over a horizon into a plan that the [`Guard`] is likely to let through.
+//! Turns a wish for the input over a horizon into a plan that the [`SafetyFilter`] is likely to let through.
 //!
 //! An actuator that runs into a limit turns round there, so a constant wish becomes the slowest wave that the limits
 //! allow. Of the outputs' future, only a few lags are followed: those at which a pulse first shows and at which it
 //! peaks. Wishes and plans hold one input after the other, each over the whole horizon.
 
-use super::guard::{Guard, Trail};
+use super::safety::{InputTrail, SafetyFilter};
 use crate::plant::MAX_INPUTS;
-use crate::plant::footprint::Footprint;
+use crate::plant::output_change::OutputChangeBound;
 use crate::solve::Matrix;
 use crate::solve::kernel::{add_scaled, column_of};
 
@@ -29,9 +29,9 @@ pub struct Lookouts {
 
 /// Shapes wishes that start from one trail.
 pub struct Shaper<'a> {
-    guard: &'a Guard,
+    safety: &'a SafetyFilter,
     lookouts: &'a Lookouts,
-    trail: &'a Trail,
+    trail: &'a InputTrail,
     horizon: usize,
     /// The lookouts' values, sample after sample, with no further input.
     free: Vec<f64>,
@@ -44,15 +44,20 @@ fn later(table: &[f64], outputs: usize, row: usize, samples: usize) -> f64 {
 }
 
 impl Lookouts {
-    pub fn new(guard: &Guard, horizon: usize) -> Self {
-        let Some(footprint) = &guard.footprint else {
-            return Self { rows: Vec::new(), pulses: Matrix::zeros(0, guard.steps.len()) };
+    pub fn new(safety: &SafetyFilter, horizon: usize) -> Self {
+        let Some(output_bound) = &safety.output_bound else {
+            return Self { rows: Vec::new(), pulses: Matrix::zeros(0, safety.steps.len()) };
         };
-        let rows: Vec<_> = (0..footprint.outputs).flat_map(|output| telling_rows(footprint, output)).collect();
+        let rows: Vec<_> = (0..output_bound.outputs).flat_map(|output| telling_rows(output_bound, output)).collect();
         let entry = |index: usize, input: usize| {
-            later(column_of(&footprint.pulses, input), footprint.outputs, rows[index % rows.len()], index / rows.len())
+            later(
+                column_of(&output_bound.pulses, input),
+                output_bound.outputs,
+                rows[index % rows.len()],
+                index / rows.len(),
+            )
         };
-        Self { pulses: Matrix::from_fn(rows.len() * horizon, guard.steps.len(), entry), rows }
+        Self { pulses: Matrix::from_fn(rows.len() * horizon, safety.steps.len(), entry), rows }
     }
 
     pub fn count(&self) -> usize {
@@ -69,17 +74,17 @@ impl Lookouts {
     }
 }
 
-fn telling_rows(footprint: &Footprint, output: usize) -> Vec<usize> {
-    let rows = || (output..footprint.pulses.nrows()).step_by(footprint.outputs);
-    let mut peaks: Vec<_> = (0..footprint.pulses.ncols())
+fn telling_rows(output_bound: &OutputChangeBound, output: usize) -> Vec<usize> {
+    let rows = || (output..output_bound.pulses.nrows()).step_by(output_bound.outputs);
+    let mut peaks: Vec<_> = (0..output_bound.pulses.ncols())
         .map(|input| {
-            let size = |row: usize| footprint.pulses[(row, input)].abs();
+            let size = |row: usize| output_bound.pulses[(row, input)].abs();
             let peak = rows().map(size).fold(0.0, f64::max);
             (peak, rows().find(|row| size(*row) >= 0.98 * peak).unwrap_or(output))
         })
         .collect();
     peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let first = rows().find(|row| footprint.pulses.row(*row).amax() >= SHOWS * peaks[0].0);
+    let first = rows().find(|row| output_bound.pulses.row(*row).amax() >= SHOWS * peaks[0].0);
     let mut chosen = Vec::new();
     for row in first.into_iter().chain(peaks.iter().filter(|peak| peak.0 > 0.0).map(|peak| peak.1)) {
         if chosen.len() < LAGS_PER_OUTPUT && !chosen.contains(&row) {
@@ -90,13 +95,13 @@ fn telling_rows(footprint: &Footprint, output: usize) -> Vec<usize> {
 }
 
 impl<'a> Shaper<'a> {
-    pub fn new(guard: &'a Guard, lookouts: &'a Lookouts, trail: &'a Trail, horizon: usize) -> Self {
+    pub fn new(safety: &'a SafetyFilter, lookouts: &'a Lookouts, trail: &'a InputTrail, horizon: usize) -> Self {
         let mut free = Vec::with_capacity(horizon * lookouts.rows.len());
-        if let Some((footprint, outlook)) = guard.footprint.as_ref().zip(guard.outlook(trail)) {
-            let at = |t: usize, row: usize| later(outlook.outputs.as_slice(), footprint.outputs, row, t);
+        if let Some((output_bound, free_response)) = safety.output_bound.as_ref().zip(safety.free_response(trail)) {
+            let at = |t: usize, row: usize| later(free_response.outputs.as_slice(), output_bound.outputs, row, t);
             (0..horizon).for_each(|t| free.extend(lookouts.rows.iter().map(|row| at(t, *row))));
         }
-        Self { guard, lookouts, trail, horizon, values: free.clone(), free }
+        Self { safety, lookouts, trail, horizon, values: free.clone(), free }
     }
 
     /// Whether any output has a limit.
@@ -107,23 +112,23 @@ impl<'a> Shaper<'a> {
     /// Writes the plan for `wish`, and leaves in `wish` where it turned round. On a ball it uses the full radius,
     /// unless an output has a limit. Without `may_turn`, an input that runs into a limit is only held back.
     pub fn shape(&mut self, wish: &mut [f64], plan: &mut [f64], may_turn: bool) {
-        let (guard, trail, horizon, inputs) = (self.guard, self.trail, self.horizon, self.guard.steps.len());
+        let (safety, trail, horizon, inputs) = (self.safety, self.trail, self.horizon, self.safety.steps.len());
         let mut storage = [[0.0; MAX_INPUTS]; 4];
         let [row, last, up, down] = storage.each_mut().map(|values| &mut values[..inputs]);
         for a in 0..inputs {
-            (last[a], up[a], down[a]) = (trail.last[a], guard.swing - trail.above[a], guard.swing - trail.below[a]);
+            (last[a], up[a], down[a]) = (trail.last[a], safety.swing - trail.above[a], safety.swing - trail.below[a]);
         }
         self.values.copy_from_slice(&self.free);
         let turn_round = |wish: &mut [f64], a: usize, t: usize| {
             wish[a * horizon + t..(a + 1) * horizon].iter_mut().for_each(|value| *value = -*value)
         };
         for t in 0..horizon {
-            if guard.limits.is_ball {
+            if safety.limits.is_ball {
                 let norm = (0..inputs).map(|a| wish[a * horizon + t].powi(2)).sum::<f64>().sqrt();
                 let scale = norm.max(if self.is_limited() { 1.0 } else { 1e-100 }).recip();
                 (0..inputs).for_each(|a| wish[a * horizon + t] *= scale);
             }
-            let towards = |a: usize, wished: f64| wished.max(last[a] - guard.steps[a]).min(last[a] + guard.steps[a]);
+            let towards = |a: usize, wished: f64| wished.max(last[a] - safety.steps[a]).min(last[a] + safety.steps[a]);
             for a in 0..inputs {
                 row[a] = towards(a, wish[a * horizon + t]);
                 let (room, wished) = (if row[a] > 0.0 { up[a] } else { down[a] }, wish[a * horizon + t]);
@@ -131,7 +136,7 @@ impl<'a> Shaper<'a> {
                     if may_turn {
                         turn_round(wish, a, t);
                     }
-                    row[a] = towards(a, if may_turn { -wished } else { guard.affordable(a, room).copysign(wished) });
+                    row[a] = towards(a, if may_turn { -wished } else { safety.affordable(a, room).copysign(wished) });
                 }
             }
             if !self.values.is_empty() {
@@ -147,21 +152,21 @@ impl<'a> Shaper<'a> {
                 }
                 let values = &mut self.values[t * self.lookouts.rows.len()..];
                 for a in 0..inputs {
-                    let resting = guard.returning(a, last[a]);
+                    let resting = safety.returning(a, last[a]);
                     row[a] = resting + share * (row[a] - resting);
                     add_scaled(values, row[a], column_of(&self.lookouts.pulses, a));
                 }
             }
             for a in 0..inputs {
                 (plan[a * horizon + t], last[a]) = (row[a], row[a]);
-                (up[a], down[a]) = ((up[a] - row[a]).min(guard.swing), (down[a] + row[a]).min(guard.swing));
+                (up[a], down[a]) = ((up[a] - row[a]).min(safety.swing), (down[a] + row[a]).min(safety.swing));
             }
         }
     }
 
     /// About what `value` adds up to with its way back to rest.
     fn with_return(&self, input: usize, value: f64) -> f64 {
-        let step = self.guard.steps[input];
+        let step = self.safety.steps[input];
         if value.abs() <= step { value } else { value * (1.0 + value.abs() / step) / 2.0 }
     }
 
@@ -172,7 +177,7 @@ impl<'a> Shaper<'a> {
             let pushed = |a: usize, input: f64| self.lookouts.pulses[(lookout, a)] * self.with_return(a, input);
             let to = value + (0..row.len()).map(|a| pushed(a, row[a])).sum::<f64>();
             if to.abs() > PLANNED {
-                let from = value + (0..row.len()).map(|a| pushed(a, self.guard.returning(a, last[a]))).sum::<f64>();
+                let from = value + (0..row.len()).map(|a| pushed(a, self.safety.returning(a, last[a]))).sum::<f64>();
                 let fits = ((PLANNED.copysign(to) - from) / (to - from)).max(0.0);
                 if fits < share && (to - from) * to > 0.0 {
                     (share, binding) = (fits, Some((lookout, to.signum())));

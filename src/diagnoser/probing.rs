@@ -2,7 +2,7 @@
 
 use super::bank::{Bank, Suspect};
 use super::{Setup, State, note_own_command};
-use crate::design::joint::{self, Candidate};
+use crate::design::joint::{self, JointMember};
 use crate::design::lookahead::{Standing, Task};
 use crate::design::prober::{Source, suits_joint_design};
 use crate::observer::history::History;
@@ -74,7 +74,7 @@ impl State {
         let candidates =
             self.bank.suspects.iter_mut().filter(takes_part).map(|Suspect { observer, open_loop, .. }| {
                 let (estimate, innovation) = (&observer.estimate, observer.innovation()?);
-                Some(Candidate { mode: observer.mode, estimate, innovation, open_loop: open_loop.as_mut()? })
+                Some(JointMember { mode: observer.mode, estimate, innovation, open_loop: open_loop.as_mut()? })
             });
         let mut candidates = candidates.collect::<Option<Vec<_>>>().filter(|candidates| !candidates.is_empty())?;
         let design = joint::design(model, gain_set, &mut candidates, self.joint_degree);

@@ -1,7 +1,7 @@
 //! The first joint design on the paper's example, with the paper's stability constraint.
 
 use nalgebra::DVector;
-use zonodiag::internal::joint::{self, Candidate, Design, OpenLoop};
+use zonodiag::internal::joint::{self, Design, JointMember, OpenLoop};
 use zonodiag::internal::{Estimate, GainSet, Model, lone_sample};
 use zonodiag::{GainConstraint, Plant, Solver};
 
@@ -29,14 +29,14 @@ impl FirstStep {
     }
 
     /// Calls `work` with the three modes as they are at a first sample with the outputs `y`.
-    pub fn posed<T>(&self, y: [f64; 2], work: impl FnOnce(&Model, &GainSet, &mut [Candidate]) -> T) -> T {
+    pub fn posed<T>(&self, y: [f64; 2], work: impl FnOnce(&Model, &GainSet, &mut [JointMember]) -> T) -> T {
         let estimate = &Estimate::new(self.model.system.initial.clone());
         let measurement = lone_sample(&self.model, 0, &DVector::from_row_slice(&y), &DVector::zeros(2)).0;
         let innovation = &estimate.innovation(&self.model, measurement);
         let mut open_loops = [(); 3].map(|()| OpenLoop::new(&self.plant.data().open_loop_initial));
         let sets = open_loops.iter_mut().enumerate();
         let mut candidates: Vec<_> =
-            sets.map(|(mode, open_loop)| Candidate { mode, estimate, innovation, open_loop }).collect();
+            sets.map(|(mode, open_loop)| JointMember { mode, estimate, innovation, open_loop }).collect();
         work(&self.model, &self.gain_set, &mut candidates)
     }
 

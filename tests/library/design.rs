@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::joint::{self, Candidate, OpenLoop};
+use zonodiag::internal::joint::{self, JointMember, OpenLoop};
 use zonodiag::internal::passive::PassiveDesign;
 use zonodiag::internal::{Estimate, GainSet, Innovation, Model, Step, System, Zonotope, lone_sample};
 use zonodiag::{Interval, Plant, Solver};
@@ -139,7 +139,7 @@ fn the_joint_design_reports_the_degree_of_the_difference_sets_and_no_admissible_
             distance / size
         };
         let mut open_loops = vec![OpenLoop::new(&system.initial); modes.len()];
-        let candidates = open_loops.iter_mut().enumerate().map(|(mode, open_loop)| Candidate {
+        let candidates = open_loops.iter_mut().enumerate().map(|(mode, open_loop)| JointMember {
             mode,
             estimate: &estimate,
             innovation: &case.innovation,

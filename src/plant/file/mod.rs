@@ -51,7 +51,7 @@ pub fn read(text: &str) -> Result<Plant, PlantError> {
     let find = |name: &str| tables.iter().flatten().find_map(|table| table.get(name));
     let settings = settings(find)?;
     let data = data(&root, sample_time, &settings)?;
-    data.admits(&settings).and_then(|()| data.footprint(sample_time)).map_err(|error| {
+    data.admits(&settings).and_then(|()| data.output_bound(sample_time)).map_err(|error| {
         let elsewhere = || ["input", "model"].iter().find_map(|title| root.get(title)?.entry(&error.key));
         find(&error.key).or_else(elsewhere).map_or(error.clone(), |node| node.error(error.problem.clone()))
     })?;

@@ -17,7 +17,7 @@ const TAIL_EXCESS: f64 = 1.02;
 
 /// The response of the outputs that have a limit.
 #[derive(Clone, Debug)]
-pub struct Footprint {
+pub struct OutputChangeBound {
     /// How many outputs have one.
     pub outputs: usize,
     /// Column `j` holds the outputs, sample after sample, for a pulse on input `j`.
@@ -37,7 +37,7 @@ pub struct Footprint {
 }
 
 /// The outlook from one state, if the input is at rest.
-pub struct Outlook {
+pub struct FreeResponse {
     /// The outputs, sample after sample.
     pub outputs: Vector,
     last_state: Vector,
@@ -50,8 +50,8 @@ impl PlantData {
     }
 
     /// The footprint in the user's units, or why `output_change` cannot be promised.
-    pub(crate) fn footprint(&self, sample_time: f64) -> Result<Option<Footprint>, PlantError> {
-        Footprint::new(self, &self.system, &Vector::from_element(self.outputs.len(), 1.0), sample_time)
+    pub(crate) fn output_bound(&self, sample_time: f64) -> Result<Option<OutputChangeBound>, PlantError> {
+        OutputChangeBound::new(self, &self.system, &Vector::from_element(self.outputs.len(), 1.0), sample_time)
     }
 
     /// Whether `output` comes to rest once the test input stops, so that it can have an `output_change`.
@@ -62,7 +62,7 @@ impl PlantData {
     }
 }
 
-impl Footprint {
+impl OutputChangeBound {
     /// The footprint on `system`, in which each output counts in multiples of its `scale`. `None` if the test input
     /// reaches no output that has a limit.
     pub fn new(
@@ -125,13 +125,13 @@ impl Footprint {
     }
 
     /// What follows from `state` by itself.
-    pub fn outlook(&self, state: &Vector) -> Outlook {
-        Outlook { outputs: &self.free * state, last_state: &self.ahead * state }
+    pub fn free_response(&self, state: &Vector) -> FreeResponse {
+        FreeResponse { outputs: &self.free * state, last_state: &self.ahead * state }
     }
 
     /// Whether no output ever exceeds `limit`, if `input` comes next and then returns to zero as fast as it may.
-    pub fn stays_within(&self, limit: f64, outlook: &Outlook, input: &[f64]) -> bool {
-        let (mut outputs, mut state) = (outlook.outputs.clone(), outlook.last_state.clone());
+    pub fn stays_within(&self, limit: f64, free_response: &FreeResponse, input: &[f64]) -> bool {
+        let (mut outputs, mut state) = (free_response.outputs.clone(), free_response.last_state.clone());
         for (j, (&value, &step)) in input.iter().zip(&self.steps).enumerate().filter(|(_, (value, _))| **value != 0.0) {
             let (length, step) = (value.abs() / step, step.copysign(value));
             if length > self.late[j].len() as f64 {

@@ -3,10 +3,10 @@
 //! A fault may begin at any sample, so what counts is the [`Separation`] cost averaged over all onsets in a long run.
 //! A plan that looks only ahead from now would put off every change of sign, and spend the limits at once.
 
-use super::guard::{Guard, Trail};
+use super::feedback::ClosedLoop;
 use super::pairs::{Pair, Standing, pairs};
-use super::pushback::ClosedLoop;
 use super::responses::Responses;
+use super::safety::{InputTrail, SafetyFilter};
 use super::separation::Separation;
 use super::shaping::{Lookouts, Shaper};
 use crate::observer::model::Model;
@@ -43,11 +43,11 @@ struct Wave {
 
 /// The waves of one plant.
 #[derive(Debug)]
-pub struct Patrol {
+pub struct PeriodicExcitation {
     waves: Vec<Wave>,
 }
 
-struct Search<'a> {
+struct WaveSearch<'a> {
     shaper: Shaper<'a>,
     separation: Separation<'a>,
     lookouts: &'a Lookouts,
@@ -73,15 +73,15 @@ impl Wave {
     }
 }
 
-impl Patrol {
+impl PeriodicExcitation {
     /// The samples over which waves are judged.
     pub fn length(hold: usize, horizon: usize) -> usize {
         HOLDS * hold + horizon
     }
 
     /// The best waves that a short search finds, with no half-period above `hold`.
-    pub fn new(model: &Model, responses: &Responses, guard: &Guard, lookouts: &Lookouts, hold: usize) -> Self {
-        let (length, trail, inputs) = (Self::length(hold, responses.horizon), guard.at_rest(), guard.steps.len());
+    pub fn new(model: &Model, responses: &Responses, safety: &SafetyFilter, lookouts: &Lookouts, hold: usize) -> Self {
+        let (length, trail, inputs) = (Self::length(hold, responses.horizon), safety.at_rest(), safety.steps.len());
         let modes: Vec<_> = (0..model.modes.len())
             .map(|mode| Standing { mode, in_question: false, ranges: &model.mode_models[mode].ranges })
             .collect();
@@ -100,8 +100,8 @@ impl Patrol {
         let share = |a: usize| if probed.contains(&a) { 1.0 } else { 0.0 };
         let work =
             8 * pairs.len() * responses.horizon * responses.outputs + lookouts.count() * inputs * length * length;
-        let mut search = Search {
-            shaper: Shaper::new(guard, lookouts, &trail, length),
+        let mut search = WaveSearch {
+            shaper: Shaper::new(safety, lookouts, &trail, length),
             idle_cost: separation.cost(&vec![0.0; inputs * length]),
             separation,
             lookouts,
@@ -113,7 +113,7 @@ impl Patrol {
         let long = std::iter::successors(Some(hold), |half| Some(half / 2)).take_while(|half| *half > LONGEST_SHORT);
         let mut half_periods: Vec<_> = HALF_PERIODS.into_iter().chain(long).collect();
         half_periods.sort_unstable();
-        search.run(&probed, &half_periods, guard.limits.is_ball || lookouts.count() > 0);
+        search.run(&probed, &half_periods, safety.limits.is_ball || lookouts.count() > 0);
         Self { waves: search.best }
     }
 
@@ -123,17 +123,17 @@ impl Patrol {
     }
 
     /// The phases to start from: those of the waves or of their mirror image, whichever evens out the past.
-    pub fn start(&self, trail: &Trail) -> Vec<usize> {
+    pub fn start(&self, trail: &InputTrail) -> Vec<usize> {
         let push = |(a, wave): (usize, &Wave)| wave.at(wave.first_phase()) * (trail.above[a] - trail.below[a]);
         let is_mirrored = self.waves.iter().enumerate().map(push).sum::<f64>() > 0.0;
         self.waves.iter().map(|wave| wave.first_phase() + usize::from(is_mirrored) * wave.half_period).collect()
     }
 
     /// The next input. A long wave that has used up its swing skips to its next half; a short one just waits for it.
-    pub fn advance(&self, guard: &Guard, trail: &Trail, phases: &mut [usize]) -> Vector {
+    pub fn advance(&self, safety: &SafetyFilter, trail: &InputTrail, phases: &mut [usize]) -> Vector {
         Vector::from_fn(phases.len(), |a, _| {
             let (wave, phase) = (&self.waves[a], &mut phases[a]);
-            if wave.half_period > LONGEST_SHORT && guard.most(trail, a, wave.at(*phase)) < wave.amplitude / 2.0 {
+            if wave.half_period > LONGEST_SHORT && safety.most(trail, a, wave.at(*phase)) < wave.amplitude / 2.0 {
                 *phase = (*phase + 1).next_multiple_of(wave.half_period);
             }
             wave.at(std::mem::replace(phase, (*phase + 1) % (2 * wave.half_period)))
@@ -141,7 +141,7 @@ impl Patrol {
     }
 }
 
-impl Search<'_> {
+impl WaveSearch<'_> {
     /// One rhythm for all with the best phases, and then each actuator's own rhythm and size.
     fn run(&mut self, probed: &[usize], half_periods: &[usize], sizes_matter: bool) {
         let start = self.best.clone();

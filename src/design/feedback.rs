@@ -20,7 +20,7 @@ const FAINT: f64 = 1e-3;
 
 /// The fit so far.
 #[derive(Clone, Debug)]
-pub struct Pushback {
+pub struct FeedbackEstimate {
     /// `[K, bias]`, acting on the regressor.
     pub coefficients: Matrix,
     pub covariance: Matrix,
@@ -81,7 +81,7 @@ impl ClosedLoop {
     }
 }
 
-impl Pushback {
+impl FeedbackEstimate {
     pub fn new(model: &Model) -> Self {
         let (states, inputs) = model.system.b.shape();
         let feedback = model.system.stabilising_feedback(&model.limits.reach).unwrap_or(Matrix::zeros(inputs, states));

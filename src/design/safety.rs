@@ -5,7 +5,7 @@
 //! limits hold whenever and for whatever reason probing stops. Inputs are offsets from the centre, in units of reach.
 
 use crate::observer::model::Model;
-use crate::plant::footprint::{Footprint, Outlook};
+use crate::plant::output_change::{FreeResponse, OutputChangeBound};
 use crate::plant::{Plant, PlantError};
 use crate::solve::Vector;
 use crate::solve::limits::Limits;
@@ -18,31 +18,31 @@ const UNBOUNDED: f64 = 1e15;
 
 /// The limits of one plant.
 #[derive(Clone, Debug)]
-pub struct Guard {
+pub struct SafetyFilter {
     pub(super) limits: Limits,
     /// How far each input may move in one sample.
     pub(super) steps: Vec<f64>,
     /// The most that each input may add up to, over any stretch of samples.
     pub(super) swing: f64,
-    pub(super) footprint: Option<Footprint>,
+    pub(super) output_bound: Option<OutputChangeBound>,
 }
 
 /// What the test input has done so far, as far as its limits care.
 #[derive(Clone, Debug)]
-pub struct Trail {
+pub struct InputTrail {
     /// The latest input.
     pub(super) last: Vector,
     /// How far each input's running sum lies above its lowest value so far, and below its highest.
     pub(super) above: Vector,
     pub(super) below: Vector,
-    /// The state of the [`Footprint`].
+    /// The state of the [`OutputChangeBound`].
     pub(super) state: Vector,
 }
 
-impl Guard {
+impl SafetyFilter {
     /// The ball or box alone.
     pub(super) fn idle(limits: &Limits) -> Self {
-        Self { limits: limits.clone(), steps: vec![2.0; limits.reach.len()], swing: UNBOUNDED, footprint: None }
+        Self { limits: limits.clone(), steps: vec![2.0; limits.reach.len()], swing: UNBOUNDED, output_bound: None }
     }
 
     /// The stated limits under the settings in force, for an input that may stay at one side for `hold` samples.
@@ -53,14 +53,15 @@ impl Guard {
             limits: limits.clone(),
             steps: data.steps(model.sample_time),
             swing: hold as f64 / (sharing as f64).sqrt(),
-            footprint: Footprint::new(data, &model.system, &model.output_scale, model.sample_time)?,
+            output_bound: OutputChangeBound::new(data, &model.system, &model.output_scale, model.sample_time)?,
         })
     }
 
     /// The trail of an input that has never left its centre.
-    pub(super) fn at_rest(&self) -> Trail {
-        let (zeros, states) = (Vector::zeros(self.steps.len()), self.footprint.as_ref().map_or(0, Footprint::states));
-        Trail { last: zeros.clone(), above: zeros.clone(), below: zeros, state: Vector::zeros(states) }
+    pub(super) fn at_rest(&self) -> InputTrail {
+        let (zeros, states) =
+            (Vector::zeros(self.steps.len()), self.output_bound.as_ref().map_or(0, OutputChangeBound::states));
+        InputTrail { last: zeros.clone(), above: zeros.clone(), below: zeros, state: Vector::zeros(states) }
     }
 
     /// The next value of `input` on its way from `last` to rest.
@@ -76,56 +77,54 @@ impl Guard {
     }
 
     /// The largest size that reach and swing leave to `input`, on the side of `wanted`.
-    pub(super) fn most(&self, trail: &Trail, input: usize, wanted: f64) -> f64 {
+    pub(super) fn most(&self, trail: &InputTrail, input: usize, wanted: f64) -> f64 {
         let used = if wanted > 0.0 { trail.above[input] } else { trail.below[input] };
         if self.limits.reach[input] > 0.0 { self.affordable(input, self.swing - used).min(1.0) } else { 0.0 }
     }
 
     /// What the outputs will do by themselves, if any has a limit.
-    pub(super) fn outlook(&self, trail: &Trail) -> Option<Outlook> {
-        self.footprint.as_ref().map(|footprint| footprint.outlook(&trail.state))
+    pub(super) fn free_response(&self, trail: &InputTrail) -> Option<FreeResponse> {
+        self.output_bound.as_ref().map(|output_bound| output_bound.free_response(&trail.state))
     }
 
     /// The next input on the way to rest.
-    pub(super) fn rest(&self, trail: &Trail) -> Vector {
+    pub(super) fn rest(&self, trail: &InputTrail) -> Vector {
         trail.last.map_with_location(|input, _, last| self.returning(input, last))
     }
 
     /// As much of `wanted` as may come next.
-    pub(super) fn admit(&self, trail: &Trail, mut wanted: Vector) -> Vector {
+    pub(super) fn admit(&self, trail: &InputTrail, mut wanted: Vector) -> Vector {
         for (input, wanted) in wanted.iter_mut().enumerate() {
             let most = self.most(trail, input, *wanted);
             let (last, step) = (trail.last[input], self.steps[input]);
             *wanted = if wanted.is_nan() { 0.0 } else { wanted.clamp(-most, most) }.clamp(last - step, last + step);
         }
-        let outlook = self.outlook(trail);
-        if self.is_safe(outlook.as_ref(), &wanted) {
+        let free_response = self.free_response(trail);
+        if self.is_safe(free_response.as_ref(), &wanted) {
             return wanted;
         }
         let (mut safe, mut unsafe_input) = (self.rest(trail), wanted);
         for _ in 0..BISECTIONS {
             let middle = (&safe + &unsafe_input) / 2.0;
-            let end = if self.is_safe(outlook.as_ref(), &middle) { &mut safe } else { &mut unsafe_input };
+            let end = if self.is_safe(free_response.as_ref(), &middle) { &mut safe } else { &mut unsafe_input };
             *end = middle;
         }
         safe
     }
 
-    fn is_safe(&self, outlook: Option<&Outlook>, input: &Vector) -> bool {
+    fn is_safe(&self, free_response: Option<&FreeResponse>, input: &Vector) -> bool {
         (!self.limits.is_ball || input.norm_squared() <= 1.0 + 1e-12)
-            && self
-                .footprint
-                .as_ref()
-                .zip(outlook)
-                .is_none_or(|(footprint, outlook)| footprint.stays_within(USABLE, outlook, input.as_slice()))
+            && self.output_bound.as_ref().zip(free_response).is_none_or(|(output_bound, free_response)| {
+                output_bound.stays_within(USABLE, free_response, input.as_slice())
+            })
     }
 
     /// Adds `input` to the trail.
-    pub(super) fn record(&self, trail: &mut Trail, input: Vector) {
+    pub(super) fn record(&self, trail: &mut InputTrail, input: Vector) {
         trail.above.zip_apply(&input, |above, input| *above = (*above + input).max(0.0));
         trail.below.zip_apply(&input, |below, input| *below = (*below - input).max(0.0));
-        if let Some(footprint) = &self.footprint {
-            trail.state = footprint.advance(&trail.state, &input);
+        if let Some(output_bound) = &self.output_bound {
+            trail.state = output_bound.advance(&trail.state, &input);
         }
         trail.last = input;
     }
@@ -143,12 +142,12 @@ mod tests {
              bounds = { initial_state.radius = 0.1, disturbance.radius = 0.01, noise.radius = 0.05 }",
         )
         .unwrap();
-        let guard = Guard::for_model(&plant, &Model::new(&plant, plant.settings()).unwrap(), 100).unwrap();
+        let safety = SafetyFilter::for_model(&plant, &Model::new(&plant, plant.settings()).unwrap(), 100).unwrap();
         let allows = |inputs: &[f64]| {
-            let mut trail = guard.at_rest();
+            let mut trail = safety.at_rest();
             inputs.iter().all(|&wanted| {
-                let admitted = guard.admit(&trail, Vector::from_element(1, wanted));
-                guard.record(&mut trail, admitted);
+                let admitted = safety.admit(&trail, Vector::from_element(1, wanted));
+                safety.record(&mut trail, admitted);
                 (trail.last[0] - wanted).abs() <= 1e-9
             })
         };
