@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use zonodiag_fit::{Brief, Fit, from_fmu, from_logs};
+use zonodiag_fit::{Fit, FmuOptions, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_logs::Columns;
 use zonodiag_report::fit_page;
@@ -75,9 +75,9 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
         anyhow::bail!("--time, --time-unit, --row-time, --late-u and --start are for logs, not for an FMU");
     };
     let (ports, Bench { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
-    let brief = Brief { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
+    let options = FmuOptions { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
     let bar = Bar::new("Unpacking the FMU");
-    from_fmu(&name, &running.open(fmu)?, &brief, *sample_time, &bar).with_context(|| fmu.display().to_string())
+    from_fmu(&name, &running.open(fmu)?, &options, *sample_time, &bar).with_context(|| fmu.display().to_string())
 }
 
 /// Fits the plant, and writes its file.

@@ -18,8 +18,8 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, S
 use zonodiag::internal::stack;
 
 use super::algebra::{Matrix, Vector, beside, quantile, rms, solve};
-use super::model::Model;
-use super::refine::HORIZON;
+use super::model::InnovationsModel;
+use super::prediction_error::HORIZON;
 
 /// The most samples times unknowns per sample in the program.
 const BUDGET: usize = 12_000;
@@ -47,7 +47,7 @@ pub(super) struct Bounds {
 
 /// Where disturbances may push the state: as an error of each input does, as the predictor does to correct each
 /// output, and as it takes to hold each output at an offset.
-fn directions(model: &Model, horizon: usize) -> Matrix {
+fn directions(model: &InnovationsModel, horizon: usize) -> Matrix {
     let (n, p) = (model.order(), model.outputs());
     let seen = model.observability(horizon.max(n));
     let offsets = stack(&vec![&Matrix::identity(p, p); horizon.max(n)]);
@@ -89,14 +89,14 @@ pub(super) fn worst_pieces(stretches: &[Matrix], length: usize, count: usize, ha
 
 /// Rows `terms' x = limit`, or `terms' x <= limit`.
 #[derive(Default)]
-struct Rows(Vec<(Vec<(usize, f64)>, f64)>);
+struct Constraints(Vec<(Vec<(usize, f64)>, f64)>);
 
 /// The terms of one row of `matrix` times the unknowns from number `first` on.
 fn terms(matrix: &Matrix, row: usize, first: usize) -> impl Iterator<Item = (usize, f64)> {
     (0..matrix.ncols()).map(move |column| (first + column, matrix[(row, column)]))
 }
 
-impl Rows {
+impl Constraints {
     /// Adds `|terms' x - center| <= x[radius]`.
     fn within(&mut self, terms: &[(usize, f64)], center: f64, radius: usize) {
         for sign in [1.0, -1.0] {
@@ -114,7 +114,7 @@ fn sparse(rows: usize, columns: usize, entries: impl Iterator<Item = (usize, (us
 /// The radii `r` of `w` and then `v` with the least `r' cost r`, for the matrices `[A, E, K, C]`.
 fn least_radii([a, e, k, c]: [&Matrix; 4], pieces: &[Matrix], cost: &Matrix) -> Result<Vector> {
     let (n, q, radii) = (a.nrows(), e.ncols(), cost.nrows());
-    let (mut equations, mut limits, mut unknowns) = (Rows::default(), Rows::default(), radii);
+    let (mut equations, mut limits, mut unknowns) = (Constraints::default(), Constraints::default(), radii);
     for errors in pieces {
         for (sample, error) in errors.column_iter().enumerate() {
             let state = unknowns;
@@ -161,12 +161,12 @@ fn least_radii([a, e, k, c]: [&Matrix; 4], pieces: &[Matrix], cost: &Matrix) -> 
 
 impl Bounds {
     /// How many pieces of `length` samples the program can afford.
-    pub fn affordable(model: &Model, length: usize) -> usize {
+    pub fn affordable(model: &InnovationsModel, length: usize) -> usize {
         (BUDGET / (length * (model.order() + model.inputs() + 2 * model.outputs()))).max(SUMS.len())
     }
 
     /// The bounds that explain the errors in `pieces` with the narrowest band `horizon` samples ahead.
-    pub fn new(model: &Model, pieces: &[Matrix], horizon: usize, negligible: &Vector) -> Result<Self> {
+    pub fn new(model: &InnovationsModel, pieces: &[Matrix], horizon: usize, negligible: &Vector) -> Result<Self> {
         let p = model.outputs();
         let size = |i| rms(pieces.iter().flat_map(|piece| (0..piece.ncols()).map(move |k| piece[(i, k)])));
         let sizes = Vector::from_fn(p, |i, _| size(i).max(1e-3 * negligible[i]));
@@ -231,7 +231,7 @@ mod tests {
         for seed in 0..4 {
             let (record, gain) = (truth.run(seed, 40, 1.0 - 0.03 * seed as f64), Matrix::identity(2, 2) * 0.3);
             let drift = &truth.b * Matrix::repeat(2, 1, -2.0);
-            let model = Model {
+            let model = InnovationsModel {
                 dynamics: beside(&[&truth.a, &truth.b, &drift, &gain]),
                 sensing: truth.c.clone().resize_horizontally(5, 0.0),
             };

@@ -37,7 +37,7 @@ pub(super) struct Fold {
 }
 
 /// The rows of the regression: `[e[k], 1, then for each lag from 1 the commands and the errors]`.
-struct Rows<'a> {
+struct Regression<'a> {
     records: &'a [Record],
     /// The commands less the operating point, above the errors. A missing error has the value before it.
     signals: Vec<Matrix>,
@@ -48,7 +48,7 @@ struct Rows<'a> {
     lags: usize,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> Regression<'a> {
     /// `None` if too few samples have every output.
     fn new(plant: &Plant, records: &'a [Record]) -> Option<Self> {
         let (inputs, outputs) = (plant.inputs(), plant.outputs());
@@ -123,7 +123,7 @@ impl<'a> Rows<'a> {
 }
 
 /// Student's t distribution, fitted to residuals.
-struct Scatter {
+struct StudentFit {
     covariance: Matrix,
     /// The residuals, whitened by it.
     white: Matrix,
@@ -131,7 +131,7 @@ struct Scatter {
     likelihood: f64,
 }
 
-impl Scatter {
+impl StudentFit {
     /// No output's variance is taken to be below its entry in `least`.
     fn of(residuals: &Matrix, least: &Vector) -> Option<Self> {
         let (outputs, count) = residuals.shape();
@@ -178,7 +178,7 @@ impl Scatter {
 /// The error model of `plant`'s Kalman filter on these healthy records, if they have enough whole samples for one.
 /// Unless their noise `is_real`, it is not relied on to keep a reading moving.
 pub(super) fn learn(plant: &Plant, records: &[Record], is_real: bool) -> Option<Learnt> {
-    let rows = Rows::new(plant, records)?;
+    let rows = Regression::new(plant, records)?;
     let (inputs, outputs) = (rows.inputs, rows.outputs);
     let resolution = Vector::from_fn(outputs, |i, _| resolution(rows.records, i));
     // Rounding to a step leaves an error whose variance is a twelfth of the step's square.
@@ -187,10 +187,10 @@ pub(super) fn learn(plant: &Plant, records: &[Record], is_real: bool) -> Option<
     let mut grams = rows.grams(&vec![1.0; rows.places.len()]);
     for _ in 0..REWEIGHTINGS {
         let coefficients = rows.coefficients(&grams, None, rows.lags);
-        grams = rows.grams(&Scatter::of(&rows.residuals(|_| coefficients.clone()), &least)?.weights());
+        grams = rows.grams(&StudentFit::of(&rows.residuals(|_| coefficients.clone()), &least)?.weights());
     }
     let cross_validated = |lags: usize| {
-        Some((lags, Scatter::of(&rows.residuals(|fold| rows.coefficients(&grams, Some(fold), lags)), &least)?))
+        Some((lags, StudentFit::of(&rows.residuals(|fold| rows.coefficients(&grams, Some(fold), lags)), &least)?))
     };
     let tried = LAGS.into_iter().filter(|&lags| lags <= rows.lags).filter_map(cross_validated);
     let (lags, scatter) =

@@ -4,15 +4,15 @@ use anyhow::{Context, Result, ensure};
 use zonodiag::internal::spectral_radius;
 
 use super::algebra::{Matrix, Vector, quantile};
+use super::arx::is_pure_feedback;
 use super::bounds::{Bounds, worst_pieces};
-use super::file::Numbers;
-use super::lags::is_pure_feedback;
-use super::model::{Model, Prediction};
+use super::file::FittedModel;
+use super::model::{InnovationsModel, Prediction};
+use super::prediction_error::{HORIZON, PredictionErrorProblem};
 use super::quality::{Quality, response_time};
 use super::record::{Record, Scale, Signal, values, without_spikes};
-use super::refine::{HORIZON, Problem};
 use super::sensor::resolution;
-use super::structure::{Candidate, Search};
+use super::structure::{Structure, StructureSearch};
 use super::tuning::choose;
 use super::{Fit, Subject};
 use zonodiag_support::progress::Progress;
@@ -34,7 +34,7 @@ const WIDE_START: f64 = 3.0;
 const NOTICEABLE: (f64, usize) = (4.0, 10);
 
 /// The records as they were given, and the scales of their inputs and outputs.
-struct Data<'a> {
+struct ScaledData<'a> {
     subject: &'a Subject,
     records: &'a [Record],
     u: Scale,
@@ -49,7 +49,7 @@ fn extremes(records: &[Record], signal: Signal) -> [Vec<f64>; 2] {
     [0.0, 1.0].map(|share| rows.clone().map(|row| quantile(values(records, signal, row), share)).collect())
 }
 
-fn fitted_errors(problem: &Problem, predictions: &[Prediction]) -> Vec<Matrix> {
+fn fitted_errors(problem: &PredictionErrorProblem, predictions: &[Prediction]) -> Vec<Matrix> {
     let of_record = |(record, prediction): (&Record, &Prediction)| {
         let errors = &record.y - &prediction.next;
         record.stretches(false).into_iter().map(move |range| errors.columns_range(range).into_owned())
@@ -57,7 +57,7 @@ fn fitted_errors(problem: &Problem, predictions: &[Prediction]) -> Vec<Matrix> {
     problem.records.iter().zip(predictions).flat_map(of_record).collect()
 }
 
-impl Data<'_> {
+impl ScaledData<'_> {
     /// The disturbances that matter, each counted in the unit of the signal that it belongs to.
     fn disturbances(&self, bounds: &Bounds) -> Vec<(Vector, f64, String)> {
         let (subject, u, y) = (self.subject, &self.u.deviation, &self.y.deviation);
@@ -79,7 +79,7 @@ impl Data<'_> {
     }
 
     /// What the test input may add to each output: enough to stand out, and otherwise half of what the data did.
-    fn output_change(&self, model: &Model, bounds: &Bounds, noise: &Vector) -> Vec<f64> {
+    fn output_change(&self, model: &InnovationsModel, bounds: &Bounds, noise: &Vector) -> Vec<f64> {
         let pushes =
             model.observations().take(NOTICEABLE.1).map(|row| (row * &bounds.directions).abs() * &bounds.disturbance);
         let pushes = pushes.fold(Vector::zeros(noise.len()), |sum, push| sum + push);
@@ -92,11 +92,11 @@ impl Data<'_> {
 
     fn finish(
         &self,
-        search: &Search,
-        candidate: &Candidate,
+        search: &StructureSearch,
+        candidate: &Structure,
         (least, share): (usize, usize),
-    ) -> Result<(Numbers, Quality)> {
-        let Candidate { model, delays, direct, .. } = candidate.clone();
+    ) -> Result<(FittedModel, Quality)> {
+        let Structure { model, delays, direct, .. } = candidate.clone();
         let (problem, Self { subject, records, u, y, .. }) = (search.problem(&delays, &direct), self);
         let (model, input) =
             model.normalised(&problem.predictions(&model, HORIZON), HORIZON).context(NO_MODEL)?.centred();
@@ -118,7 +118,7 @@ impl Data<'_> {
         let noise = (&to_y * &bounds.noise).map_with_location(|i, _, noise| noise.max(self.least_noise(i)));
         let reach = |i| predictions.iter().map(|prediction| prediction.states.row(i).amax()).fold(1.0, f64::max);
         let absolute = |scale: &Scale, point: &Vector| point.component_mul(&scale.deviation) + &scale.mean;
-        let numbers = Numbers {
+        let numbers = FittedModel {
             subject: self.subject.clone(),
             a: model.a(),
             b: model.b() * &from_u,
@@ -156,7 +156,7 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
         Some(noise) => (BELOW_NOISE * noise / y.deviation[i]).max(NEGLIGIBLE / 100.0),
         None => NEGLIGIBLE,
     };
-    let search = Search::new(&scaled, subject, Vector::from_fn(subject.outputs.len(), negligible), progress);
+    let search = StructureSearch::new(&scaled, subject, Vector::from_fn(subject.outputs.len(), negligible), progress);
     let finalists = search.run();
     let best = finalists.first().context(NO_MODEL)?;
     for j in subject.actuators() {
@@ -167,7 +167,7 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
             subject.input(j)
         );
     }
-    let data = Data { subject, records, u, y, output_range };
+    let data = ScaledData { subject, records, u, y, output_range };
     let entries: Vec<_> = finalists.iter().flat_map(|finalist| BANDS.map(|band| (finalist, band))).collect();
     choose(entries.into_iter().map(|(finalist, band)| data.finish(&search, finalist, band)), records, progress)
 }

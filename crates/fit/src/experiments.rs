@@ -27,9 +27,9 @@ const CORNERS: f64 = 0.75;
 
 /// The least and the most of each input.
 #[derive(Clone)]
-pub(super) struct Limits(pub [Vec<f64>; 2]);
+pub(super) struct InputLimits(pub [Vec<f64>; 2]);
 
-impl Limits {
+impl InputLimits {
     /// The input that lies `share(j)` of the way from the centre to each upper limit.
     fn at(&self, share: impl Fn(usize) -> f64) -> Vec<f64> {
         let [min, max] = &self.0;
@@ -56,7 +56,7 @@ fn own_noise(y: &[f64]) -> f64 {
 }
 
 /// Rests, and steps each input. Returns how many samples the longest spell should have, and each output's [`own_noise`].
-pub(super) fn pilot(rig: &Rig, limits: &Limits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
+pub(super) fn pilot(rig: &Rig, limits: &InputLimits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
     progress.stage("Stepping each input", (PILOT * (1 + rig.u.len())) as u64);
     let (centre, healthy) = (limits.at(|_| 0.0), vec![1.0; rig.u.len()]);
     let respond = |u: &[f64]| {
@@ -116,7 +116,7 @@ fn signal(inputs: usize, longest: usize, corner: usize, random: &mut ChaCha8Rng)
 /// One run of `signal`. With `weak`, that actuator has that gain for the middle half of it.
 fn experiment(
     rig: &Rig,
-    limits: &Limits,
+    limits: &InputLimits,
     signal: &[Vec<f64>],
     number: usize,
     weak: Option<(usize, f64)>,
@@ -138,7 +138,7 @@ fn experiment(
 /// plant outside the range of its commands. Two more are held out, but for the samples that show where they start.
 pub(super) fn experiments(
     rig: &Rig,
-    limits: &Limits,
+    limits: &InputLimits,
     longest: usize,
     gain: f64,
     progress: &dyn Progress,

@@ -6,8 +6,8 @@ use zonodiag::internal::{Calibration, Label};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};
+use super::detection::DetectionTrial;
 use super::tuning::Tuning;
-use super::watch::Sighting;
 use zonodiag_support::text::rounded;
 
 /// Significant digits of the model. A slow plant's behaviour lies in the last ones of `A`.
@@ -22,7 +22,7 @@ const RANGE_MARGIN: f64 = 0.25;
 const FINE: usize = 8;
 
 /// Everything in a plant file that does not depend on the [`Tuning`]. The bounds have no margin yet.
-pub struct Numbers {
+pub struct FittedModel {
     /// What was fitted.
     pub subject: Subject,
     pub(super) a: Matrix,
@@ -84,7 +84,7 @@ fn intervals(count: usize, index: usize, own: &str, healthy: &str) -> String {
     list(0..count, |i| format!("[{}]", if i == index { own } else { healthy }))
 }
 
-impl Numbers {
+impl FittedModel {
     /// The number of states.
     pub fn order(&self) -> usize {
         self.a.nrows()
@@ -192,14 +192,14 @@ impl Numbers {
         format!("{}[range]\nu = {}\ny = {}\n", comment(remark), widened(&self.range), widened(&self.output_range))
     }
 
-    fn faults(&self, sightings: &[Vec<Sighting>]) -> String {
+    fn faults(&self, detection_trials: &[Vec<DetectionTrial>]) -> String {
         let (m, p) = (self.subject.inputs.len(), self.subject.outputs.len());
         let mut text = String::new();
         let mut add = |remark: String, name: String, keys: String| {
             text += &format!("{}[[fault]]\nname = \"{name}\"\n{keys}\n", comment(&remark));
         };
         for j in self.subject.actuators() {
-            let least = sightings[j].iter().rfind(|sighting| sighting.is_visible()).map_or(0.5, |seen| seen.loss);
+            let least = detection_trials[j].iter().rfind(|trial| trial.is_visible()).map_or(0.5, |seen| seen.loss);
             let gains = intervals(m, j, &format!("0, {}", rounded(WORN.min(1.0 - least.min(0.5)), 2)), "1, 1");
             let remark = format!("{} delivers too little, suddenly or by wear.", self.subject.input(j));
             add(remark, format!("actuator_{}", j + 1), format!("gains = {gains}\ngradual = true\n"));
@@ -232,11 +232,11 @@ impl Numbers {
         table("names", |label| &label.name) + &table("units", |label| &label.unit)
     }
 
-    fn design(&self, Tuning { patience, .. }: &Tuning) -> String {
+    fn design(&self, Tuning { budget, .. }: &Tuning) -> String {
         let settings = [
             (format!("window = {}", self.window), "samples tested together"),
-            (format!("upsets = {}", patience.upsets), "samples that may break the bounds, by any amount, ..."),
-            (format!("upset_span = {}", patience.span), "... within this many samples"),
+            (format!("upsets = {}", budget.upsets), "samples that may break the bounds, by any amount, ..."),
+            (format!("upset_span = {}", budget.span), "... within this many samples"),
             ("recover = true".into(), "go on after a verdict that later data refute"),
         ];
         format!("[design]\n{}", settings.map(|(setting, remark)| remarked(&setting, remark)).concat())
@@ -256,7 +256,7 @@ impl Numbers {
             self.bounds(tuning.margin, &self.noise(tuning.margin)),
             self.input() + &self.input_options(output_change),
         );
-        let (faults, labels, design) = (self.faults(&tuning.sightings), self.labels(), self.design(tuning));
+        let (faults, labels, design) = (self.faults(&tuning.detection_trials), self.labels(), self.design(tuning));
         let (range, evidence) = (self.range_table(), calibration.map(evidence_table).unwrap_or_default());
         format!(
             "{head}\n{model}\n{bounds}\n{range}\n{input}\n{faults}{labels}{design}\n{evidence}{}",

@@ -1,6 +1,6 @@
 //! A fit in words.
 
-use super::{Calibrated, Errors, Fit, Record, Sighting};
+use super::{Calibrated, DetectionTrial, Errors, Fit, Record};
 use zonodiag_support::text::{counted, rounded, seconds};
 
 /// Data should last this many times as long as the plant takes to respond.
@@ -83,20 +83,20 @@ impl Fit {
             count(&self.bare_breaks, true),
             rounded(tuning.margin, 3),
             count(&self.breaks, false),
-            counted(tuning.patience.upsets as u64 + 1, "break"),
-            self.duration(tuning.patience.span as f64)
+            counted(tuning.budget.upsets as u64 + 1, "break"),
+            self.duration(tuning.budget.span as f64)
         )
     }
 
-    fn sight_in_words(&self, j: usize, sightings: &[Sighting]) -> String {
+    fn detection_in_words(&self, j: usize, detection_trials: &[DetectionTrial]) -> String {
         let name = self.numbers.subject.input(j);
-        let Some(least) = sightings.iter().rfind(|sighting| sighting.is_visible()) else {
+        let Some(least) = detection_trials.iter().rfind(|trial| trial.is_visible()) else {
             return format!(
                 "- even a total loss of {name} mostly went unseen. It needs larger commands, a sensor nearer to it, or \
                  data over a range in which the plant is more linear."
             );
         };
-        let half = sightings.iter().find(|sighting| sighting.loss == 0.5 && least.loss < 0.5);
+        let half = detection_trials.iter().find(|trial| trial.loss == 0.5 && least.loss < 0.5);
         let half = half.map(|half| format!("; a loss of 50% after about {}", self.duration(half.delay())));
         format!(
             "- a loss of gain of {} in {name} can be seen, after about {} ({} of {} tries){}.",
@@ -161,8 +161,13 @@ impl Fit {
         let mut lines = vec![self.model_in_words()];
         lines.extend((0..self.quality.errors.len()).map(|i| self.prediction_in_words(i)));
         lines.push(self.breaks_in_words());
-        let actuators = self.tuning.sightings.iter().enumerate().filter(|(_, sightings)| !sightings.is_empty());
-        lines.extend(actuators.map(|(j, sightings)| self.sight_in_words(j, sightings)));
+        let actuators = self
+            .tuning
+            .detection_trials
+            .iter()
+            .enumerate()
+            .filter(|(_, detection_trials)| !detection_trials.is_empty());
+        lines.extend(actuators.map(|(j, detection_trials)| self.detection_in_words(j, detection_trials)));
         lines.extend(self.calibrated.iter().filter(|one| one.written > 0).map(Self::evidence_in_words));
         [lines, self.notes.clone(), self.cautions()].concat()
     }

@@ -6,10 +6,10 @@
 use anyhow::{Result, bail, ensure};
 use zonodiag::internal::Label;
 
-use super::experiments::{Limits, experiments, pilot};
+use super::experiments::{InputLimits, experiments, pilot};
 use super::file::remarked;
 use super::rig::{Outcome, Rig, Weakness};
-use super::{Fit, Patience, Subject, Tuning, adequacy};
+use super::{Fit, Subject, Tuning, UpsetBudget, adequacy};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_host::{PlantFmu, Port};
 use zonodiag_support::progress::Progress;
@@ -28,7 +28,7 @@ const SPANS: usize = 3;
 const RETRIES: usize = 2;
 
 /// What the user says of the FMU.
-pub struct Brief {
+pub struct FmuOptions {
     /// The ports. With none named, all are taken.
     pub ports: PortNames,
     /// The inputs that the diagnoser only reads.
@@ -91,9 +91,9 @@ fn per_port(flag: &str, given: &[f64], ports: &[Port], stated: fn(&Port) -> f64)
     Ok(values)
 }
 
-fn limits(brief: &Brief, ports: &[Port]) -> Result<Limits> {
-    let min = per_port("--min", &brief.min, ports, |port| port.min)?;
-    let max = per_port("--max", &brief.max, ports, |port| port.max)?;
+fn limits(options: &FmuOptions, ports: &[Port]) -> Result<InputLimits> {
+    let min = per_port("--min", &options.min, ports, |port| port.min)?;
+    let max = per_port("--max", &options.max, ports, |port| port.max)?;
     for ((port, &min), &max) in ports.iter().zip(&min).zip(&max) {
         let name = listed(&[&port.name]);
         ensure!(
@@ -107,7 +107,7 @@ fn limits(brief: &Brief, ports: &[Port]) -> Result<Limits> {
             port.max
         );
     }
-    Ok(Limits([min, max]))
+    Ok(InputLimits([min, max]))
 }
 
 impl Runs {
@@ -133,8 +133,8 @@ impl Runs {
 impl Attempt {
     /// Higher is better.
     fn merit(&self) -> (bool, bool, usize, usize, usize) {
-        let (runs, sightings) = (&self.runs, self.fit.tuning.sightings.iter().flatten());
-        let seen = sightings.filter(|seen| seen.loss >= 1.0 - WEAK && seen.is_visible()).count();
+        let (runs, detection_trials) = (&self.runs, self.fit.tuning.detection_trials.iter().flatten());
+        let seen = detection_trials.filter(|seen| seen.loss >= 1.0 - WEAK && seen.is_visible()).count();
         (runs.works(), runs.is_sound(), runs.named(), runs.count(|run| run.has_alarmed), seen)
     }
 
@@ -156,7 +156,7 @@ impl Attempt {
             };
             notes.push(format!("- {} at gain {WEAK} {fate}.", subject.input(*j)));
         }
-        if self.fit.tuning.patience.upsets == 0 {
+        if self.fit.tuning.budget.upsets == 0 {
             notes.push(
                 "That takes `upsets = 0`, so one bad sample can mislead the verdict. On a real plant, set it to 2; a \
                  verdict may then name several faults."
@@ -175,7 +175,7 @@ impl Attempt {
 impl Bench<'_> {
     /// Tries `fit` in closed loop.
     fn close_loops(&self, fit: &Fit) -> Result<Runs> {
-        let (plant, samples, noise) = (fit.plant()?, SPANS * fit.tuning.patience.span, &self.subject.noise);
+        let (plant, samples, noise) = (fit.plant()?, SPANS * fit.tuning.budget.span, &self.subject.noise);
         self.progress.stage("Closing the loop", 1 + self.subject.actuators().count() as u64);
         let healthy = self.rig.close_loop(&plant, noise, samples, None)?;
         let weaken = |(before, input): (usize, usize)| {
@@ -186,7 +186,7 @@ impl Bench<'_> {
         Ok(Runs { healthy, weak: self.subject.actuators().enumerate().map(weaken).collect() })
     }
 
-    fn attempt(&self, limits: &Limits, cover: f64) -> Result<Attempt> {
+    fn attempt(&self, limits: &InputLimits, cover: f64) -> Result<Attempt> {
         let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
         let mut records = experiments(&self.rig, limits, self.longest, cover, self.progress)?;
         let mut retries = 0..RETRIES;
@@ -200,8 +200,8 @@ impl Bench<'_> {
         };
         // Each upset costs the evidence gathered so far, which may be what tells two faults apart.
         if runs.named() < runs.weak.len() && self.rig.y.len() > 1 {
-            let patience = Patience { upsets: 0, ..fit.tuning.patience };
-            let strict = Tuning::new(&fit.numbers, (fit.tuning.margin, patience), &fit.records)?;
+            let budget = UpsetBudget { upsets: 0, ..fit.tuning.budget };
+            let strict = Tuning::new(&fit.numbers, (fit.tuning.margin, budget), &fit.records)?;
             let patient = std::mem::replace(&mut fit.tuning, strict);
             match self.close_loops(&fit) {
                 Ok(strict) if strict.works() && strict.named() > runs.named() => runs = strict,
@@ -213,7 +213,7 @@ impl Bench<'_> {
     }
 
     /// The best attempt within `limits`, with the widest cover among equals. An FMU may fail at a low gain.
-    fn best_attempt(&self, limits: &Limits) -> Result<Attempt> {
+    fn best_attempt(&self, limits: &InputLimits) -> Result<Attempt> {
         let [min, max] = &limits.0;
         // A weak actuator stays within limits that hold zero, so the healthy experiments cover it.
         if !self.rig.has_controller() && self.subject.actuators().all(|j| min[j] <= 0.0 && max[j] >= 0.0) {
@@ -239,7 +239,7 @@ impl Bench<'_> {
     }
 
     /// The message for a plant that `failed` within `limits`.
-    fn too_nonlinear(&self, limits: &Limits, failed: &Attempt) -> String {
+    fn too_nonlinear(&self, limits: &InputLimits, failed: &Attempt) -> String {
         let symptom = match failed.merit() {
             _ if failed.runs.healthy.has_alarmed => "a healthy run raises an alarm".into(),
             (_, false, ..) => format!("an actuator at gain {WEAK} takes it outside its bounds"),
@@ -248,7 +248,7 @@ impl Bench<'_> {
         let flag = |values: &Vec<f64>| values.iter().map(|value| rounded(*value, 12)).collect::<Vec<_>>().join(",");
         let mut narrower = (1..=NARROWINGS).map(|halvings| limits.narrowed(0.5_f64.powi(halvings)));
         let advice = match narrower.find(|limits| self.best_attempt(limits).is_ok_and(|attempt| attempt.runs.works())) {
-            Some(Limits([min, max])) => format!("These narrower limits work: --min={} --max={}", flag(&min), flag(&max)),
+            Some(InputLimits([min, max])) => format!("These narrower limits work: --min={} --max={}", flag(&min), flag(&max)),
             None => "No narrower limits about the same centre work either. Choose another centre, start the FMU nearer to it \
                      with --set, and look for switching or saturation in the model".into(),
         };
@@ -257,10 +257,16 @@ impl Bench<'_> {
 }
 
 /// Fits the plant `name` to experiments on its FMU.
-pub fn from_fmu(name: &str, fmu: &PlantFmu, brief: &Brief, sample_time: f64, progress: &dyn Progress) -> Result<Fit> {
+pub fn from_fmu(
+    name: &str,
+    fmu: &PlantFmu,
+    options: &FmuOptions,
+    sample_time: f64,
+    progress: &dyn Progress,
+) -> Result<Fit> {
     fmu.has_binary()?;
-    let rig = Rig::new(fmu, &brief.ports, &brief.measured, sample_time)?;
-    let (limits, noise) = (limits(brief, &rig.u)?, per_port("--noise", &brief.noise, &rig.y, |_| f64::NAN)?);
+    let rig = Rig::new(fmu, &options.ports, &options.measured, sample_time)?;
+    let (limits, noise) = (limits(options, &rig.u)?, per_port("--noise", &options.noise, &rig.y, |_| f64::NAN)?);
     ensure!(noise.iter().all(|&noise| noise > 0.0), "--noise must be above 0 for each output: no sensor is exact");
     let needs_command = rig.has_controller() || rig.measured.contains(&true);
     let wiring = remarked("applied_input = \"past\"", "u_applied is the whole command over the sample that has ended");

@@ -2,20 +2,21 @@
 
 mod adequacy;
 mod algebra;
+mod arx;
 mod bounds;
 mod calibration;
+mod detection;
 mod error_model;
 mod estimate;
 mod experiments;
 mod file;
 mod findings;
 mod fmu;
-mod lags;
 mod logs;
 mod model;
+mod prediction_error;
 mod quality;
 mod record;
-mod refine;
 mod rig;
 mod sensor;
 mod structure;
@@ -23,20 +24,19 @@ mod subspace;
 #[cfg(test)]
 mod tests;
 mod tuning;
-mod watch;
 
 use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag::internal::Label;
 
 pub use calibration::Calibrated;
-pub use file::Numbers;
-pub use fmu::{Brief, from_fmu};
+pub use detection::{DetectionTrial, UpsetBudget};
+pub use file::FittedModel;
+pub use fmu::{FmuOptions, from_fmu};
 pub use logs::from_logs;
 pub use quality::{Errors, Quality};
 pub use record::Record;
 pub use tuning::Tuning;
-pub use watch::{Patience, Sighting};
 
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;
@@ -95,7 +95,7 @@ pub struct Fit {
     /// The data.
     pub records: Vec<Record>,
     /// The model and its bounds.
-    pub numbers: Numbers,
+    pub numbers: FittedModel,
     /// How well it predicts.
     pub quality: Quality,
     /// The margin and the upsets.

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
 
 use super::algebra::Matrix;
+use super::arx::unpredictability;
 use super::file::remarked;
-use super::lags::unpredictability;
 use super::{Fit, Record, Subject, adequacy};
 use zonodiag_logs::{Columns, Recording, Sample};
 use zonodiag_support::progress::Progress;

@@ -16,7 +16,7 @@ const STATE_PULL: f64 = 1e-3;
 
 /// The model in the module's formula.
 #[derive(Clone, Debug)]
-pub(super) struct Model {
+pub(super) struct InnovationsModel {
     /// `[A B drift K]`.
     pub dynamics: Matrix,
     /// `[C D level]`.
@@ -32,7 +32,7 @@ pub(super) struct Prediction {
     pub ahead: Matrix,
 }
 
-impl Model {
+impl InnovationsModel {
     pub fn order(&self) -> usize {
         self.dynamics.nrows()
     }

@@ -1,9 +1,9 @@
 //! How well a model predicts the stretches that it was not fitted to.
 
 use super::algebra::{Matrix, rms};
-use super::model::{Model, Prediction};
+use super::model::{InnovationsModel, Prediction};
+use super::prediction_error::PredictionErrorProblem;
 use super::record::{Record, Scale};
-use super::refine::Problem;
 
 /// The longest that a step response is followed, in samples.
 const LONGEST_RESPONSE: usize = 5000;
@@ -40,7 +40,7 @@ pub(super) fn rise_time(sizes: &[f64]) -> usize {
 }
 
 /// The longest [`rise_time`] of an input's step response, followed for at most `limit` samples.
-pub(super) fn response_time(model: &Model, limit: usize) -> usize {
+pub(super) fn response_time(model: &InnovationsModel, limit: usize) -> usize {
     let responses: Vec<_> = model.step_response().take(limit.min(LONGEST_RESPONSE)).collect();
     let of_input = |j| rise_time(&responses.iter().map(|response| response.column(j).amax()).collect::<Vec<_>>());
     (0..model.inputs()).map(of_input).max().unwrap_or(0)
@@ -64,7 +64,7 @@ fn held_errors(records: &[Record], predictions: &[Prediction], i: usize, unit: f
 impl Quality {
     /// From the predictions for a problem whose outputs are counted in `scale`.
     pub(super) fn new(
-        problem: &Problem,
+        problem: &PredictionErrorProblem,
         predictions: &[Prediction],
         scale: &Scale,
         horizon: usize,

@@ -2,10 +2,10 @@
 
 use super::Subject;
 use super::algebra::Vector;
-use super::lags::{feeds_through_under_control, first_lags, has_feedback};
-use super::model::Model;
+use super::arx::{feeds_through_under_control, first_lags, has_feedback};
+use super::model::InnovationsModel;
+use super::prediction_error::PredictionErrorProblem;
 use super::record::Record;
-use super::refine::Problem;
 use super::subspace::Subspace;
 use zonodiag_support::progress::Progress;
 
@@ -23,8 +23,8 @@ const MAX_SIMPLER: usize = 3;
 
 /// A model for inputs that come late by `delays` samples.
 #[derive(Clone)]
-pub(super) struct Candidate {
-    pub model: Model,
+pub(super) struct Structure {
+    pub model: InnovationsModel,
     pub delays: Vec<usize>,
     pub direct: Vec<bool>,
     /// The mean logarithm of its errors.
@@ -34,7 +34,7 @@ pub(super) struct Candidate {
 }
 
 /// The search on one set of records.
-pub(super) struct Search<'a> {
+pub(super) struct StructureSearch<'a> {
     records: &'a [Record],
     subject: &'a Subject,
     negligible: Vector,
@@ -43,16 +43,21 @@ pub(super) struct Search<'a> {
     pub feedback: Vec<bool>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> StructureSearch<'a> {
     /// `negligible` holds, for each output, an error that is not worth a better model.
     pub fn new(records: &'a [Record], subject: &'a Subject, negligible: Vector, progress: &'a dyn Progress) -> Self {
         let feedback = records.iter().map(|record| has_feedback(record, &subject.measured)).collect();
         Self { records, subject, negligible, progress, feedback }
     }
 
-    pub fn problem(&self, delays: &[usize], direct: &[bool]) -> Problem<'_> {
+    pub fn problem(&self, delays: &[usize], direct: &[bool]) -> PredictionErrorProblem<'_> {
         let records = self.records.iter().map(|record| record.delayed(delays)).collect();
-        Problem { records, feedback: &self.feedback, direct: direct.to_vec(), negligible: &self.negligible }
+        PredictionErrorProblem {
+            records,
+            feedback: &self.feedback,
+            direct: direct.to_vec(),
+            negligible: &self.negligible,
+        }
     }
 
     /// By what share this many more coefficients lower the errors by chance alone.
@@ -60,19 +65,25 @@ impl<'a> Search<'a> {
         2.0 * coefficients as f64 / self.records.iter().map(Record::samples).sum::<usize>() as f64
     }
 
-    fn refined(&self, problem: &Problem, model: Model, delays: &[usize], what: &str) -> Candidate {
+    fn refined(
+        &self,
+        problem: &PredictionErrorProblem,
+        model: InnovationsModel,
+        delays: &[usize],
+        what: &str,
+    ) -> Structure {
         let model = problem.refine(model, what, self.progress);
         let price = self.chance(model.order() * (model.inputs() + 2 * model.outputs()))
             + STATE_PRICE * model.order().saturating_sub(model.outputs()) as f64
             + DELAY_PRICE * delays.iter().sum::<usize>() as f64;
         let score = problem.score(&model);
         let cost = score * model.outputs() as f64 + price;
-        Candidate { model, delays: delays.to_vec(), direct: problem.direct.clone(), score, cost }
+        Structure { model, delays: delays.to_vec(), direct: problem.direct.clone(), score, cost }
     }
 
     /// Models of rising order, each better than all before it.
-    fn improving_orders(&self, delays: &[usize], direct: &[bool]) -> Vec<Candidate> {
-        let (problem, mut found) = (self.problem(delays, direct), Vec::<Candidate>::new());
+    fn improving_orders(&self, delays: &[usize], direct: &[bool]) -> Vec<Structure> {
+        let (problem, mut found) = (self.problem(delays, direct), Vec::<Structure>::new());
         let Some(subspace) = Subspace::new(&problem.records, direct, MAX_ORDER) else { return found };
         for order in 1..=subspace.states {
             let last = found.last().map_or(0, |best| best.model.order()).max(self.subject.outputs.len() - 1) + PATIENCE;
@@ -89,8 +100,8 @@ impl<'a> Search<'a> {
     }
 
     /// Drops the dead times, or moves each by a sample, for as long as that helps. A slow start looks like dead time.
-    fn best_delays(&self, mut best: Candidate) -> Candidate {
-        let improve = |best: &mut Candidate, delays: Vec<usize>| {
+    fn best_delays(&self, mut best: Structure) -> Structure {
+        let improve = |best: &mut Structure, delays: Vec<usize>| {
             let candidate =
                 self.refined(&self.problem(&delays, &best.direct), best.model.clone(), &delays, "Trying a dead time");
             (candidate.cost < best.cost).then(|| *best = candidate).is_some()
@@ -115,7 +126,7 @@ impl<'a> Search<'a> {
     }
 
     /// Whether the outputs are predicted clearly worse if input `j` is not known.
-    pub fn shows_effect(&self, best: &Candidate, j: usize) -> bool {
+    pub fn shows_effect(&self, best: &Structure, j: usize) -> bool {
         let mut problem = self.problem(&best.delays, &best.direct);
         problem.records.iter_mut().for_each(|record| record.u.row_mut(j).fill(0.0));
         let chance = self.chance(best.model.order() + 3).max(DELAY_PRICE);
@@ -124,7 +135,7 @@ impl<'a> Search<'a> {
     }
 
     /// The best model and then the simpler ones, or none if none could be computed.
-    pub fn run(&self) -> Vec<Candidate> {
+    pub fn run(&self) -> Vec<Structure> {
         self.progress.stage("Looking for dead times", 0);
         let is_open_loop = !self.feedback.contains(&true);
         let may_be_direct = |(j, is_measured): (usize, &bool)| {

@@ -4,8 +4,8 @@
 //! the coming outputs, whose main directions are the states. Only the past is regressed on, so feedback adds no bias.
 
 use super::algebra::{Gram, Matrix, Vector, indices, principal_axes, regress};
-use super::lags::{Lagged, each_row};
-use super::model::Model;
+use super::arx::{Arx, each_row};
+use super::model::InnovationsModel;
 use super::record::Record;
 
 /// The samples of past that make up a state.
@@ -23,7 +23,7 @@ pub(super) struct Subspace {
 impl Subspace {
     /// For models of up to `highest` states, in which the inputs marked `direct` have feedthrough.
     pub fn new(records: &[Record], direct: &[bool], highest: usize) -> Option<Self> {
-        let lagged = Lagged::new(records, PAST);
+        let lagged = Arx::new(records, PAST);
         let (m, p, past) = (lagged.inputs, lagged.outputs, lagged.past);
         let (block, width) = (m + p, past * (m + p));
         let history = indices(1 + block..1 + block + width);
@@ -52,7 +52,7 @@ impl Subspace {
     }
 
     /// The model with the first `order` states.
-    pub fn model(&self, order: usize) -> Model {
+    pub fn model(&self, order: usize) -> InnovationsModel {
         let (m, p, one) = (self.direct.len(), self.outputs, self.states + self.direct.len());
         let known = [indices(0..order), indices(self.states..one + 1)].concat();
         let outputs = indices(one + 1..one + 1 + p);
@@ -67,7 +67,7 @@ impl Subspace {
         let (mut dynamics, _) = regress(&self.gram, &[known.clone(), outputs].concat(), &next);
         let own = dynamics.columns(0, known.len()) + dynamics.columns(known.len(), p) * &sensing;
         dynamics.columns_mut(0, known.len()).copy_from(&own);
-        let mut model = Model { dynamics, sensing };
+        let mut model = InnovationsModel { dynamics, sensing };
         if model.predictor_growth() >= 1.0 {
             model.stabilise();
         }

@@ -206,8 +206,11 @@ fn a_loss_is_tried_only_where_its_actuator_works() {
         record.y.set_column(k, &(&x + noise.y.column(k)));
         x = &truth.a * x + &truth.b * record.u.column(k);
     }
-    let sightings = fitted(record).unwrap().tuning.sightings;
-    assert!(sightings.iter().all(|tried| tried.iter().any(|one| one.loss == 0.5 && one.is_visible())), "{sightings:?}");
+    let detection_trials = fitted(record).unwrap().tuning.detection_trials;
+    assert!(
+        detection_trials.iter().all(|tried| tried.iter().any(|one| one.loss == 0.5 && one.is_visible())),
+        "{detection_trials:?}"
+    );
 }
 
 #[test]
@@ -219,7 +222,7 @@ fn spikes_and_holes_leave_the_bounds_tight() {
     let fit = serves(&truth, record);
     let noise = fit.numbers.noise(fit.tuning.margin);
     assert!(noise.min() > truth.noise && noise.max() < 3.0 * truth.noise, "{noise}");
-    assert!(fit.breaks[0].contains(&350) && fit.tuning.patience.upsets > 2, "{:?}", fit.breaks);
+    assert!(fit.breaks[0].contains(&350) && fit.tuning.budget.upsets > 2, "{:?}", fit.breaks);
 }
 
 #[test]

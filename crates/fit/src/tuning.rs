@@ -4,10 +4,10 @@
 use anyhow::{Context, Result};
 
 use super::Fit;
-use super::file::Numbers;
+use super::detection::{DetectionTrial, HealthyModeTest, UpsetBudget, most_within, slowness};
+use super::file::FittedModel;
 use super::quality::Quality;
 use super::record::Record;
-use super::watch::{Patience, Sighting, Watch, most_within, slowness};
 use zonodiag_support::progress::Progress;
 
 /// Upsets allowed beyond the most that the data show. A glitch over two samples takes two.
@@ -31,31 +31,31 @@ pub struct Tuning {
     /// The factor on the smallest bounds that explain the fitted stretches.
     pub margin: f64,
     /// The upsets that are allowed.
-    pub patience: Patience,
+    pub budget: UpsetBudget,
     /// For each input, what losses of gain were seen. Empty for a measured one.
-    pub sightings: Vec<Vec<Sighting>>,
+    pub detection_trials: Vec<Vec<DetectionTrial>>,
     /// Lower is better.
     cost: f64,
 }
 
 /// A model with its bounds, and the margins and upsets that keep the data quiet.
-struct Entrant {
-    numbers: Numbers,
+struct Candidate {
+    numbers: FittedModel,
     quality: Quality,
     /// Ever wider margins, with ever fewer upsets.
-    ladder: Vec<(f64, Patience)>,
+    ladder: Vec<(f64, UpsetBudget)>,
     tuning: Tuning,
 }
 
 /// For each record, the samples that break the bounds. A stated noise is not in the data, so it may not help them.
-fn breaks(numbers: &Numbers, margin: f64, records: &[Record]) -> Result<Vec<Vec<usize>>> {
-    let patience = Patience { upsets: MAX_UPSETS, span: SHORTEST_SPAN };
-    Ok(Watch::new(&numbers.healthy_plant(margin, &(&numbers.noise * margin))?, patience)?.breaks(records))
+fn breaks(numbers: &FittedModel, margin: f64, records: &[Record]) -> Result<Vec<Vec<usize>>> {
+    let budget = UpsetBudget { upsets: MAX_UPSETS, span: SHORTEST_SPAN };
+    Ok(HealthyModeTest::new(&numbers.healthy_plant(margin, &(&numbers.noise * margin))?, budget)?.breaks(records))
 }
 
 /// The margins that are worth trying, each with the upsets that it needs: some to spare, and enough to keep the data
 /// quiet even without the headroom.
-fn ladder(numbers: &Numbers, records: &[Record]) -> Result<Vec<(f64, Patience)>> {
+fn ladder(numbers: &FittedModel, records: &[Record]) -> Result<Vec<(f64, UpsetBudget)>> {
     let span = SHORTEST_SPAN.max(2 * numbers.window);
     let headroom = 1.0 + HEADROOM * (1.0 + SHORT / records.iter().map(Record::samples).sum::<usize>() as f64);
     let most = if numbers.subject.has_upsets { MAX_UPSETS } else { SPARE_UPSETS };
@@ -66,29 +66,30 @@ fn ladder(numbers: &Numbers, records: &[Record]) -> Result<Vec<(f64, Patience)>>
         broken.retain(|_| each.next().is_some_and(|breaks| !breaks.is_empty()));
         anyhow::Ok(breaks.iter().map(|breaks| most_within(breaks, span)).max().unwrap_or(0))
     };
-    let (mut ladder, mut shown) = (Vec::<(f64, Patience)>::new(), shown_at(1.0)?);
+    let (mut ladder, mut shown) = (Vec::<(f64, UpsetBudget)>::new(), shown_at(1.0)?);
     for margin in (1..=RUNGS).map(|rung| headroom.powi(rung)) {
         // What outlasts bounds twice as wide is a glitch, which upsets serve better.
-        let allowed = ladder.last().map_or(most, |(_, patience)| patience.upsets - 1);
+        let allowed = ladder.last().map_or(most, |(_, budget)| budget.upsets - 1);
         if allowed < SPARE_UPSETS || ladder.first().is_some_and(|(first, _)| margin > 2.0 * first) {
             break;
         }
         let without_headroom = std::mem::replace(&mut shown, shown_at(margin)?);
         let upsets = without_headroom.max(shown + SPARE_UPSETS);
-        ladder.extend((upsets <= allowed).then_some((margin, Patience { upsets, span })));
+        ladder.extend((upsets <= allowed).then_some((margin, UpsetBudget { upsets, span })));
     }
     Ok(ladder)
 }
 
 impl Tuning {
-    pub(super) fn new(numbers: &Numbers, (margin, patience): (f64, Patience), records: &[Record]) -> Result<Self> {
+    pub(super) fn new(numbers: &FittedModel, (margin, budget): (f64, UpsetBudget), records: &[Record]) -> Result<Self> {
         let (subject, plant) = (&numbers.subject, numbers.healthy_plant(margin, &numbers.noise(margin))?);
-        let (watch, mut sightings) = (Watch::new(&plant, patience)?, vec![Vec::new(); subject.inputs.len()]);
-        subject.actuators().for_each(|j| sightings[j] = watch.sightings(records, j));
-        let sum: f64 = subject.actuators().map(|j| slowness(&sightings[j])).sum();
+        let (test, mut detection_trials) =
+            (HealthyModeTest::new(&plant, budget)?, vec![Vec::new(); subject.inputs.len()]);
+        subject.actuators().for_each(|j| detection_trials[j] = test.detection_trials(records, j));
+        let sum: f64 = subject.actuators().map(|j| slowness(&detection_trials[j])).sum();
         let tolerance = if subject.has_upsets { numbers.noise(margin).map(f64::ln).mean() } else { 0.0 };
         let cost = sum / subject.actuators().count() as f64 - TOLERANCE * tolerance;
-        Ok(Self { margin, patience, sightings, cost })
+        Ok(Self { margin, budget, detection_trials, cost })
     }
 
     fn beats(&self, other: &Self) -> bool {
@@ -96,9 +97,9 @@ impl Tuning {
     }
 }
 
-impl Entrant {
+impl Candidate {
     /// Tuned for the fewest upsets.
-    fn new((numbers, quality): (Numbers, Quality), records: &[Record]) -> Result<Self> {
+    fn new((numbers, quality): (FittedModel, Quality), records: &[Record]) -> Result<Self> {
         let mut ladder = ladder(&numbers, records)?;
         let widest = ladder.pop().context(
             "the data break even very wide bounds again and again; check that they are healthy and of one plant, and \
@@ -110,18 +111,18 @@ impl Entrant {
 
 /// The best of some models with their bounds. Among equals, the first counts.
 pub(super) fn choose(
-    bounded: impl ExactSizeIterator<Item = Result<(Numbers, Quality)>>,
+    bounded: impl ExactSizeIterator<Item = Result<(FittedModel, Quality)>>,
     records: &[Record],
     progress: &dyn Progress,
 ) -> Result<Fit> {
     progress.stage("Trying bounds on the held-out stretches", bounded.len() as u64 + 1);
-    let entrants = bounded.map(|bounded| Entrant::new(bounded?, records)).inspect(|_| progress.advance(1));
-    let best = entrants.reduce(|best, other| match (&best, &other) {
+    let candidates = bounded.map(|bounded| Candidate::new(bounded?, records)).inspect(|_| progress.advance(1));
+    let best = candidates.reduce(|best, other| match (&best, &other) {
         (Ok(old), Ok(new)) if new.tuning.beats(&old.tuning) => other,
         (Err(_), Ok(_)) => other,
         _ => best,
     });
-    let Entrant { numbers, quality, ladder, mut tuning } = best.context("there is no model")??;
+    let Candidate { numbers, quality, ladder, mut tuning } = best.context("there is no model")??;
     for rung in ladder.into_iter().rev() {
         let tighter = Tuning::new(&numbers, rung, records)?;
         if !tighter.beats(&tuning) {

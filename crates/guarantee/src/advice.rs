@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use super::allowed::Allowed;
-use super::contest::Contest;
-use super::pairs::Pair;
+use super::pairs::ModePair;
 use super::search::Question;
+use super::separation::SeparationProblem;
 use zonodiag_support::progress::Progress;
 
 /// The share of the effort for each amount that is tried.
@@ -34,8 +34,14 @@ pub struct Advice {
 }
 
 /// The remedies that help with sequences of this many samples.
-pub fn advise(pairs: &[Pair], allowed: &Allowed, samples: usize, effort: f64, progress: &dyn Progress) -> Vec<Advice> {
-    let (has_footprint, has_rate) = (allowed.footprint.is_some(), allowed.has_rate());
+pub fn advise(
+    pairs: &[ModePair],
+    allowed: &Allowed,
+    samples: usize,
+    effort: f64,
+    progress: &dyn Progress,
+) -> Vec<Advice> {
+    let (has_footprint, has_rate) = (allowed.output_cuts.is_some(), allowed.has_rate());
     let has_loss =
         pairs.iter().flat_map(|pair| pair.modes).flat_map(|mode| &mode.gains).any(|gain| gain.min < gain.max.min(1.0));
     let remedies = [
@@ -68,22 +74,23 @@ impl Remedy {
     }
 
     /// The question for these pairs after the change, unless one of them overlaps even then.
-    fn applied<'a>(self, pairs: &[&Pair<'a>], allowed: &Allowed, amount: f64, work: f64) -> Option<Question<'a>> {
+    fn applied<'a>(self, pairs: &[&ModePair<'a>], allowed: &Allowed, amount: f64, work: f64) -> Option<Question<'a>> {
         let mut allowed = allowed.clone();
         let factor = |own: Self| if [own, Self::Gentleness, Self::Amplitude].contains(&self) { amount } else { 1.0 };
         allowed.room *= factor(Self::OutputChange);
         allowed.steps.iter_mut().for_each(|step| *step *= factor(Self::Rate));
         allowed.reach.iter_mut().filter(|_| self == Self::Amplitude).for_each(|reach| *reach *= amount);
         let loss = if self == Self::Loss { amount } else { 0.0 };
-        let contests: Vec<_> = pairs.iter().flat_map(|pair| Contest::between(pair.modes, loss).0).collect();
-        let is_hopeless = |contest: &Contest| contest.overlaps() || contest.outputs().is_empty();
-        (!contests.iter().any(is_hopeless)).then_some(Question { contests, allowed, work })
+        let separations: Vec<_> =
+            pairs.iter().flat_map(|pair| SeparationProblem::between(pair.modes, loss).0).collect();
+        let is_hopeless = |separation: &SeparationProblem| separation.overlaps() || separation.outputs().is_empty();
+        (!separations.iter().any(is_hopeless)).then_some(Question { separations, allowed, work })
     }
 
     /// Finds the pairs that the largest amount helps, and then bisects, each time from the last sequence that won.
-    fn least(self, pairs: &[Pair], allowed: &Allowed, samples: usize, work: f64) -> Option<Advice> {
+    fn least(self, pairs: &[ModePair], allowed: &Allowed, samples: usize, work: f64) -> Option<Advice> {
         let amounts = self.amounts();
-        let at_most = |pairs: &[&Pair], hints: &[&_], work| {
+        let at_most = |pairs: &[&ModePair], hints: &[&_], work| {
             self.applied(pairs, allowed, amounts[amounts.len() - 1], work)?.posed(samples).find(hints)
         };
         let stubborn: Vec<_> = (0..pairs.len()).filter(|&i| pairs[i].sequence().is_none()).collect();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use zonodiag::{AppliedInput, Plant};
 
-use super::footprint::Footprint;
+use super::output_change::OutputChangeCuts;
 use super::solve::nearest::Cut;
 use super::solve::{Matrix, Vector};
 
@@ -23,7 +23,7 @@ pub struct Allowed {
     pub is_ball: bool,
     /// How many times the stated `output_change` is allowed.
     pub room: f64,
-    pub footprint: Option<Arc<Footprint>>,
+    pub output_cuts: Option<Arc<OutputChangeCuts>>,
 }
 
 /// Names the limits that sequences break. It keeps the sides of `output_change` that it has met, which are costly to find.
@@ -46,7 +46,7 @@ impl Allowed {
             steps: driven.iter().map(|&j| data.rate[j] * plant.sample_time()).collect(),
             is_ball: limits.is_ball,
             room: 1.0,
-            footprint: Footprint::new(data, &driven).map(Arc::new),
+            output_cuts: OutputChangeCuts::new(data, &driven).map(Arc::new),
             driven,
         }
     }
@@ -94,7 +94,7 @@ impl Allowed {
 
     /// The largest share of any limit that `x` uses.
     pub fn share(&self, x: &Vector) -> f64 {
-        let moved = self.footprint.as_ref().map_or(0.0, |footprint| footprint.largest(x));
+        let moved = self.output_cuts.as_ref().map_or(0.0, |output_cuts| output_cuts.largest(x));
         self.worst_side(x).0.max(moved / self.room)
     }
 
@@ -145,7 +145,7 @@ impl Allowed {
         };
         let changes =
             (0..length + width).filter(|to| self.steps[to % width] < 2.0 * self.reach[to % width]).map(change);
-        let outputs = self.footprint.iter().flat_map(|footprint| footprint.outputs(samples));
+        let outputs = self.output_cuts.iter().flat_map(|output_cuts| output_cuts.outputs(samples));
         let outputs = outputs.map(|side| Matrix::from_row_slice(1, length, side.as_slice()) / self.room);
         (0..length).step_by(size).map(amplitude).chain(changes).chain(outputs).collect()
     }
@@ -165,8 +165,8 @@ impl Fence<'_> {
         };
         let plain = self.allowed.worst_side(x);
         let mut worst = worst_known(&self.sides).filter(|known| known.0 > plain.0).unwrap_or(plain);
-        if let Some(footprint) = self.allowed.footprint.as_ref().filter(|_| worst.0 <= limit) {
-            let found = footprint.sides_beyond(x, limit * room);
+        if let Some(output_cuts) = self.allowed.output_cuts.as_ref().filter(|_| worst.0 <= limit) {
+            let found = output_cuts.sides_beyond(x, limit * room);
             worst = worst_known(&found)?;
             self.sides.extend(found);
         }

@@ -30,7 +30,7 @@ const GRAIN: f64 = 1.0 / 32.0;
 const MOST_CELLS: usize = 500_000;
 
 /// What the search has come to.
-pub struct Outcome {
+pub struct BranchOutcome {
     pub best: Option<Sequence>,
     /// No sequence that wins has a smaller norm. Infinite if none wins.
     pub bound: f64,
@@ -79,7 +79,7 @@ struct Tree<'a, 'b> {
 }
 
 /// Looks for a better sequence than `best`, or proves that there is none. With `any`, the first one found will do.
-pub fn explore(whole: &Posed, part: &Posed, best: Option<Sequence>, any: bool, effort: &mut Effort) -> Outcome {
+pub fn explore(whole: &Posed, part: &Posed, best: Option<Sequence>, any: bool, effort: &mut Effort) -> BranchOutcome {
     let (fence, known, cells) = (part.question.allowed.fence(), HashMap::new(), BTreeMap::new());
     let mut tree = Tree { whole, part, effort, fence, known, cells, made: 0, best, floor: f64::INFINITY, promise: 0.0 };
     tree.plant();
@@ -90,7 +90,7 @@ pub fn explore(whole: &Posed, part: &Posed, best: Option<Sequence>, any: bool, e
             break;
         }
     }
-    Outcome { best: tree.best, bound: tree.floor }
+    BranchOutcome { best: tree.best, bound: tree.floor }
 }
 
 impl Tree<'_, '_> {
@@ -116,8 +116,9 @@ impl Tree<'_, '_> {
                 .lerp(&end, 0.5)
                 .map_with_location(|entry, _, value| if zero(entry).is_some() { value } else { 0.0 });
             let region = last.take().filter(|last| last.inside == inside).unwrap_or_else(|| {
-                let fixed =
-                    (0..self.part.differences.len()).map(|contest| self.best_values(contest, &inside).1).collect();
+                let fixed = (0..self.part.differences.len())
+                    .map(|separation| self.best_values(separation, &inside).1)
+                    .collect();
                 Rc::new(Region { inside, fixed, learnt: Vec::new() })
             });
             last = Some(Rc::clone(&region));
@@ -141,15 +142,15 @@ impl Tree<'_, '_> {
         let values = region.fixed.iter().flatten().map(|(_, value)| value);
         let key = point.iter().chain(&region.inside).chain(values).map(|value| value.to_bits()).collect();
         let x = point.rows(0, point.len() - 1).into_owned();
-        let bracket = |(contest, fixed): (usize, &Vec<(usize, f64)>)| {
+        let bracket = |(separation, fixed): (usize, &Vec<(usize, f64)>)| {
             for (end, chord) in edge.iter().flat_map(|(ends, share)| {
-                ends.map(|end| (end, ends[0].ratios[contest] * (1.0 - share) + ends[1].ratios[contest] * share))
+                ends.map(|end| (end, ends[0].ratios[separation] * (1.0 - share) + ends[1].ratios[separation] * share))
             }) {
-                if chord - end.planes.column(contest).dot(&point) <= 2.0 * ACCURACY * chord.max(1.0) {
-                    return (chord, end.planes.column(contest).into_owned());
+                if chord - end.planes.column(separation).dot(&point) <= 2.0 * ACCURACY * chord.max(1.0) {
+                    return (chord, end.planes.column(separation).into_owned());
                 }
             }
-            let difference = &self.part.differences[contest];
+            let difference = &self.part.differences[separation];
             let (generators, (parameters, values)): (_, (Vec<_>, Vec<_>)) =
                 (difference.generators(&x), fixed.iter().copied().unzip());
             let gap = difference.middle(&x) - generators.select_columns(&parameters) * Vector::from(values);
@@ -166,8 +167,8 @@ impl Tree<'_, '_> {
     }
 
     /// An upper bound on a contest's ratio, and the values of its constant gains that give it. Infinite if it has none.
-    fn best_values(&mut self, contest: usize, x: &Vector) -> (f64, Vec<(usize, f64)>) {
-        let difference = &self.part.differences[contest];
+    fn best_values(&mut self, separation: usize, x: &Vector) -> (f64, Vec<(usize, f64)>) {
+        let difference = &self.part.differences[separation];
         if difference.constant_gains().next().is_none() {
             return (f64::INFINITY, Vec::new());
         }
@@ -217,7 +218,7 @@ impl Tree<'_, '_> {
         let x = point.rows(0, point.len() - 1).into_owned();
         let at_least =
             cell.corners.iter().map(|corner| corner.planes.tr_mul(&point)).reduce(|a, b| a.sup(&b)).unwrap_or_default();
-        let (contest, ratio) = at_least.argmin();
+        let (separation, ratio) = at_least.argmin();
         let (mut region, mut corners) = (Rc::clone(&cell.region), cell.corners.clone());
         for other in 0..at_least.len() {
             let (least, values) = self.best_values(other, &x);
@@ -241,7 +242,7 @@ impl Tree<'_, '_> {
         if is_moved {
             corners = corners.iter().map(|corner| self.corner(&region, corner.point.clone(), None)).collect();
         }
-        let (ends, share) = cell.edge(Some(contest).filter(|_| !is_moved));
+        let (ends, share) = cell.edge(Some(separation).filter(|_| !is_moved));
         let [from, to] = ends.map(|end| &*corners[end]);
         let middle = self.corner(&region, &from.point * (1.0 - share) + &to.point * share, Some(([from, to], share)));
         for end in ends {
@@ -256,17 +257,17 @@ impl Tree<'_, '_> {
 impl Cell {
     /// The ends of the edge to cut, and how far along it. That is where the contest's planes at its ends meet, on the
     /// edge where they lie furthest below the chord. Without a contest or a bend, it is the middle of a long edge.
-    fn edge(&self, contest: Option<usize>) -> ([usize; 2], f64) {
+    fn edge(&self, separation: Option<usize>) -> ([usize; 2], f64) {
         let edges = || (0..self.corners.len()).flat_map(|i| (0..i).map(move |j| [i, j]));
         let weight = |[i, j]: [usize; 2]| self.shares[i].max(0.0) * self.shares[j].max(0.0);
-        let bend = |contest: usize, ends: [usize; 2]| {
+        let bend = |separation: usize, ends: [usize; 2]| {
             let [one, other] = ends.map(|end| &*self.corners[end]);
             let [near, far] = [(one, other), (other, one)]
-                .map(|(at, by)| (at.ratios[contest] - by.planes.column(contest).dot(&at.point)).max(1e-300));
+                .map(|(at, by)| (at.ratios[separation] - by.planes.column(separation).dot(&at.point)).max(1e-300));
             (weight(ends) * near * far / (near + far), ends, near / (near + far))
         };
-        let bent =
-            contest.and_then(|contest| edges().map(|ends| bend(contest, ends)).max_by(|a, b| a.0.total_cmp(&b.0)));
+        let bent = separation
+            .and_then(|separation| edges().map(|ends| bend(separation, ends)).max_by(|a, b| a.0.total_cmp(&b.0)));
         if let Some((_, ends, share)) = bent.filter(|(error, ..)| *error > ACCURACY / 100.0) {
             return (ends, ((share / GRAIN).round() * GRAIN).clamp(GRAIN, 1.0 - GRAIN));
         }
@@ -283,8 +284,8 @@ fn planes_through(corners: &[Rc<Corner>]) -> Option<(Matrix, Matrix)> {
     let to_shares =
         Matrix::from_fn(corners.len(), corners.len(), |corner, entry| corners[corner].point[entry]).try_inverse()?;
     let planes = &to_shares
-        * Matrix::from_fn(corners.len(), corners[0].ratios.len(), |corner, contest| {
-            corners[corner].ratios[contest] - 1.0
+        * Matrix::from_fn(corners.len(), corners[0].ratios.len(), |corner, separation| {
+            corners[corner].ratios[separation] - 1.0
         });
     planes.sum().is_finite().then_some((to_shares, planes))
 }

@@ -4,7 +4,7 @@ use zonodiag::Plant;
 use zonodiag::internal::{Mode, SIGMA_FACTOR, detectable};
 
 use super::allowed::Allowed;
-use super::contest::Behaviour;
+use super::separation::Behaviour;
 use zonodiag_support::text::{counted, rounded, seconds};
 
 /// The sentences that apply, each on its own line.

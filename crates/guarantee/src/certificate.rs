@@ -6,7 +6,7 @@
 use zonodiag::Interval;
 use zonodiag::internal::{System, Zonotope};
 
-use super::contest::{Behaviour, Contest};
+use super::separation::{Behaviour, SeparationProblem};
 use super::solve::{Matrix, Vector};
 
 /// The share of the summed terms' sizes that rounding is allowed.
@@ -14,18 +14,20 @@ const ROUNDING: f64 = 1e-13;
 
 /// An upper bound that is being summed up.
 #[derive(Default)]
-struct Bound {
+struct DualBound {
     sum: f64,
     size: f64,
 }
 
 /// Whether `weights` keep the sides apart under `commands`. Both have one column per sample.
-pub fn holds(contest: &Contest, commands: &Matrix, mut weights: Matrix) -> bool {
-    for (side, sign) in contest.0.iter().zip([-1.0, 1.0]) {
+pub fn holds(separation: &SeparationProblem, commands: &Matrix, mut weights: Matrix) -> bool {
+    for (side, sign) in separation.0.iter().zip([-1.0, 1.0]) {
         avoid_unbounded_offsets(side, sign, &mut weights);
     }
-    let (least, most) =
-        (largest_reading(&contest.0[0], commands, &-&weights), largest_reading(&contest.0[1], commands, &weights));
+    let (least, most) = (
+        largest_reading(&separation.0[0], commands, &-&weights),
+        largest_reading(&separation.0[1], commands, &weights),
+    );
     least.sum + most.sum + ROUNDING * (least.size + most.size) < 0.0
 }
 
@@ -45,7 +47,7 @@ fn largest(range: Interval, weight: f64) -> f64 {
     if weight == 0.0 { 0.0 } else { weight * if weight > 0.0 { range.max } else { range.min } }
 }
 
-impl Bound {
+impl DualBound {
     fn add(&mut self, term: f64) {
         (self.sum, self.size) = (self.sum + term, self.size + term.abs());
     }
@@ -69,9 +71,10 @@ impl Bound {
 }
 
 /// The largest weighted sum of the true outputs, by running the equations backwards.
-fn largest_truth(side: &Behaviour, commands: &Matrix, weights: &Matrix) -> Bound {
+fn largest_truth(side: &Behaviour, commands: &Matrix, weights: &Matrix) -> DualBound {
     let System { a, b, c, d, level, initial, disturbance, .. } = side.system;
-    let (mut bound, mut of_state, mut of_delivered) = (Bound::default(), Vector::zeros(a.nrows()), d.tr_mul(weights));
+    let (mut bound, mut of_state, mut of_delivered) =
+        (DualBound::default(), Vector::zeros(a.nrows()), d.tr_mul(weights));
     for (k, weights) in weights.column_iter().enumerate().rev() {
         bound.add(level.dot(&weights));
         bound.add_set(disturbance, &of_state);
@@ -91,7 +94,7 @@ fn largest_truth(side: &Behaviour, commands: &Matrix, weights: &Matrix) -> Bound
 }
 
 /// The same for the readings. What a sensor's gain adds beyond its middle is bounded through the true value's range.
-fn largest_reading(side: &Behaviour, commands: &Matrix, weights: &Matrix) -> Bound {
+fn largest_reading(side: &Behaviour, commands: &Matrix, weights: &Matrix) -> DualBound {
     let mut bound = largest_truth(
         side,
         commands,

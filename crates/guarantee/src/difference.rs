@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::allowed::Allowed;
-use super::contest::Contest;
-use super::record::{Records, Value};
+use super::record::{FaultValue, RecordSet};
+use super::separation::SeparationProblem;
 use super::solve::gauge::{Gauge, gauge};
 use super::solve::{Matrix, Vector, side_by_side, whitening};
 
@@ -22,9 +22,9 @@ pub struct Difference {
     pub center: Vector,
     pub slope: Matrix,
     pub noise: Matrix,
-    /// The terms of the faults' parameters, as in [`Records`].
+    /// The terms of the faults' parameters, as in [`RecordSet`].
     columns: Matrix,
-    pub values: Vec<Value>,
+    pub values: Vec<FaultValue>,
     pub parameters: Vec<Range<usize>>,
     whitening: Matrix,
     outputs: Vec<usize>,
@@ -39,12 +39,12 @@ pub struct Along<'a> {
 }
 
 impl Difference {
-    pub fn new(contest: &Contest, allowed: &Allowed, samples: usize) -> Self {
-        let outputs = contest.outputs();
-        let [one, other] = contest
+    pub fn new(separation: &SeparationProblem, allowed: &Allowed, samples: usize) -> Self {
+        let outputs = separation.outputs();
+        let [one, other] = separation
             .0
             .each_ref()
-            .map(|side| Records::truth(side, allowed, &outputs, samples).sensed(side, allowed, &outputs, FAR));
+            .map(|side| RecordSet::truth(side, allowed, &outputs, samples).sensed(side, allowed, &outputs, FAR));
         let rows = one.center.len();
         let owned = |matrix: &Matrix| matrix.column_iter().map(|column| column.into_owned()).collect::<Vec<_>>();
         let mut generators = if one.noise == other.noise {
@@ -52,7 +52,7 @@ impl Difference {
         } else {
             [owned(&one.noise), owned(&other.noise)].concat()
         };
-        let sensed = contest.0[0].system.noise.generators.select_columns(&outputs) * 2.0;
+        let sensed = separation.0[0].system.noise.generators.select_columns(&outputs) * 2.0;
         for first in (0..=samples).map(|k| k * outputs.len()) {
             let placed = |generator: &[f64]| {
                 Vector::from_fn(rows, |row, _| generator.get(row.wrapping_sub(first)).copied().unwrap_or(0.0))

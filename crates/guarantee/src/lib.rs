@@ -10,16 +10,16 @@ mod branching;
 mod by_part;
 mod caveats;
 mod certificate;
-mod contest;
 mod difference;
 mod effort;
-mod footprint;
 mod mimicry;
 mod never;
 mod optimum;
+mod output_change;
 mod pairs;
 mod record;
 mod search;
+mod separation;
 mod solve;
 mod starts;
 #[cfg(test)]
@@ -32,7 +32,7 @@ use advice::Advice;
 use allowed::Allowed;
 use effort::Effort;
 use optimum::Optimum;
-use pairs::{Answer, Pair};
+use pairs::{Answer, ModePair};
 use search::Question;
 use zonodiag_support::progress::Progress;
 
@@ -54,7 +54,7 @@ pub struct Request {
 pub struct Findings<'a> {
     plant: &'a Plant,
     allowed: Allowed,
-    pairs: Vec<Pair<'a>>,
+    pairs: Vec<ModePair<'a>>,
     /// The most samples that were tried.
     longest: usize,
     /// For the pairs that are told apart.
@@ -93,18 +93,19 @@ impl<'a> Findings<'a> {
     }
 
     /// The question for the pairs that `is_asked` picks, and the samples in which each contest has been won alone.
-    fn question(&self, effort: f64, is_asked: impl Fn(&Pair) -> bool) -> (Question<'a>, Vec<usize>) {
+    fn question(&self, effort: f64, is_asked: impl Fn(&ModePair) -> bool) -> (Question<'a>, Vec<usize>) {
         let asked = self.pairs.iter().filter(|pair| is_asked(pair));
-        let length = |pair: &Pair| pair.sequence().map_or(usize::MAX, |sequence| sequence.samples);
-        let (contests, lengths) =
-            asked.flat_map(|pair| pair.contests.iter().map(move |contest| (contest.clone(), length(pair)))).unzip();
-        (Question { contests, allowed: self.allowed.clone(), work: JOINT_SHARE * effort }, lengths)
+        let length = |pair: &ModePair| pair.sequence().map_or(usize::MAX, |sequence| sequence.samples);
+        let (separations, lengths) = asked
+            .flat_map(|pair| pair.separations.iter().map(move |separation| (separation.clone(), length(pair))))
+            .unzip();
+        (Question { separations, allowed: self.allowed.clone(), work: JOINT_SHARE * effort }, lengths)
     }
 
     /// One sequence for all the pairs that have one of their own. It is polished only if it may be saved.
     fn common_sequence(&self, request: Request, progress: &dyn Progress) -> Optimum {
         let (question, lengths) = self.question(request.effort, |pair| pair.sequence().is_some());
-        let mut own: Vec<_> = self.pairs.iter().filter_map(Pair::sequence).collect();
+        let mut own: Vec<_> = self.pairs.iter().filter_map(ModePair::sequence).collect();
         own.sort_by_key(|sequence| std::cmp::Reverse(sequence.samples));
         let hints: Vec<_> = own.iter().map(|sequence| &sequence.x).collect();
         progress.stage("Searching for one sequence", 2);

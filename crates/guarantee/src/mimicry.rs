@@ -4,29 +4,29 @@
 use zonodiag::internal::stack;
 
 use super::allowed::Allowed;
-use super::contest::Contest;
 use super::difference::Difference;
 use super::effort::Effort;
-use super::solve::policy::Problem;
+use super::separation::SeparationProblem;
+use super::solve::policy::PolicyProblem;
 use super::solve::{Matrix, Vector};
 
 /// Whether no allowed sequence of this many samples wins the contest, with at most this `norm` on the inputs that the
 /// contest hangs on. At most `share` of the effort is spent.
 pub fn is_lost(
-    contest: &Contest,
+    separation: &SeparationProblem,
     allowed: &Allowed,
     samples: usize,
     norm: f64,
     share: f64,
     effort: &mut Effort,
 ) -> bool {
-    let (difference, length) = (Difference::new(&contest.linear(), allowed, samples), samples * allowed.width());
+    let (difference, length) = (Difference::new(&separation.linear(), allowed, samples), samples * allowed.width());
     let (rows, offsets) = (difference.center.len(), difference.generators(&Vector::zeros(length)));
     let count = difference.noise.ncols() + offsets.ncols();
-    let own = entries(contest, allowed, samples);
+    let own = entries(separation, allowed, samples);
     let ball = norm.is_finite().then(|| Matrix::identity(length, length).select_rows(&own) / norm);
     // The other inputs matter only if they can make room under `output_change`.
-    let kept = if allowed.footprint.is_some() { (0..length).collect() } else { own };
+    let kept = if allowed.output_cuts.is_some() { (0..length).collect() } else { own };
     let narrowed = |block: Matrix| {
         let block = block.select_columns(&kept);
         let rows: Vec<_> = (0..block.nrows()).filter(|&row| block.row(row).amax() > 0.0).collect();
@@ -36,7 +36,7 @@ pub fn is_lost(
     let one = Matrix::identity(1, kept.len() + 1);
     let blocks: Vec<_> =
         [one].into_iter().chain(allowed.signals(samples).into_iter().chain(ball).filter_map(narrowed)).collect();
-    let problem = Problem {
+    let problem = PolicyProblem {
         generators: Matrix::from_iterator(rows, count, difference.noise.iter().chain(&offsets).copied()),
         budgets: vec![1; count],
         effect: Matrix::from_iterator(
@@ -53,7 +53,7 @@ pub fn is_lost(
 }
 
 /// The entries of a sequence that the contest hangs on.
-pub fn entries(contest: &Contest, allowed: &Allowed, samples: usize) -> Vec<usize> {
-    let matters: Vec<_> = allowed.driven.iter().map(|&input| contest.hangs_on(input)).collect();
+pub fn entries(separation: &SeparationProblem, allowed: &Allowed, samples: usize) -> Vec<usize> {
+    let matters: Vec<_> = allowed.driven.iter().map(|&input| separation.hangs_on(input)).collect();
     (0..samples * allowed.width()).filter(|entry| matters[entry % allowed.width()]).collect()
 }

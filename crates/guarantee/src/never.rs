@@ -8,9 +8,9 @@ use zonodiag::Interval;
 use zonodiag::internal::{System, stack};
 
 use super::allowed::Allowed;
-use super::contest::{Contest, closest};
 use super::record::{bounded, responses, sights};
-use super::solve::policy::Problem;
+use super::separation::{SeparationProblem, closest};
+use super::solve::policy::PolicyProblem;
 use super::solve::{Matrix, Vector, side_by_side};
 
 /// The noise keeps this share of its bound for what is left of the state after the last lag, as that dies away.
@@ -29,11 +29,11 @@ pub enum Reason {
     /// Where the sides come closest, their difference reaches no output that both trust.
     Unseen,
     /// These unknowns mimic it within their bounds.
-    Mimicked(Vec<Source>),
+    Mimicked(Vec<MimicSource>),
 }
 
 #[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
-pub enum Source {
+pub enum MimicSource {
     Disturbance,
     Noise,
     Offset,
@@ -48,15 +48,15 @@ struct Joint {
     c: Matrix,
     /// A constant 1, then each driven input at its reach.
     signals: Vec<Push>,
-    unknowns: Vec<(Source, Push)>,
+    unknowns: Vec<(MimicSource, Push)>,
 }
 
 /// A proof that needs answers of at most these numbers of `lags`, if one is found.
-pub fn prove(contest: &Contest, allowed: &Allowed, lags: &[usize], most_work: f64) -> Option<Reason> {
-    if contest.overlaps() {
+pub fn prove(separation: &SeparationProblem, allowed: &Allowed, lags: &[usize], most_work: f64) -> Option<Reason> {
+    if separation.overlaps() {
         return Some(Reason::Overlap);
     }
-    let joint = Joint::new(&contest.linear(), allowed);
+    let joint = Joint::new(&separation.linear(), allowed);
     if joint.c.nrows() == 0 || joint.is_silent() {
         return Some(Reason::Unseen);
     }
@@ -64,10 +64,10 @@ pub fn prove(contest: &Contest, allowed: &Allowed, lags: &[usize], most_work: f6
 }
 
 impl Joint {
-    fn new(contest: &Contest, allowed: &Allowed) -> Self {
-        let (outputs, [one, other]) = (contest.outputs(), &contest.0);
+    fn new(separation: &SeparationProblem, allowed: &Allowed) -> Self {
+        let (outputs, [one, other]) = (separation.outputs(), &separation.0);
         let seen = |side: usize, matrix: &Matrix| {
-            let gain = |row: usize| contest.0[side].sensor_gains[outputs[row]].min;
+            let gain = |row: usize| separation.0[side].sensor_gains[outputs[row]].min;
             matrix.select_rows(&outputs).map_with_location(|row, _, entry| entry * gain(row))
         };
         let (states, sights) = (one.system.a.nrows(), [seen(0, &one.system.c), seen(1, &other.system.c)]);
@@ -76,10 +76,10 @@ impl Joint {
         let size = if is_shared { states } else { 2 * states };
         let (mut a, mut c) = (Matrix::zeros(size, size), Matrix::zeros(outputs.len(), size));
         let zero = (Vector::zeros(size), Vector::zeros(outputs.len()));
-        let (mut signals, mut unknowns) = (vec![zero.clone(); 1 + allowed.width()], Vec::<(Source, Push)>::new());
+        let (mut signals, mut unknowns) = (vec![zero.clone(); 1 + allowed.width()], Vec::<(MimicSource, Push)>::new());
         let far = || FAR * one.system.noise.radius().amax();
         for (side, sign, first) in [(0, 1.0, 0), (1, -1.0, size - states)] {
-            let (own, rival) = (&contest.0[side], &contest.0[1 - side]);
+            let (own, rival) = (&separation.0[side], &separation.0[1 - side]);
             let System { b, d, level, initial, disturbance, noise, .. } = own.system;
             a.view_mut((first, first), (states, states)).copy_from(&own.system.a);
             c.columns_mut(first, states).copy_from(&sights[side]);
@@ -99,13 +99,13 @@ impl Joint {
             for j in 0..b.ncols() {
                 let (middle, radius) = free(own.input_offsets[j], rival.input_offsets[j]);
                 add(&mut constant, delivering(j, own.gains[j].min * allowed.rest[j] + middle));
-                found.push((Source::Offset, delivering(j, radius)));
+                found.push((MimicSource::Offset, delivering(j, radius)));
             }
             for (row, &i) in outputs.iter().enumerate() {
                 let (middle, radius) = free(own.sensor_offsets[i], rival.sensor_offsets[i]);
                 constant.1[row] += sign * middle;
                 found.push((
-                    Source::Offset,
+                    MimicSource::Offset,
                     (zero.0.clone(), zero.1.map_with_location(|at, _, _| if at == row { radius } else { 0.0 })),
                 ));
             }
@@ -117,13 +117,13 @@ impl Joint {
                 disturbance
                     .generators
                     .row_iter()
-                    .map(|w| (Source::Disturbance, (placed(w.transpose() * sign), zero.1.clone()))),
+                    .map(|w| (MimicSource::Disturbance, (placed(w.transpose() * sign), zero.1.clone()))),
             );
             found.extend(
                 noise
                     .generators
                     .row_iter()
-                    .map(|v| (Source::Noise, (zero.0.clone(), v.transpose().select_rows(&outputs)))),
+                    .map(|v| (MimicSource::Noise, (zero.0.clone(), v.transpose().select_rows(&outputs)))),
             );
             for unknown in found.into_iter().filter(|(_, push)| *push != zero) {
                 match unknowns.iter_mut().find(|known| side == 1 && **known == unknown) {
@@ -163,7 +163,7 @@ impl Joint {
         let noise: Vec<_> = self
             .unknowns
             .iter()
-            .filter(|(source, _)| *source == Source::Noise)
+            .filter(|(source, _)| *source == MimicSource::Noise)
             .map(|(_, push)| push.1.clone())
             .collect();
         let (noise, states) = (side_by_side(self.c.nrows(), &noise), self.a.nrows());
@@ -215,7 +215,7 @@ impl Joint {
         budgets.resize(budgets.len() + rows, 1);
         let signals = self.signals.len();
         let blocks = if allowed.is_ball && signals > 1 { vec![1, signals - 1] } else { vec![1; signals] };
-        let problem = Problem {
+        let problem = PolicyProblem {
             generators: side_by_side(rows, &generators),
             budgets,
             effect,
@@ -237,7 +237,7 @@ impl Joint {
         sources.sort();
         sources.dedup();
         (policy.share <= limit)
-            .then(|| Reason::Mimicked(if sources.is_empty() { vec![Source::Noise] } else { sources }))
+            .then(|| Reason::Mimicked(if sources.is_empty() { vec![MimicSource::Noise] } else { sources }))
     }
 }
 

@@ -1,10 +1,10 @@
 //! How far the best sequence is from the shortest and cheapest: the proofs in turn, from the quickest to the slowest.
 
 use super::branching::{GAP, MOST_ENTRIES, explore};
-use super::contest::Contest;
 use super::effort::Effort;
 use super::mimicry::{entries, is_lost};
 use super::search::{Question, Sequence};
+use super::separation::SeparationProblem;
 
 /// Rules of mimicry are sought for this many of the hardest contests, each with this share of the effort left.
 const HARDEST: usize = 3;
@@ -28,7 +28,7 @@ struct Prover<'a, 'b> {
     /// A part of the question whose sets are exact.
     part: Question<'a>,
     /// The contests from the hardest on, each with the samples in which it has been won alone.
-    ranked: Vec<(&'a Contest<'a>, usize)>,
+    ranked: Vec<(&'a SeparationProblem<'a>, usize)>,
     effort: Effort<'b>,
     optimum: Optimum,
 }
@@ -36,10 +36,10 @@ struct Prover<'a, 'b> {
 impl Optimum {
     /// Improves `best` and bounds it. `lengths` has, for each contest, the samples in which it has been won alone.
     pub fn of(question: &Question, lengths: &[usize], best: Option<Sequence>, longest: usize, effort: Effort) -> Self {
-        let mut ranked: Vec<_> = question.contests.iter().zip(lengths.iter().copied()).collect();
+        let mut ranked: Vec<_> = question.separations.iter().zip(lengths.iter().copied()).collect();
         ranked.sort_by_key(|(_, length)| std::cmp::Reverse(*length));
-        let contests = question.contests.iter().map(Contest::with_fixed_sensors).collect();
-        let part = Question { contests, allowed: question.allowed.clone(), work: question.work };
+        let separations = question.separations.iter().map(SeparationProblem::with_fixed_sensors).collect();
+        let part = Question { separations, allowed: question.allowed.clone(), work: question.work };
         let shorter = best.as_ref().map_or(longest, |best| best.samples - 1);
         let mut prover = Prover { question, part, ranked, effort, optimum: Self { best, ..Self::default() } };
         prover.bound_length(shorter);
@@ -73,9 +73,9 @@ impl Prover<'_, '_> {
         let (mut samples, mut open, allowed) = (shorter, shorter + 1, &self.question.allowed);
         while samples > self.optimum.too_short {
             let mut hardest = self.ranked.iter().take(HARDEST).filter(|(_, length)| *length > samples);
-            match hardest
-                .any(|(contest, _)| is_lost(contest, allowed, samples, f64::INFINITY, RULE_SHARE, &mut self.effort))
-            {
+            match hardest.any(|(separation, _)| {
+                is_lost(separation, allowed, samples, f64::INFINITY, RULE_SHARE, &mut self.effort)
+            }) {
                 true => self.optimum.too_short = samples,
                 false => open = samples,
             }
@@ -88,10 +88,10 @@ impl Prover<'_, '_> {
         let (Some(Sequence { samples, x }), allowed) = (&self.optimum.best, &self.question.allowed) else { return };
         let share = RULE_SHARE / if self.is_small(*samples) { 100.0 } else { 2.5 };
         let mut owners: Vec<_> =
-            self.ranked.iter().map(|(contest, _)| (contest, entries(contest, allowed, *samples))).collect();
+            self.ranked.iter().map(|(separation, _)| (separation, entries(separation, allowed, *samples))).collect();
         owners.sort_by_key(|(_, entries)| entries.len());
         let mut is_taken = vec![false; x.len()];
-        for (contest, entries) in owners {
+        for (separation, entries) in owners {
             let (mut lost, mut open) = (0.0, x.select_rows(&entries).norm());
             if open == 0.0 || entries.iter().any(|&entry| is_taken[entry]) || self.effort.left() == 0.0 {
                 continue;
@@ -100,7 +100,7 @@ impl Prover<'_, '_> {
             for _ in 0..NORM_BISECTIONS {
                 // The bound is most often close to the sequence's own norm.
                 let norm = 0.25 * lost + 0.75 * open;
-                if is_lost(contest, allowed, *samples, norm, share, &mut self.effort) {
+                if is_lost(separation, allowed, *samples, norm, share, &mut self.effort) {
                     lost = norm
                 } else {
                     open = norm

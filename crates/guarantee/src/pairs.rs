@@ -4,9 +4,9 @@ use rayon::prelude::*;
 use zonodiag::internal::{Mode, PlantData, spectral_radius};
 
 use super::allowed::Allowed;
-use super::contest::Contest;
 use super::never::{self, Reason};
 use super::search::{Question, Sequence};
+use super::separation::SeparationProblem;
 use zonodiag_support::progress::Progress;
 
 /// One step of the search, over all pairs, may take this share of the effort.
@@ -18,9 +18,9 @@ const MOST_GROWTH: [f64; 2] = [1e7, 1e3];
 /// The lags of a short answer, which is tried before a long one.
 const FEW_LAGS: usize = 8;
 
-pub struct Pair<'a> {
+pub struct ModePair<'a> {
     pub modes: [&'a Mode; 2],
-    pub contests: Vec<Contest<'a>>,
+    pub separations: Vec<SeparationProblem<'a>>,
     /// The gradual modes among the two that the other cannot exclude.
     pub lingering: Vec<&'a Mode>,
     pub answer: Answer,
@@ -32,7 +32,7 @@ pub enum Answer {
     Open,
 }
 
-impl Pair<'_> {
+impl ModePair<'_> {
     pub fn sequence(&self) -> Option<&Sequence> {
         if let Answer::Apart(sequence) = &self.answer { Some(sequence) } else { None }
     }
@@ -45,20 +45,21 @@ pub fn compare<'a>(
     samples: usize,
     effort: f64,
     progress: &dyn Progress,
-) -> (Vec<Pair<'a>>, usize) {
+) -> (Vec<ModePair<'a>>, usize) {
     let modes = &data.modes;
     let pair = |modes: [&'a Mode; 2]| {
-        let (contests, lingering) = Contest::between(modes, 0.0);
-        Pair { modes, contests, lingering, answer: Answer::Open }
+        let (separations, lingering) = SeparationProblem::between(modes, 0.0);
+        ModePair { modes, separations, lingering, answer: Answer::Open }
     };
     let mut pairs: Vec<_> =
         (0..modes.len()).flat_map(|i| (i + 1..modes.len()).map(move |j| [&modes[i], &modes[j]])).map(pair).collect();
-    let contests =
-        pairs.iter().flat_map(|pair| &pair.contests).filter(|contest| !contest.overlaps()).count().max(1) as f64;
+    let separations =
+        pairs.iter().flat_map(|pair| &pair.separations).filter(|separation| !separation.overlaps()).count().max(1)
+            as f64;
     let growth = modes.iter().filter(|mode| mode.changes_model()).map(|mode| &mode.system).chain([&data.system]);
     let growth = growth.map(|system| spectral_radius(&system.a)).fold(1.0, f64::max);
     let [sought, proven] = MOST_GROWTH.map(|most| (most.ln() / growth.ln()) as usize);
-    let is_affordable = |samples: &usize| step_work(data, *samples) * contests <= STEP_SHARE * effort;
+    let is_affordable = |samples: &usize| step_work(data, *samples) * separations <= STEP_SHARE * effort;
     let longest = (1..=samples.min(sought)).take_while(is_affordable).last().unwrap_or(1);
     let lags = (1..=proven.min(100)).take_while(is_affordable).last().unwrap_or(1);
 
@@ -68,10 +69,11 @@ pub fn compare<'a>(
     progress.stage("Comparing the modes two by two", pairs.len() as u64);
     pairs.par_iter_mut().for_each(|pair| {
         let never = |lags: &[usize]| {
-            let proof = |contest| never::prove(contest, allowed, lags, NEVER_SHARE * effort / contests);
-            pair.contests.iter().find_map(proof).map(Answer::Never)
+            let proof = |separation| never::prove(separation, allowed, lags, NEVER_SHARE * effort / separations);
+            pair.separations.iter().find_map(proof).map(Answer::Never)
         };
-        let question = Question { contests: pair.contests.clone(), allowed: allowed.clone(), work: effort / contests };
+        let question =
+            Question { separations: pair.separations.clone(), allowed: allowed.clone(), work: effort / separations };
         let found = || question.shortest(1, longest, &[]).map(Answer::Apart);
         // The quickest proof comes first, if it can save a long search.
         pair.answer = never(if longest > FEW_LAGS { &[1] } else { &[] })

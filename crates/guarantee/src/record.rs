@@ -10,21 +10,21 @@ use zonodiag::Interval;
 use zonodiag::internal::System;
 
 use super::allowed::Allowed;
-use super::contest::Behaviour;
+use super::separation::Behaviour;
 use super::solve::{Matrix, Vector};
 
 /// An affine function of a sequence.
 #[derive(Clone)]
-pub struct Value {
+pub struct FaultValue {
     pub base: f64,
     /// Entries of the sequence, with their weights.
     pub weights: Vec<(usize, f64)>,
 }
 
 /// What one unknown in [-1, 1] adds to a record.
-pub type Parameter = Vec<(Vector, Value)>;
+pub type Parameter = Vec<(Vector, FaultValue)>;
 
-pub struct Records {
+pub struct RecordSet {
     pub center: Vector,
     pub slope: Matrix,
     /// Generators, as columns, for the initial state and the disturbance.
@@ -32,7 +32,7 @@ pub struct Records {
     pub parameters: Vec<Parameter>,
 }
 
-impl Value {
+impl FaultValue {
     fn fixed(base: f64) -> Self {
         Self { base, weights: Vec::new() }
     }
@@ -60,7 +60,7 @@ pub fn sights(a: &Matrix, c: Matrix, samples: usize) -> Vec<Matrix> {
     std::iter::successors(Some(c), |seen| Some(seen * a)).take(samples + 1).collect()
 }
 
-impl Records {
+impl RecordSet {
     /// The true values of `outputs`, before the sensors.
     pub fn truth(behaviour: &Behaviour, allowed: &Allowed, outputs: &[usize], samples: usize) -> Self {
         let System { a, b, c, d, level, initial, disturbance, .. } = behaviour.system;
@@ -89,14 +89,14 @@ impl Records {
             let (position, pushed) = (allowed.driven.iter().position(|driven| *driven == j), &pushed);
             let command = |k: usize| {
                 let entry = position.filter(|_| k < samples).map(|position| (k * width + position, 1.0));
-                Value { base: allowed.rest[j], weights: entry.into_iter().collect() }
+                FaultValue { base: allowed.rest[j], weights: entry.into_iter().collect() }
             };
             let column = |k: usize| pushed.column(k * inputs + j).into_owned();
             records.add(behaviour.gains[j], behaviour.constant, (0..=samples).map(|k| (column(k), command(k))));
             records.add(
                 behaviour.input_offsets[j],
                 behaviour.constant,
-                (0..=samples).map(|k| (column(k), Value::fixed(1.0))),
+                (0..=samples).map(|k| (column(k), FaultValue::fixed(1.0))),
             );
         }
         records
@@ -119,28 +119,33 @@ impl Records {
         for (position, &output) in outputs.iter().enumerate() {
             let (own_rows, gain) = ((position..rows).step_by(count), behaviour.sensor_gains[output]);
             let unit = |row: usize| Vector::from_fn(rows, |i, _| f64::from(i == row));
-            let nominal = |row: usize| Value {
+            let nominal = |row: usize| FaultValue {
                 base: self.center[row],
                 weights: self.slope.row(row).iter().copied().enumerate().filter(|(_, weight)| *weight != 0.0).collect(),
             };
             sensed.add(gain, behaviour.constant, own_rows.clone().map(|row| (unit(row), nominal(row))));
-            sensed.add(gain, false, own_rows.clone().map(|row| (unit(row), Value::fixed(self.spread(allowed, row)))));
+            sensed.add(
+                gain,
+                false,
+                own_rows.clone().map(|row| (unit(row), FaultValue::fixed(self.spread(allowed, row)))),
+            );
             let offset = bounded(behaviour.sensor_offsets[output], || {
                 far * own_rows.clone().map(|row| self.size(allowed, row)).fold(0.0, f64::max)
             });
-            sensed.add(offset, behaviour.constant, own_rows.clone().map(|row| (unit(row), Value::fixed(1.0))));
+            sensed.add(offset, behaviour.constant, own_rows.clone().map(|row| (unit(row), FaultValue::fixed(1.0))));
             own_rows.for_each(|row| sensed.center[row] += offset.middle());
         }
         sensed
     }
 
     /// Adds the uncertain part of `range`, as one parameter for all the samples or as one for each.
-    fn add(&mut self, range: Interval, is_constant: bool, terms: impl Iterator<Item = (Vector, Value)>) {
+    fn add(&mut self, range: Interval, is_constant: bool, terms: impl Iterator<Item = (Vector, FaultValue)>) {
         if range.radius() == 0.0 {
             return;
         }
-        let acts =
-            |(column, value): &(Vector, Value)| column.amax() > 0.0 && (value.base != 0.0 || !value.weights.is_empty());
+        let acts = |(column, value): &(Vector, FaultValue)| {
+            column.amax() > 0.0 && (value.base != 0.0 || !value.weights.is_empty())
+        };
         let terms = terms.filter(acts).map(|(column, value)| (column * range.radius(), value));
         if is_constant {
             self.parameters.push(terms.collect())
@@ -151,7 +156,7 @@ impl Records {
 
     /// How far an entry of the record can lie from its centre, under any allowed sequence.
     fn spread(&self, allowed: &Allowed, row: usize) -> f64 {
-        let largest = |value: &Value| {
+        let largest = |value: &FaultValue| {
             value.weights.iter().fold(value.base.abs(), |size, (entry, weight)| {
                 size + weight.abs() * allowed.reach[entry % allowed.width()]
             })

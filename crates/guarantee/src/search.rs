@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use super::allowed::Allowed;
 use super::certificate;
-use super::contest::Contest;
 use super::difference::Difference;
+use super::separation::SeparationProblem;
 use super::solve::Vector;
 use super::solve::nearest::{Cut, nearest};
 
@@ -32,7 +32,7 @@ const ROUNDS: usize = 25;
 /// Which contests one sequence has to win, and within which limits.
 #[derive(Clone)]
 pub struct Question<'a> {
-    pub contests: Vec<Contest<'a>>,
+    pub separations: Vec<SeparationProblem<'a>>,
     pub allowed: Allowed,
     /// The operations after which the search at one length begins no further round.
     pub work: f64,
@@ -49,7 +49,7 @@ pub struct Posed<'a> {
 
 /// A sequence, a direction for each contest, and the smallest ratio along them.
 #[derive(Clone)]
-pub struct Attempt {
+pub struct SearchAttempt {
     pub x: Vector,
     pub directions: Vec<Vector>,
     pub ratio: f64,
@@ -64,7 +64,8 @@ pub struct Sequence {
 
 impl Question<'_> {
     pub fn posed(&self, samples: usize) -> Posed<'_> {
-        let differences = self.contests.par_iter().map(|contest| Difference::new(contest, &self.allowed, samples));
+        let differences =
+            self.separations.par_iter().map(|separation| Difference::new(separation, &self.allowed, samples));
         Posed { question: self, samples, differences: differences.collect(), left: Cell::new(self.work) }
     }
 
@@ -126,7 +127,7 @@ impl Posed<'_> {
 
     /// Follows the energy down from `x`. Rough directions come first, since they step over the small facets.
     pub fn cheapened(&self, mut x: Vector) -> Option<Sequence> {
-        let (mut best, mut accuracy, mut earlier) = (None::<Attempt>, 0.03, f64::INFINITY);
+        let (mut best, mut accuracy, mut earlier) = (None::<SearchAttempt>, 0.03, f64::INFINITY);
         for _ in self.affordable(0..ROUNDS) {
             let attempt = self.moved(self.directed(x, accuracy).directions, AIM, (accuracy / 100.0).max(FINEST));
             // Among sequences that do not win, the higher ratio is the better.
@@ -148,22 +149,26 @@ impl Posed<'_> {
     }
 
     /// The attempt's sequence, if it is allowed and a certificate holds for every contest.
-    pub fn certified(&self, attempt: &Attempt) -> Option<Sequence> {
-        let (Question { contests, allowed, .. }, x) = (self.question, &attempt.x);
+    pub fn certified(&self, attempt: &SearchAttempt) -> Option<Sequence> {
+        let (Question { separations, allowed, .. }, x) = (self.question, &attempt.x);
         let commands = allowed.commands(&allowed.rest, x, self.samples);
         let is_won = |i: usize| {
-            let (contest, difference) = (&contests[i], &self.differences[i]);
+            let (separation, difference) = (&separations[i], &self.differences[i]);
             let holds = |direction: &Vector| {
-                certificate::holds(contest, &commands, difference.weights(direction, contest.0[0].sensor_gains.len()))
+                certificate::holds(
+                    separation,
+                    &commands,
+                    difference.weights(direction, separation.0[0].sensor_gains.len()),
+                )
             };
             holds(&attempt.directions[i]) || holds(&difference.ratio(x, FINEST / 100.0, f64::INFINITY).direction)
         };
-        let is_sound = attempt.ratio > WON && allowed.share(x) <= 1.0 + 1e-14 && (0..contests.len()).all(is_won);
+        let is_sound = attempt.ratio > WON && allowed.share(x) <= 1.0 + 1e-14 && (0..separations.len()).all(is_won);
         is_sound.then(|| Sequence { samples: self.samples, x: x.clone() })
     }
 
     /// Raises the smallest ratio from `x`, until it is above 1 or stops coming closer.
-    pub fn raised(&self, x: Vector) -> Attempt {
+    pub fn raised(&self, x: Vector) -> SearchAttempt {
         let mut best = self.directed(x, 0.03);
         for round in self.affordable(0..ROUNDS) {
             if best.ratio > WON {
@@ -182,7 +187,7 @@ impl Posed<'_> {
     }
 
     /// The best directions for `x`. Where the faults' own ranges bridge the gap, that between the middles serves.
-    fn directed(&self, x: Vector, accuracy: f64) -> Attempt {
+    fn directed(&self, x: Vector, accuracy: f64) -> SearchAttempt {
         let direction = |difference: &Difference| {
             let middle = difference.middle(&x);
             if difference.along(&middle).tangent(&x).0 > AMPLE {
@@ -196,7 +201,7 @@ impl Posed<'_> {
         self.attempt(x, directions)
     }
 
-    pub fn attempt(&self, x: Vector, directions: Vec<Vector>) -> Attempt {
+    pub fn attempt(&self, x: Vector, directions: Vec<Vector>) -> SearchAttempt {
         let ratios = self
             .differences
             .iter()
@@ -204,12 +209,12 @@ impl Posed<'_> {
             .map(|(difference, direction)| difference.along(direction).tangent(&x).0);
         let ratio =
             ratios.map(|ratio| if ratio.is_nan() { f64::NEG_INFINITY } else { ratio }).fold(f64::INFINITY, f64::min);
-        Attempt { x, directions, ratio }
+        SearchAttempt { x, directions, ratio }
     }
 
     /// The cheapest allowed sequence whose ratios along `directions` reach `aim`, or else come closest. A last unknown
     /// stands for the shortfall.
-    fn moved(&self, directions: Vec<Vector>, aim: f64, tolerance: f64) -> Attempt {
+    fn moved(&self, directions: Vec<Vector>, aim: f64, tolerance: f64) -> SearchAttempt {
         let (allowed, length) = (&self.question.allowed, self.length());
         let alongs: Vec<_> = self
             .differences
@@ -222,13 +227,13 @@ impl Posed<'_> {
         let most_cuts = (200 + 30 * length).min((self.question.work / 4.0 / cut_work) as usize + 3 * length + 50);
         let found = nearest(length + 1, f64::INFINITY, most_cuts, |point| {
             let x = point.rows(0, length).into_owned();
-            let worst = |contests: &mut dyn Iterator<Item = usize>| {
-                let tangents = contests
+            let worst = |separations: &mut dyn Iterator<Item = usize>| {
+                let tangents = separations
                     .inspect(|&i| self.spend(self.differences[i].tangent_work()))
                     .map(|i| (i, alongs[i].tangent(&x)));
-                let (contest, (ratio, gradient)) = tangents.min_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
+                let (separation, (ratio, gradient)) = tangents.min_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
                 let cut = Cut { bound: aim - ratio + gradient.dot(&x), normal: gradient.push(relief) };
-                (ratio + relief * point[length] < aim - tolerance).then_some((contest, cut))
+                (ratio + relief * point[length] < aim - tolerance).then_some((separation, cut))
             };
             self.spend(cut_work);
             // Most contests never bind, so all are looked at only when those that have bound are met.
@@ -236,8 +241,8 @@ impl Posed<'_> {
             let limit =
                 || fence.violated(&x, tolerance).map(|Cut { normal, bound }| Cut { normal: normal.push(0.0), bound });
             known.map(|(_, cut)| cut).or_else(limit).or_else(|| {
-                let (contest, cut) = worst(&mut (0..alongs.len()))?;
-                binding.push(contest);
+                let (separation, cut) = worst(&mut (0..alongs.len()))?;
+                binding.push(separation);
                 Some(cut)
             })
         });

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::search::{Attempt, Posed};
+use super::search::{Posed, SearchAttempt};
 use super::solve::Vector;
 
 /// How many are made, at least and at most. Between those they take this share of the work that is left.
@@ -17,7 +17,7 @@ impl Posed<'_> {
     /// least two.
     pub fn starts(&self, hints: &[&Vector], work: f64) -> Vec<Vector> {
         let (allowed, length, mut random) = (&self.question.allowed, self.length(), ChaCha8Rng::seed_from_u64(0));
-        let (width, is_tight) = (allowed.width(), allowed.has_rate() || allowed.footprint.is_some());
+        let (width, is_tight) = (allowed.width(), allowed.has_rate() || allowed.output_cuts.is_some());
         let wave = |start: usize| {
             let half_period = [usize::MAX, 1, usize::MAX, 2, 4, 8, 0, 0][start % 8];
             let weights: Vec<f64> =
@@ -52,7 +52,7 @@ impl Posed<'_> {
         hinted.into_iter().take(1).chain(ranked).map(|attempt| attempt.x).collect()
     }
 
-    fn roughly_directed(&self, x: Vector) -> Attempt {
+    fn roughly_directed(&self, x: Vector) -> SearchAttempt {
         let directions = self.differences.iter().map(|difference| difference.middle(&x)).collect();
         self.attempt(x, directions)
     }

@@ -7,9 +7,9 @@ use super::Findings;
 use super::advice::{Advice, Remedy};
 use super::branching::GAP;
 use super::caveats::caveats;
-use super::never::{Reason, Source};
+use super::never::{MimicSource, Reason};
 use super::optimum::Optimum;
-use super::pairs::{Answer, Pair};
+use super::pairs::{Answer, ModePair};
 use super::search::Sequence;
 use zonodiag_support::text::{counted, joined, rounded, seconds};
 
@@ -50,7 +50,7 @@ impl Findings<'_> {
         format!("{} ({})", counted(samples as u64, "sample"), seconds(samples as f64 * self.plant.sample_time()))
     }
 
-    fn answer(&self, pair: &Pair) -> String {
+    fn answer(&self, pair: &ModePair) -> String {
         match &pair.answer {
             Answer::Apart(own) => {
                 let lingering = match pair.lingering[..] {
@@ -121,7 +121,7 @@ impl Findings<'_> {
                 } else {
                     format!("centre ± {}", reach.join(", "))
                 };
-                let is_limited = self.allowed.footprint.is_some() || self.allowed.has_rate();
+                let is_limited = self.allowed.output_cuts.is_some() || self.allowed.has_rate();
                 let others = if is_limited { ", and any output_change and rate to match" } else { "" };
                 format!("{subject} with an input amplitude {amount} times as large ({size}){others}.")
             }
@@ -136,7 +136,7 @@ impl Findings<'_> {
     fn hints(&self) -> Vec<String> {
         let is_helped =
             |i: usize| self.advice.iter().any(|advice| advice.pairs.as_ref().is_none_or(|pairs| pairs.contains(&i)));
-        let hint = |pair: &Pair| match &pair.answer {
+        let hint = |pair: &ModePair| match &pair.answer {
             Answer::Apart(_) => None,
             Answer::Never(Reason::Overlap) if pair.modes.iter().all(|mode| includes_healthy(mode)) => Some(
                 "A fault that includes healthy behaviour is found once it strays far enough. For a guarantee, give it \
@@ -164,7 +164,7 @@ impl Findings<'_> {
     }
 }
 
-fn name(pair: &Pair) -> String {
+fn name(pair: &ModePair) -> String {
     format!("{} / {}", pair.modes[0].name, pair.modes[1].name)
 }
 
@@ -187,10 +187,10 @@ fn explained(reason: &Reason, modes: [&Mode; 2]) -> String {
         Reason::Overlap => "the same gains and offsets belong to both".into(),
         Reason::Unseen => "their difference reaches no sensor that both trust".into(),
         Reason::Mimicked(sources) => {
-            let source = |source: &Source| match source {
-                Source::Disturbance => "the disturbance",
-                Source::Noise => "the noise",
-                Source::Offset => "a changing offset",
+            let source = |source: &MimicSource| match source {
+                MimicSource::Disturbance => "the disturbance",
+                MimicSource::Noise => "the noise",
+                MimicSource::Offset => "a changing offset",
             };
             format!(
                 "{} can mimic their smallest difference for ever, within bounds",

@@ -7,7 +7,7 @@ use zonodiag::internal::Label;
 
 use super::chart::{DARK, LIGHT, drawn};
 use super::trace::{Bucket, Span, Trace, hull};
-use zonodiag_fit::{Fit, Record, Sighting};
+use zonodiag_fit::{DetectionTrial, Fit, Record};
 use zonodiag_support::text::counted;
 
 /// The records that get charts, longest first.
@@ -78,10 +78,10 @@ fn record_charts(fit: &Fit, index: usize) -> Result<String> {
 }
 
 /// A dot for each try, at its loss and its delay. Those that went unseen are crosses at the right edge.
-fn sightings_chart(sightings: &[Sighting], span: usize, period: f64) -> Result<String> {
+fn sightings_chart(detection_trials: &[DetectionTrial], span: usize, period: f64) -> Result<String> {
     let end = span as f64 * period;
     drawn(&[Bucket { start: 0.0, end, spans: Vec::new() }], 130, 0.0..108.0, 6, |chart| {
-        for Sighting { loss, delays } in sightings {
+        for DetectionTrial { loss, delays } in detection_trials {
             let dot = |delay: &usize| Circle::new((*delay as f64 * period, 100.0 * loss), 4, DARK.mix(0.5).filled());
             chart.draw_series(delays.iter().flatten().map(dot))?;
             chart.draw_series(delays.contains(&None).then(|| Cross::new((end, 100.0 * loss), 4, BROKEN)))?;
@@ -97,7 +97,7 @@ pub fn fit_page(fit: &Fit) -> Result<String> {
     body += "<h2>What loss of gain can be seen</h2>\n<p class=key>Each dot is one try on a held-out stretch: the loss in \
         per cent, and the time until it was detected. A cross marks a loss that went unseen in some try.\n";
     for j in subject.actuators() {
-        let chart = sightings_chart(&fit.tuning.sightings[j], fit.tuning.patience.span, subject.sample_time)?;
+        let chart = sightings_chart(&fit.tuning.detection_trials[j], fit.tuning.budget.span, subject.sample_time)?;
         body += &figure(&subject.input(j), &chart);
     }
     let mut shown: Vec<_> = (0..fit.records.len()).collect();

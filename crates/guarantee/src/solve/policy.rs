@@ -17,7 +17,7 @@ const ROUNDING: f64 = 1e-8;
 /// Progress is judged after this many steps.
 const STRETCH: usize = 50;
 
-pub struct Problem {
+pub struct PolicyProblem {
     /// `G`, of full row rank.
     pub generators: Matrix,
     /// How many generators, one after the other, share each budget.
@@ -40,7 +40,7 @@ pub struct Policy {
     pub work: f64,
 }
 
-impl Problem {
+impl PolicyProblem {
     /// Seeks a rule within `limit` times the budgets until progress stalls, or `most_work` operations are spent.
     pub fn solve(&self, limit: f64, most_work: f64) -> Policy {
         let (rows, columns) = (whitening(&self.generators), whitening(&self.signals.transpose()));

@@ -8,10 +8,10 @@ use zonodiag::Plant;
 
 use super::allowed::Allowed;
 use super::branching::explore;
-use super::contest::Contest;
 use super::effort::Effort;
 use super::never::{self, Reason};
 use super::search::Question;
+use super::separation::SeparationProblem;
 use super::solve::Matrix;
 use super::{Request, check, mimicry};
 use reference::{can_be_confused, commands, is_allowed, random_plant, tells_all_apart};
@@ -36,9 +36,10 @@ fn grid(plant: &Plant, samples: usize, points: f64) -> impl Iterator<Item = Matr
 
 fn question(plant: &Plant) -> Question<'_> {
     let modes = &plant.data().modes;
-    let contests =
-        [[0, 1], [0, 2], [1, 2]].into_iter().flat_map(|pair| Contest::between(pair.map(|i| &modes[i]), 0.0).0);
-    Question { contests: contests.collect(), allowed: Allowed::new(plant), work: 1e9 }
+    let separations = [[0, 1], [0, 2], [1, 2]]
+        .into_iter()
+        .flat_map(|pair| SeparationProblem::between(pair.map(|i| &modes[i]), 0.0).0);
+    Question { separations: separations.collect(), allowed: Allowed::new(plant), work: 1e9 }
 }
 
 #[test]
@@ -74,24 +75,24 @@ fn no_proof_rules_out_a_sequence_that_wins() {
     for case in cases(33) {
         let plant = random_plant(&mut ChaCha8Rng::seed_from_u64(case as u64), case, 2, 0.06);
         let (question, mut effort) = (question(&plant), Effort::new(2e9, &Silent));
-        if question.contests.iter().any(|contest| contest.outputs().is_empty()) {
+        if question.separations.iter().any(|separation| separation.outputs().is_empty()) {
             continue;
         }
         let part = Question {
-            contests: question.contests.iter().map(Contest::with_fixed_sensors).collect(),
+            separations: question.separations.iter().map(SeparationProblem::with_fixed_sensors).collect(),
             ..question.clone()
         };
         let Some(found) = question.shortest(1, 12, &[]) else { continue };
         let (posed, samples) = (question.posed(found.samples), found.samples);
         let cheapest = posed.cheapest(found).x;
-        for contest in &question.contests {
+        for separation in &question.separations {
             assert!(
-                !mimicry::is_lost(contest, &question.allowed, samples, f64::INFINITY, 0.05, &mut effort),
+                !mimicry::is_lost(separation, &question.allowed, samples, f64::INFINITY, 0.05, &mut effort),
                 "case {case}"
             );
-            let own = cheapest.select_rows(&mimicry::entries(contest, &question.allowed, samples)).norm();
+            let own = cheapest.select_rows(&mimicry::entries(separation, &question.allowed, samples)).norm();
             assert!(
-                own == 0.0 || !mimicry::is_lost(contest, &question.allowed, samples, own, 0.05, &mut effort),
+                own == 0.0 || !mimicry::is_lost(separation, &question.allowed, samples, own, 0.05, &mut effort),
                 "case {case}"
             );
         }
@@ -114,14 +115,14 @@ fn no_long_sequence_wins_where_never_is_proven() {
         let plant = |bound: f64| random_plant(&mut ChaCha8Rng::seed_from_u64(case as u64), case, 1 + case % 2, bound);
         let is_mimicked = |bound: f64| {
             let plant = plant(bound);
-            let Question { contests, allowed, .. } = question(&plant);
-            matches!(never::prove(&contests[0], &allowed, &[1, 10], 1e8), Some(Reason::Mimicked(_)))
+            let Question { separations, allowed, .. } = question(&plant);
+            matches!(never::prove(&separations[0], &allowed, &[1, 10], 1e8), Some(Reason::Mimicked(_)))
         };
         let narrowed = std::iter::successors(Some(8.0), |bound| Some(bound * 0.9)).take(60);
         let Some(bound) = narrowed.take_while(|bound| is_mimicked(*bound)).last() else { continue };
         let (plant, random) = (plant(bound), &mut ChaCha8Rng::seed_from_u64(0));
         let (mut question, data) = (question(&plant), plant.data());
-        question.contests.truncate(1);
+        question.separations.truncate(1);
         assert!(question.posed(25).find(&[]).is_none(), "case {case}");
         let test =
             Matrix::from_fn(plant.inputs(), 12, |j, _| data.limits.reach[j] * if random.random() { 0.7 } else { -0.7 });

@@ -16,7 +16,7 @@ const SETTLED: f64 = 1e-7;
 /// What is kept free of each limit, for a peak between the points that are looked at.
 const RESERVE: f64 = 1e-4;
 
-pub struct Footprint {
+pub struct OutputChangeCuts {
     a: Matrix,
     b: Matrix,
     c: Matrix,
@@ -27,7 +27,7 @@ pub struct Footprint {
     envelope: Matrix,
 }
 
-impl Footprint {
+impl OutputChangeCuts {
     /// `None` if no output has a limit.
     pub fn new(data: &PlantData, driven: &[usize]) -> Option<Self> {
         let limited: Vec<_> = (0..data.output_change.len()).filter(|&i| data.output_change[i].is_finite()).collect();

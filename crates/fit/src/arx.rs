@@ -13,7 +13,7 @@ const MATTERS: f64 = 0.03;
 const CLEAR_FEEDTHROUGH: f64 = 4.0;
 
 /// The Gram matrix of `[1, u[k], y[k], u[k-1], y[k-1], ...]` over the fitted samples.
-pub(super) struct Lagged {
+pub(super) struct Arx {
     pub gram: Matrix,
     pub inputs: usize,
     pub outputs: usize,
@@ -22,7 +22,7 @@ pub(super) struct Lagged {
     rows: usize,
 }
 
-/// Shows `visit` the row of [`Lagged`] for each fitted sample that has some output and this much past.
+/// Shows `visit` the row of [`Arx`] for each fitted sample that has some output and this much past.
 pub(super) fn each_row(records: &[Record], past: usize, mut visit: impl FnMut(&[f64])) {
     let mut row = Vec::new();
     for record in records {
@@ -37,7 +37,7 @@ pub(super) fn each_row(records: &[Record], past: usize, mut visit: impl FnMut(&[
     }
 }
 
-impl Lagged {
+impl Arx {
     /// Reaches back `wanted` samples, or fewer if the records could not determine that many coefficients.
     pub fn new(records: &[Record], wanted: usize) -> Self {
         let (inputs, outputs) = (records[0].u.nrows(), records[0].y.nrows());
@@ -82,7 +82,7 @@ pub(super) fn has_feedback(record: &Record, measured: &[bool]) -> bool {
     let step = |k: usize| (record.u.column(k) - record.u.column(k.saturating_sub(1))).amax();
     let usual = quantile((0..record.samples()).map(step).collect(), 0.7);
     let calm = Record { held: (0..record.samples()).map(|k| step(k) > usual).collect(), ..record.clone() };
-    let lagged = Lagged::new(&[calm], MEMORY);
+    let lagged = Arx::new(&[calm], MEMORY);
     let commands: Vec<_> = (0..lagged.inputs).filter(|&j| !measured[j]).map(|j| lagged.u(j, 0)).collect();
     let own_past = [vec![0], lagged.all_u(1..=lagged.past)].concat();
     lagged.needs(&own_past, &lagged.all_y(1..=lagged.past), &commands)
@@ -97,14 +97,14 @@ pub(super) fn unpredictability(records: &[Record]) -> f64 {
     let centred = |signal: &Matrix, mean: &Vector| signal.map_with_location(|i, _, value| value - mean[i]);
     let records: Vec<_> =
         records.iter().map(|r| Record { u: centred(&r.u, &u), y: centred(&r.y, &y), ..r.clone() }).collect();
-    let lagged = Lagged::new(&records, MEMORY);
+    let lagged = Arx::new(&records, MEMORY);
     let past = [vec![0], lagged.all_u(1..=lagged.past), lagged.all_y(1..=lagged.past)].concat();
     regress(&lagged.gram, &past, &lagged.all_y(0..1)).1.diagonal().map(|errors| errors.abs().ln()).mean()
 }
 
 /// Whether the outputs and earlier commands leave nothing of input `j` to be explained.
 pub(super) fn is_pure_feedback(records: &[Record], j: usize) -> bool {
-    let lagged = Lagged::new(records, MEMORY / 2);
+    let lagged = Arx::new(records, MEMORY / 2);
     let left = |regressors: &[usize]| regress(&lagged.gram, regressors, &[lagged.u(j, 0)]).1[0];
     let own_past = [vec![0], lagged.all_u(1..=lagged.past)].concat();
     let without = left(&own_past);
@@ -112,7 +112,7 @@ pub(super) fn is_pure_feedback(records: &[Record], j: usize) -> bool {
 }
 
 /// Each output's response to a step of input `j`, `samples` later, by a regression that allows no feedthrough.
-fn delayed_response(lagged: &Lagged, j: usize, samples: usize) -> Vector {
+fn delayed_response(lagged: &Arx, j: usize, samples: usize) -> Vector {
     let (inputs, outputs) = (lagged.all_u(1..=lagged.past), lagged.all_y(1..=lagged.past));
     let (coefficients, _) = regress(&lagged.gram, &[&inputs[..], &outputs, &[0]].concat(), &lagged.all_y(0..1));
     let mut regressors = Vector::zeros(coefficients.ncols());
@@ -130,7 +130,7 @@ fn delayed_response(lagged: &Lagged, j: usize, samples: usize) -> Vector {
 /// Whether input `j` shows in an output at once, though a controller acts. Both tie a command to its own sample's output.
 /// But a controller acts against the plant, so a tie in the direction of the plant's own response is feedthrough.
 pub(super) fn feeds_through_under_control(records: &[Record], j: usize) -> bool {
-    let lagged = Lagged::new(records, MEMORY / 2);
+    let lagged = Arx::new(records, MEMORY / 2);
     let past = [vec![0], lagged.all_u(1..=lagged.past), lagged.all_y(1..=lagged.past)].concat();
     let (_, without) = regress(&lagged.gram, &past, &lagged.all_y(0..1));
     let (coefficients, with) = regress(&lagged.gram, &[&[lagged.u(j, 0)], &past[..]].concat(), &lagged.all_y(0..1));
@@ -142,7 +142,7 @@ pub(super) fn feeds_through_under_control(records: &[Record], j: usize) -> bool 
 /// For each input, the first lag at which it helps to predict an output: 0 for feedthrough, 1 for no dead time.
 /// Lag 0 is looked at only where `may_be_direct`, since a controller makes a command follow its own sample's output.
 pub(super) fn first_lags(records: &[Record], may_be_direct: &[bool]) -> Vec<usize> {
-    let lagged = Lagged::new(records, MAX_DELAY + MEMORY);
+    let lagged = Arx::new(records, MAX_DELAY + MEMORY);
     let (memory, targets) = (MEMORY.min(lagged.past.div_ceil(2)), lagged.all_y(0..1));
     let earliest = |j: usize| usize::from(!may_be_direct[j]);
     let columns = |j: usize, lags: std::ops::Range<usize>| lags.map(|lag| lagged.u(j, lag)).collect::<Vec<_>>();

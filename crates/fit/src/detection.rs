@@ -19,7 +19,7 @@ const MISSED: usize = 250;
 
 /// When the healthy mode goes: at more than `upsets` breaks within `span` samples.
 #[derive(Clone, Copy, Debug)]
-pub struct Patience {
+pub struct UpsetBudget {
     /// The breaks that are forgiven.
     pub upsets: usize,
     /// In samples.
@@ -28,14 +28,14 @@ pub struct Patience {
 
 /// What became of one loss of gain, put into the held-out stretches at several onsets.
 #[derive(Clone, Debug)]
-pub struct Sighting {
+pub struct DetectionTrial {
     /// The share of the command that the actuator no longer delivers.
     pub loss: f64,
     /// The samples until it was detected, for each onset. `None` if that took more than the span.
     pub delays: Vec<Option<usize>>,
 }
 
-impl Sighting {
+impl DetectionTrial {
     /// At how many onsets it was detected.
     pub fn found(&self) -> usize {
         self.delays.iter().flatten().count()
@@ -58,14 +58,14 @@ pub(super) fn most_within(breaks: &[usize], span: usize) -> usize {
 }
 
 /// A diagnoser that knows nothing of the state at first, and follows only the healthy mode for long.
-pub(super) struct Watch {
+pub(super) struct HealthyModeTest {
     fresh: Diagnoser,
     window: usize,
     span: usize,
 }
 
-impl Watch {
-    pub fn new(plant: &Plant, Patience { upsets, span }: Patience) -> Result<Self> {
+impl HealthyModeTest {
+    pub fn new(plant: &Plant, UpsetBudget { upsets, span }: UpsetBudget) -> Result<Self> {
         let mut settings = plant.settings().clone();
         (settings.strategy, settings.onset) = (Strategy::Passive, Onset::BeforeStart);
         (settings.applied_input, settings.skip_samples) = (AppliedInput::Coming, 0);
@@ -131,24 +131,24 @@ impl Watch {
     }
 
     /// Ever smaller losses of actuator `j`, down to the first that is not visible.
-    pub fn sightings(&self, records: &[Record], j: usize) -> Vec<Sighting> {
+    pub fn detection_trials(&self, records: &[Record], j: usize) -> Vec<DetectionTrial> {
         let held = self.places(records, j, true);
         let places = if held.is_empty() { self.places(records, j, false) } else { held };
         let onsets: Vec<_> = places.iter().copied().step_by(places.len().div_ceil(ONSETS).max(1)).collect();
-        let mut sightings: Vec<Sighting> = Vec::new();
+        let mut detection_trials: Vec<DetectionTrial> = Vec::new();
         for loss in LOSSES {
-            if sightings.last().is_none_or(Sighting::is_visible) {
+            if detection_trials.last().is_none_or(DetectionTrial::is_visible) {
                 let delays = onsets.par_iter().map(|&onset| self.delay(onset, j, loss)).collect();
-                sightings.push(Sighting { loss, delays });
+                detection_trials.push(DetectionTrial { loss, delays });
             }
         }
-        sightings
+        detection_trials
     }
 }
 
 /// The mean logarithm of the delays over all losses, in which a miss counts as [`MISSED`]. Lower is better.
-pub(super) fn slowness(sightings: &[Sighting]) -> f64 {
+pub(super) fn slowness(detection_trials: &[DetectionTrial]) -> f64 {
     let of = |delay: &Option<usize>| (1.0 + delay.unwrap_or(MISSED) as f64).ln();
-    let mean = |sighting: &Sighting| sighting.delays.iter().map(of).sum::<f64>() / sighting.delays.len().max(1) as f64;
-    (0..LOSSES.len()).map(|loss| sightings.get(loss).map_or(of(&None), mean)).sum::<f64>() / LOSSES.len() as f64
+    let mean = |trial: &DetectionTrial| trial.delays.iter().map(of).sum::<f64>() / trial.delays.len().max(1) as f64;
+    (0..LOSSES.len()).map(|loss| detection_trials.get(loss).map_or(of(&None), mean)).sum::<f64>() / LOSSES.len() as f64
 }

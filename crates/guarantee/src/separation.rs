@@ -18,7 +18,7 @@ pub struct Behaviour<'a> {
 }
 
 #[derive(Clone)]
-pub struct Contest<'a>(pub [Behaviour<'a>; 2]);
+pub struct SeparationProblem<'a>(pub [Behaviour<'a>; 2]);
 
 impl<'a> Behaviour<'a> {
     /// The mode once it has arrived in its intervals, and with a loss of gain of at least `loss`.
@@ -63,23 +63,27 @@ impl<'a> Behaviour<'a> {
     }
 }
 
-impl<'a> Contest<'a> {
+impl<'a> SeparationProblem<'a> {
     /// What has to be won for either mode, once it has arrived, to exclude the other. The second value names a gradual
     /// mode that cannot be excluded so, since it passes through the other on its way.
     pub fn between(modes: [&'a Mode; 2], loss: f64) -> (Vec<Self>, Vec<&'a Mode>) {
-        let (mut contests, mut lingering) = (Vec::new(), Vec::new());
+        let (mut separations, mut lingering) = (Vec::new(), Vec::new());
         for (truth, rival) in
             [(modes[0], modes[1]), (modes[1], modes[0])].into_iter().filter(|(_, rival)| rival.gradual)
         {
-            let contest = Self([Behaviour::arrived(truth, loss), Behaviour::allowed(rival)]);
+            let separation = Self([Behaviour::arrived(truth, loss), Behaviour::allowed(rival)]);
             // Between two models lies no set of this form, so nothing is promised about it.
-            if contest.overlaps() || rival.changes_model() { lingering.push(rival) } else { contests.push(contest) }
+            if separation.overlaps() || rival.changes_model() {
+                lingering.push(rival)
+            } else {
+                separations.push(separation)
+            }
         }
-        if contests.is_empty() {
-            contests.push(Self(modes.map(|mode| Behaviour::arrived(mode, loss))));
+        if separations.is_empty() {
+            separations.push(Self(modes.map(|mode| Behaviour::arrived(mode, loss))));
         }
-        let pieces = |contest: Self| contest.pieces(0).into_iter().flat_map(|piece| piece.pieces(1));
-        (contests.into_iter().flat_map(pieces).collect(), lingering)
+        let pieces = |separation: Self| separation.pieces(0).into_iter().flat_map(|piece| piece.pieces(1));
+        (separations.into_iter().flat_map(pieces).collect(), lingering)
     }
 
     /// The contest with one side's first uncertain sensor gain cut into pieces, if that is constant. A record's set is

@@ -5,7 +5,7 @@
 //! Each record's start state is an unknown too, and is eliminated from the normal equations record by record.
 
 use super::algebra::{Gram, Matrix, Vector, indices, regress, rms, solve};
-use super::model::{Model, Prediction};
+use super::model::{InnovationsModel, Prediction};
 use super::record::Record;
 use zonodiag_support::progress::Progress;
 
@@ -18,7 +18,7 @@ const WORK: f64 = 2e10;
 const SETTLED: f64 = 2e-3;
 
 /// What a model is fitted to.
-pub(super) struct Problem<'a> {
+pub(super) struct PredictionErrorProblem<'a> {
     pub records: Vec<Record>,
     /// Whether a controller acts in each record.
     pub feedback: &'a [bool],
@@ -56,7 +56,7 @@ fn multiply(result: &mut Matrix, matrix: &Matrix, signals: &Matrix, first: usize
 }
 
 impl Tangents {
-    fn new(model: &Model, start: &Vector, height: usize) -> Self {
+    fn new(model: &InnovationsModel, start: &Vector, height: usize) -> Self {
         let n = model.order();
         let mut signals = Matrix::zeros(height, model.dynamics.ncols());
         signals.view_mut((0, 0), (1, n)).tr_copy_from(start);
@@ -66,7 +66,7 @@ impl Tangents {
     }
 
     /// Takes sample `k`, and leaves its errors in `outputs`. They correct the state unless it `is_blind`.
-    fn step(&mut self, model: &Model, record: &Record, k: usize, is_blind: bool) {
+    fn step(&mut self, model: &InnovationsModel, record: &Record, k: usize, is_blind: bool) {
         let (n, known) = (model.order(), model.sensing.ncols());
         self.signals.view_mut((0, n), (1, model.inputs())).tr_copy_from(&record.u.column(k));
         multiply(&mut self.outputs, &model.sensing, &self.signals, 1 + n + model.dynamics.len(), n..known);
@@ -86,9 +86,9 @@ impl Tangents {
     }
 }
 
-impl Problem<'_> {
+impl PredictionErrorProblem<'_> {
     /// The Gram matrix of one record's weighted errors and the first of their derivatives.
-    fn gram(&self, model: &Model, index: usize, start: &Vector, weights: &Weights, height: usize) -> Matrix {
+    fn gram(&self, model: &InnovationsModel, index: usize, start: &Vector, weights: &Weights, height: usize) -> Matrix {
         let record = &self.records[index];
         let mut gram = Gram::new(height);
         let mut corrected = Tangents::new(model, start, height);
@@ -110,7 +110,7 @@ impl Problem<'_> {
     }
 
     /// The best start state of each record, and the sum of squared errors from them.
-    fn starts(&self, model: &Model, weights: &Weights) -> (Vec<Vector>, f64) {
+    fn starts(&self, model: &InnovationsModel, weights: &Weights) -> (Vec<Vector>, f64) {
         let n = model.order();
         let best = |index| {
             let gram = self.gram(model, index, &Vector::zeros(n), weights, 1 + n);
@@ -122,16 +122,16 @@ impl Problem<'_> {
     }
 
     /// The start states that suit the errors one sample ahead.
-    fn first_starts(&self, model: &Model) -> Vec<Vector> {
+    fn first_starts(&self, model: &InnovationsModel) -> Vec<Vector> {
         self.starts(model, &[1.0, 0.0].map(|weight| Vector::repeat(model.outputs(), weight))).0
     }
 
     /// The predictions for every record.
-    pub fn predictions(&self, model: &Model, horizon: usize) -> Vec<Prediction> {
+    pub fn predictions(&self, model: &InnovationsModel, horizon: usize) -> Vec<Prediction> {
         self.predictions_from(model, &self.first_starts(model), horizon)
     }
 
-    fn predictions_from(&self, model: &Model, starts: &[Vector], horizon: usize) -> Vec<Prediction> {
+    fn predictions_from(&self, model: &InnovationsModel, starts: &[Vector], horizon: usize) -> Vec<Prediction> {
         self.records.iter().zip(starts).map(|(record, start)| model.predict(record, start, horizon)).collect()
     }
 
@@ -152,13 +152,13 @@ impl Problem<'_> {
     }
 
     /// The mean logarithm of the errors on all samples, the held-out ones too.
-    pub fn score(&self, model: &Model) -> f64 {
+    pub fn score(&self, model: &InnovationsModel) -> f64 {
         let [next, ahead] = self.errors(&self.predictions(model, HORIZON), true);
         (next.map(f64::ln).mean() + ahead.map(f64::ln).mean()) / 2.0
     }
 
     /// A model near `model` with smaller errors.
-    pub fn refine(&self, mut model: Model, what: &str, progress: &dyn Progress) -> Model {
+    pub fn refine(&self, mut model: InnovationsModel, what: &str, progress: &dyn Progress) -> InnovationsModel {
         let (n, p, split) = (model.order(), model.outputs(), model.dynamics.len());
         let entries = split + model.sensing.len();
         let is_free =
@@ -214,11 +214,12 @@ mod tests {
         let mut record = Truth::heaters().run(1, 12, 1.0);
         record.y[(1, 4)] = f64::NAN;
         let filled = |rows, columns| Matrix::from_fn(rows, columns, |i, j| 0.3 * ((3 * i + 7 * j + 1) as f64).sin());
-        let (model, start) = (Model { dynamics: filled(3, 8), sensing: filled(2, 6) }, Vector::repeat(3, 0.5));
+        let (model, start) =
+            (InnovationsModel { dynamics: filled(3, 8), sensing: filled(2, 6) }, Vector::repeat(3, 0.5));
         let height = 1 + start.len() + model.dynamics.len() + model.sensing.len();
         let mut tangents = Tangents::new(&model, &start, height);
         (0..12).for_each(|k| tangents.step(&model, &record, k, k >= 8));
-        let last = |model: &Model, start: &Vector| model.predict(&record, start, 8).ahead[(0, 11)];
+        let last = |model: &InnovationsModel, start: &Vector| model.predict(&record, start, 8).ahead[(0, 11)];
         assert!((tangents.outputs[(0, 0)] - record.y[(0, 11)] + last(&model, &start)).abs() < 1e-12);
         for row in 1..height {
             let (mut moved, mut from) = (model.clone(), start.clone());
