@@ -10,7 +10,7 @@ use peak_alloc::PeakAlloc;
 use zonodiag::Diagnoser;
 use zonodiag_logs::Columns;
 use zonodiag_report::Recorder;
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 use zonodiag_run::replay::replay;
 
 #[global_allocator]
@@ -28,7 +28,7 @@ fn main() {
     let (plant, folder) = (plants::example("paper_example"), tempfile::tempdir().unwrap());
     let [log, report] = ["log.csv", "report.html"].map(|name| folder.path().join(name));
     let [short, long] = [50_000, 500_000].map(|rows| {
-        let rig = Rig::new(&plant, plant.settings());
+        let rig = ClosedLoop::new(&plant, plant.settings());
         let scenario = Scenario::new(rig.data, 0, 0.0, 0);
         let (mut diagnoser, mut run) = (Diagnoser::new(&plant), rig.start(&scenario));
         let mut writer = BufWriter::new(std::fs::File::create(&log).unwrap());

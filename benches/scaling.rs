@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use peak_alloc::PeakAlloc;
 use zonodiag::Diagnoser;
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
@@ -35,7 +35,7 @@ fn main() {
     let mut first = None;
     for (sizes, design) in CASES {
         let plant = plants::with(&plants::random(0, sizes, 0.9), &format!("[design]\n{design}"));
-        let rig = Rig::new(&plant, plant.settings());
+        let rig = ClosedLoop::new(&plant, plant.settings());
         let (scenario, before) = (Scenario::new(rig.data, 0, 0.0, 0), HEAP.current_usage());
         HEAP.reset_peak_usage();
         let (mut diagnoser, mut run, mut cut_short) = (Diagnoser::new(&plant), rig.start(&scenario), 0);

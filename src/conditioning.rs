@@ -17,7 +17,7 @@ const ROUNDING: f64 = 1e-6;
 pub struct Conditioner {
     /// How much of the interval has passed, from 0 to 1. There is none before the first sample.
     pub(crate) phase: Option<f64>,
-    pub(crate) commands: Vec<Command>,
+    pub(crate) commands: Vec<CommandFilter>,
     pub(crate) outputs: Vec<Readings>,
 }
 
@@ -35,7 +35,7 @@ pub struct Conditioned {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Command {
+pub(crate) struct CommandFilter {
     pub held: f64,
     pub integral: f64,
     pub range: Option<Interval>,
@@ -52,7 +52,7 @@ pub(crate) struct Readings {
     pub latest_slot: u16,
 }
 
-impl Command {
+impl CommandFilter {
     fn add(&mut self, value: f64, weight: f64) {
         self.integral += value * weight;
         let Interval { min, max } = self.range.unwrap_or(Interval { min: value, max: value });
@@ -99,7 +99,7 @@ impl Readings {
 impl Conditioner {
     /// A conditioner that waits for the first sample instant.
     pub fn new(inputs: usize, outputs: usize) -> Self {
-        let command = Command { held: f64::NAN, integral: 0.0, range: None, between: None };
+        let command = CommandFilter { held: f64::NAN, integral: 0.0, range: None, between: None };
         Self { phase: None, commands: vec![command; inputs], outputs: vec![Readings::default(); outputs] }
     }
 
@@ -133,7 +133,7 @@ impl Conditioner {
     pub fn sample(&mut self, settings: &Settings, u: &[f64], y: &[f64]) -> Conditioned {
         self.feed(settings, 1.0, u, y);
         self.phase = Some(0.0);
-        let commands: Vec<_> = self.commands.iter_mut().map(Command::take).collect();
+        let commands: Vec<_> = self.commands.iter_mut().map(CommandFilter::take).collect();
         let filtered = |(readings, &latest): (&mut Readings, &f64)| {
             let readings = std::mem::take(readings);
             match settings.output_filter {

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use zonodiag::internal::joint::{self, JointMember, OpenLoop};
 use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output, lone_sample};
 use zonodiag::{Diagnoser, Plant};
-use zonodiag_host::Unit;
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_host::DiagnosisUnit;
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 
 use crate::figures::{self, BLUE, GREY, Grid, ORANGE, RED, SKY, YELLOW};
 use crate::median;
@@ -45,7 +45,7 @@ impl Earlier {
     }
 }
 
-impl Unit for Earlier {
+impl DiagnosisUnit for Earlier {
     fn sample(&mut self, y: &[f64], _: &[f64]) -> Result<()> {
         let (model, y) = (&self.model, DVector::from_row_slice(y));
         let (measurement, transition) = lone_sample(model, 0, &y, &self.input);
@@ -66,8 +66,8 @@ impl Unit for Earlier {
 }
 
 /// The samples from the onset to the detection, for each seed.
-fn delays<U: Unit>(plant: &Plant, extreme: bool, unit: impl Fn() -> U) -> Vec<Option<u64>> {
-    let rig = Rig::new(plant, plant.settings());
+fn delays<U: DiagnosisUnit>(plant: &Plant, extreme: bool, unit: impl Fn() -> U) -> Vec<Option<u64>> {
+    let rig = ClosedLoop::new(plant, plant.settings());
     let delay = |seed| {
         let scenario = Scenario { onset: ONSET, extreme, ..Scenario::new(rig.data, 1, 0.5, seed) };
         let (mut unit, mut run) = (unit(), rig.start(&scenario));

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 use zonodiag::internal::{Estimate, Model, Zonotope, lone_sample};
 use zonodiag::{Diagnoser, Diagnosis, Plant, Strategy};
-use zonodiag_run::closed_loop::{Rig, Run, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Run, Scenario};
 
 use crate::figures::{self, BLUE, GREEN, Grid, RED, YELLOW};
 use crate::median;
@@ -42,7 +42,7 @@ fn isolate(
     limit: u64,
     mut watch: impl FnMut(&Run, &Diagnoser),
 ) -> Option<u64> {
-    let rig = Rig::new(plant, plant.settings());
+    let rig = ClosedLoop::new(plant, plant.settings());
     let scenario = Scenario { extreme, ..Scenario::new(rig.data, fault, 0.55 / 0.8, seed) };
     let (mut diagnoser, mut run) = (Diagnoser::new(plant), rig.start(&scenario));
     run.state.fill(0.6);

@@ -34,14 +34,14 @@ pub struct Arguments {
     #[command(flatten)]
     columns: columns::Flags,
     #[command(flatten, next_help_heading = "For an FMU, where --u and --y name its ports")]
-    bench: Bench,
+    bench: FmuFlags,
     #[command(flatten)]
     running: ports::Running,
 }
 
 /// The flags for the experiments on an FMU.
 #[derive(clap::Args)]
-struct Bench {
+struct FmuFlags {
     /// The lower limit of each input [default: as the FMU states]; for logs, the least that each actuator can deliver
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
     min: Vec<f64>,
@@ -74,7 +74,7 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     else {
         anyhow::bail!("--time, --time-unit, --row-time, --late-u and --start are for logs, not for an FMU");
     };
-    let (ports, Bench { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
+    let (ports, FmuFlags { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
     let options = FmuOptions { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
     let bar = Bar::new("Unpacking the FMU");
     from_fmu(&name, &running.open(fmu)?, &options, *sample_time, &bar).with_context(|| fmu.display().to_string())

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use zonodiag::{Onset, Plant};
 use zonodiag_host::Fmu;
 use zonodiag_run::campaign::campaign;
-use zonodiag_run::closed_loop::{Place, Rig, Scenario, Upset};
-use zonodiag_run::fault_text::{Choice, fault, upset};
+use zonodiag_run::closed_loop::{ClosedLoop, Place, Scenario, Upset};
+use zonodiag_run::fault_text::{FaultChoice, fault, upset};
 use zonodiag_run::simulation::{Conditions, simulate};
 use zonodiag_run::{Hosting, LEAST_TELLING_GAIN};
 use zonodiag_support::files::read_plant;
@@ -82,7 +82,7 @@ fn onset_sample(plant: &Plant, arguments: &Arguments) -> Result<u64> {
 }
 
 /// What the user should know about the loop before reading its verdict.
-fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
+fn cautions(rig: &ClosedLoop, choice: &FaultChoice, scenario: &Scenario) -> Vec<String> {
     let is_controlled = |j: usize| !rig.data.measured[j] && rig.hosting.is_some_and(|hosting| hosting.shows_command(j));
     let inputs = || 0..scenario.gains.len();
     let has_sensor_fault = rig.data.modes[choice.mode].faulty_sensors().next().is_some();
@@ -107,7 +107,7 @@ fn cautions(rig: &Rig, choice: &Choice, scenario: &Scenario) -> Vec<String> {
     rig.hosting.iter().flat_map(|hosting| hosting.notes.clone()).chain(cautions).collect()
 }
 
-fn hosting(plant: &Plant, arguments: &Arguments, choice: &Choice, upsets: &[Upset]) -> Result<Option<Hosting>> {
+fn hosting(plant: &Plant, arguments: &Arguments, choice: &FaultChoice, upsets: &[Upset]) -> Result<Option<Hosting>> {
     let Some(path) = &arguments.fmu else { return Ok(None) };
     ensure!(
         !plant.data().modes[choice.mode].changes_model(),
@@ -128,7 +128,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));
     let (upsets, choice) = (upsets.collect::<Result<Vec<_>>>()?, chosen.clone().unwrap_or_default());
     let hosting = hosting(&plant, arguments, &choice, &upsets)?;
-    let rig = Rig::around(&plant, plant.settings(), hosting.as_ref());
+    let rig = ClosedLoop::around(&plant, plant.settings(), hosting.as_ref());
     let Arguments { seed, extreme, samples, .. } = *arguments;
     let conditions = Conditions { onset, seed, extreme, samples, upsets };
     let scenario = conditions.scenario(&rig, &choice, 0);
@@ -139,7 +139,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
             "--runs judges verdicts against the true mode, so --fault must name one of the plant's"
         );
         let can_run = |&mode: &usize| hosting.is_none() || !rig.data.modes[mode].changes_model();
-        let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(Choice::of).collect();
+        let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(FaultChoice::of).collect();
         let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
         lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
         return Ok(lines.join("\n"));

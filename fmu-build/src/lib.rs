@@ -18,7 +18,7 @@ pub use archive::{Archive, unpack};
 pub use binary::{Binary, platform};
 pub use description::model_description;
 pub use processor::processor;
-pub use ssp::{Experiment, System};
+pub use ssp::{Experiment, SspSystem};
 
 const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));
 

@@ -25,7 +25,7 @@ pub struct Experiment {
 }
 
 /// How the plant's FMU meets the diagnoser. The names are those of the plant's variables.
-pub struct System {
+pub struct SspSystem {
     /// The outputs that feed `y`.
     pub y: Vec<String>,
     /// The input that each `u` feeds, if any.
@@ -101,7 +101,7 @@ impl Experiment {
     }
 }
 
-impl System {
+impl SspSystem {
     /// Every connection, from its source to its sink. OMSimulator works through them backwards, and so reads the plant
     /// before it sets the plant's inputs, as the other hosts do.
     pub fn connections(&self, plant: &Plant) -> Vec<[End; 2]> {

@@ -3,7 +3,7 @@
 //! A fault may begin at any sample, so what counts is the [`Separation`] cost averaged over all onsets in a long run.
 //! A plan that looks only ahead from now would put off every change of sign, and spend the limits at once.
 
-use super::feedback::ClosedLoop;
+use super::feedback::ControlledPlant;
 use super::pairs::{Pair, Standing, pairs};
 use super::responses::Responses;
 use super::safety::{InputTrail, SafetyFilter};
@@ -94,7 +94,7 @@ impl PeriodicExcitation {
             })
         };
         let pairs: Vec<_> = (0..ONSETS).flat_map(from_onset).collect();
-        let (open_loop, state) = (ClosedLoop::open(&model.limits, length), &model.system.initial.center);
+        let (open_loop, state) = (ControlledPlant::open(&model.limits, length), &model.system.initial.center);
         let mut separation = Separation::new(&model.system, responses, &pairs, open_loop, &[], state);
         let probed: Vec<_> = (0..inputs).filter(|&a| separation.involves(a)).collect();
         let share = |a: usize| if probed.contains(&a) { 1.0 } else { 0.0 };

@@ -29,7 +29,7 @@ pub struct FeedbackEstimate {
 }
 
 /// The applied inputs over a horizon, as an affine function of a plan; both stacked actuator by actuator.
-pub struct ClosedLoop {
+pub struct ControlledPlant {
     /// What is applied if the designed input stays at its centre.
     pub free: Vec<f64>,
     reach: Vector,
@@ -38,7 +38,7 @@ pub struct ClosedLoop {
     echoes: Vec<(usize, usize, Vec<f64>)>,
 }
 
-impl ClosedLoop {
+impl ControlledPlant {
     /// The loop with no controller in it.
     pub fn open(limits: &Limits, horizon: usize) -> Self {
         let free = limits.center.iter().flat_map(|center| std::iter::repeat_n(*center, horizon)).collect();
@@ -121,9 +121,9 @@ impl FeedbackEstimate {
     }
 
     /// Predicts the loop of the healthy plant and this controller from `state` on.
-    pub fn close(&self, model: &Model, horizon: usize, state: &Vector) -> ClosedLoop {
+    pub fn close(&self, model: &Model, horizon: usize, state: &Vector) -> ControlledPlant {
         let (system, (states, inputs), limits) = (&model.system, model.system.b.shape(), &model.limits);
-        let mut closed_loop = ClosedLoop::open(limits, horizon);
+        let mut closed_loop = ControlledPlant::open(limits, horizon);
         if self.coefficients.amax() == 0.0 {
             return closed_loop;
         }

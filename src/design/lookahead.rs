@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 
 use super::excitation::PeriodicExcitation;
-use super::feedback::{ClosedLoop, FeedbackEstimate};
+use super::feedback::{ControlledPlant, FeedbackEstimate};
 pub use super::pairs::Standing;
 use super::pairs::pairs;
 use super::responses::{MEMORY, Responses};
@@ -225,7 +225,7 @@ impl Planner {
         });
         let closed_loop = match &self.feedback {
             Some(feedback) => feedback.close(model, responses.horizon, &state),
-            None => ClosedLoop::open(&model.limits, responses.horizon),
+            None => ControlledPlant::open(&model.limits, responses.horizon),
         };
         let pairs = pairs(model, responses, &(task.standings)(), self.turn.into(), task.is_monitoring);
         let earlier: Vec<_> = self.applied.iter().chain(&committed).collect();

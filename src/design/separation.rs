@@ -6,7 +6,7 @@
 //! the hazard adds up `|z|^2` over the samples so far. The cost adds these chances over samples and pairs of modes: a
 //! stand-in for the time to isolation.
 
-use super::feedback::ClosedLoop;
+use super::feedback::ControlledPlant;
 use super::pairs::Pair;
 use super::responses::{Responses, Signature};
 use crate::plant::system::System;
@@ -48,7 +48,7 @@ struct PairCost {
 pub struct Separation<'a> {
     horizon: usize,
     outputs: usize,
-    closed_loop: ClosedLoop,
+    closed_loop: ControlledPlant,
     channels: Vec<Channel<'a>>,
     pair_costs: Vec<PairCost>,
     /// The applied inputs that the channels belong to, and room for the next.
@@ -119,7 +119,7 @@ impl<'a> Separation<'a> {
         system: &'a System,
         responses: &Responses,
         pairs: &[Pair<'a>],
-        closed_loop: ClosedLoop,
+        closed_loop: ControlledPlant,
         earlier: &[&Vector],
         state: &Vector,
     ) -> Self {

@@ -13,7 +13,7 @@ use crate::design::constraint::GainSet;
 use crate::design::passive::PassiveDesign;
 use crate::design::prober::{Probe, Prober};
 use crate::evidence::{Evidence, EvidenceSetup};
-use crate::observer::history::{Command, History, Record};
+use crate::observer::history::{Command, History, SampleRecord};
 use crate::observer::model::Model;
 use crate::plant::part::Part;
 use crate::plant::range::Range;
@@ -161,7 +161,7 @@ impl Diagnoser {
 }
 
 /// The checked signals of a sample.
-struct Signals {
+struct CheckedSample {
     /// In the user's units, with NaN for each output that is missing.
     y: Vector,
     /// The command over the interval that has just ended, if it is only known now.
@@ -171,7 +171,7 @@ struct Signals {
 }
 
 impl State {
-    fn read(&self, model: &Model, sample: Sample) -> Result<Signals, SampleError> {
+    fn read(&self, model: &Model, sample: Sample) -> Result<CheckedSample, SampleError> {
         let (taken, inputs) = (self.history.samples(), self.acting.len());
         let y = sample.outputs(model, taken < model.settings.skip_samples as u64)?;
         let (mut past, mut coming) = (None, Command::unknown(inputs));
@@ -184,14 +184,14 @@ impl State {
             }
             AppliedInput::Own => {}
         }
-        Ok(Signals { y, past, coming })
+        Ok(CheckedSample { y, past, coming })
     }
 
-    fn record(&mut self, model: &Model, Signals { y, past, coming }: &Signals) {
+    fn record(&mut self, model: &Model, CheckedSample { y, past, coming }: &CheckedSample) {
         if let Some((latest, past)) = self.history.latest_command().zip(past.as_ref()).filter(|_| !self.is_after_gap) {
             latest.clone_from(past);
         }
-        self.history.push(model, Record { y: y.component_div(&model.output_scale), command: coming.clone() });
+        self.history.push(model, SampleRecord { y: y.component_div(&model.output_scale), command: coming.clone() });
         self.is_after_gap = false;
         if model.settings.input_delay > 0 {
             note_own_command(model, &mut self.history, &self.verdict.input);

@@ -76,7 +76,7 @@ pub enum Effect {
 
 /// A size with its prior: a normal distribution, cut off outside `range`.
 #[derive(Clone, Copy, Debug)]
-pub struct Size {
+pub struct FaultSize {
     pub effect: Effect,
     pub range: Interval,
     pub mean: f64,
@@ -105,7 +105,7 @@ pub struct Explanation {
     pub mode: usize,
     pub kind: Option<FaultKind>,
     /// The sizes that have to be estimated come first, and those that the mode fixes last.
-    pub sizes: Vec<Size>,
+    pub sizes: Vec<FaultSize>,
     /// How many have to be estimated.
     pub unknowns: usize,
     /// The variance that each of them gains per sample, as a share of its prior variance.
@@ -129,7 +129,7 @@ pub fn log_mass(mean: f64, variance: f64, range: Interval) -> f64 {
     }
 }
 
-impl Size {
+impl FaultSize {
     /// A size in `range`. Where that has no end, it is expected within about `typical` of the `healthy` value.
     fn new(effect: Effect, range: Interval, healthy: f64, typical: f64) -> Self {
         let (mean, deviation) = match range.is_bounded() {
@@ -142,7 +142,7 @@ impl Size {
 
 /// The sizes in which `mode` differs from the healthy one. A gradual fault may be only part of the way there, so each of its
 /// ranges reaches to `least` of the way from the healthy value to its far end.
-fn stated_sizes(mode: &Mode, output_reach: &Vector, least: f64) -> Vec<Size> {
+fn stated_sizes(mode: &Mode, output_reach: &Vector, least: f64) -> Vec<FaultSize> {
     type Place = fn(usize) -> Effect;
     let lists: [(Place, _, _); 4] = [
         (Effect::Gain, &mode.gains, Interval::ONE),
@@ -158,7 +158,7 @@ fn stated_sizes(mode: &Mode, output_reach: &Vector, least: f64) -> Vec<Size> {
             let far = if healthy.min - range.min > range.max - healthy.min { range.min } else { range.max };
             let near = healthy.min + if far.is_finite() { least * (far - healthy.min) } else { 0.0 };
             let range = if mode.gradual { range.hull(Interval::around(near, 0.0)) } else { range };
-            sizes.push(Size::new(place(index), range, healthy.min, typical));
+            sizes.push(FaultSize::new(place(index), range, healthy.min, typical));
         }
     }
     sizes
@@ -192,11 +192,11 @@ impl Explanation {
 
     /// The plant is healthy, but an upset has knocked its state.
     pub fn knock(state_reach: &Vector) -> Self {
-        let size = |(i, reach): (usize, &f64)| Size::new(Effect::Knock(i), Interval::ALL, 0.0, *reach);
+        let size = |(i, reach): (usize, &f64)| FaultSize::new(Effect::Knock(i), Interval::ALL, 0.0, *reach);
         Self::healthy().with_sizes(state_reach.iter().enumerate().map(size).collect())
     }
 
-    fn with_sizes(&self, mut sizes: Vec<Size>) -> Self {
+    fn with_sizes(&self, mut sizes: Vec<FaultSize>) -> Self {
         sizes.sort_by_key(|size| size.deviation == 0.0);
         Self { unknowns: sizes.iter().filter(|size| size.deviation > 0.0).count(), sizes, ..self.clone() }
     }
@@ -226,16 +226,16 @@ impl Explanation {
 
     /// How the `free` sensors, which may read anything, can fail other than by a fixed offset.
     fn ways_to_read_anything(&self, free: &[usize], output_reach: &Vector) -> [Self; 4] {
-        let is_elsewhere = |size: &&Size| match size.effect {
+        let is_elsewhere = |size: &&FaultSize| match size.effect {
             Effect::SensorGain(i) | Effect::SensorOffset(i) => !free.contains(&i),
             _ => true,
         };
-        let variant = |kind: FaultKind, scatter: Scatter, own: Vec<Size>| {
+        let variant = |kind: FaultKind, scatter: Scatter, own: Vec<FaultSize>| {
             let sizes = own.into_iter().chain(self.sizes.iter().filter(is_elsewhere).copied()).collect();
             Self { kind: Some(kind), scatter, ..self.with_sizes(sizes) }
         };
-        let drift = |&i: &usize| Size::new(Effect::Drift(i), Interval::ALL, 0.0, output_reach[i] / DRIFT_SAMPLES);
-        let gain = |&i: &usize| Size::new(Effect::SensorGain(i), Interval::ALL, 1.0, 0.5);
+        let drift = |&i: &usize| FaultSize::new(Effect::Drift(i), Interval::ALL, 0.0, output_reach[i] / DRIFT_SAMPLES);
+        let gain = |&i: &usize| FaultSize::new(Effect::SensorGain(i), Interval::ALL, 1.0, 0.5);
         [
             variant(FaultKind::Drift, Scatter::Usual, free.iter().map(drift).collect()),
             variant(FaultKind::SensorGain, Scatter::Usual, free.iter().map(gain).collect()),
@@ -246,7 +246,8 @@ impl Explanation {
 
     /// Whether it gains from errors that are merely larger than usual, as they are in a healthy plant's bad spells.
     pub fn fits_scatter(&self) -> bool {
-        let scales_errors = |size: &Size| matches!(size.effect, Effect::SensorGain(_)) && size.range == Interval::ALL;
+        let scales_errors =
+            |size: &FaultSize| matches!(size.effect, Effect::SensorGain(_)) && size.range == Interval::ALL;
         matches!(self.scatter, Scatter::Erratic(_) | Scatter::Unknown)
             || self.wander > 0.0
             || self.sizes.iter().any(scales_errors)

@@ -5,7 +5,7 @@
 //! density, so an explanation pays for the sizes that it has to fit. That density is Student's t, since real errors have
 //! heavy tails.
 
-use super::explanation::{Effect, Explanation, Scatter, Size, log_mass};
+use super::explanation::{Effect, Explanation, FaultSize, Scatter, log_mass};
 use super::predictor::{BiasStep, Predictor};
 use super::setup::EvidenceSetup;
 use super::uncertainty::{Uncertainty, Use};
@@ -36,7 +36,7 @@ const RESTLESS: f64 = 1.0;
 const REFUTED: f64 = -20.0;
 
 #[derive(Clone, Debug, Default)]
-pub struct Hypothesis {
+pub struct OnsetHypothesis {
     /// The first sample that meets the fault.
     pub onset: u64,
     /// The predictor's memory, and then its derivative with respect to each unknown size.
@@ -129,7 +129,7 @@ impl Workspace {
     }
 }
 
-impl Hypothesis {
+impl OnsetHypothesis {
     /// A place for a hypothesis, which holds none yet.
     pub fn unused() -> Self {
         Self { evidence: f64::NEG_INFINITY, ..Self::default() }
@@ -170,7 +170,7 @@ impl Hypothesis {
 
     /// What actuator `j` delivers for this `command`.
     pub fn delivered(&self, explanation: &Explanation, j: usize, command: f64) -> f64 {
-        let change = |(size, value): (&Size, &f64)| match size.effect {
+        let change = |(size, value): (&FaultSize, &f64)| match size.effect {
             Effect::Gain(input) if input == j => (value - 1.0) * command,
             Effect::InputOffset(input) if input == j => *value,
             _ => 0.0,
@@ -329,7 +329,7 @@ impl Hypothesis {
         self.covariance.copy_from_slice(&work.covariance);
         for (number, (step, derivative)) in work.step.iter().zip(derivatives.chunks_exact_mut(length)).enumerate() {
             // A fixed size pays for lying outside its range in `credit`. A wandering one has to stay within it.
-            let (Size { range, deviation, .. }, size) = (explanation.sizes[number], self.sizes[number]);
+            let (FaultSize { range, deviation, .. }, size) = (explanation.sizes[number], self.sizes[number]);
             let step =
                 if explanation.wander > 0.0 { (size + step).max(range.min).min(range.max) - size } else { *step };
             self.sizes[number] += step;
@@ -401,7 +401,7 @@ impl Hypothesis {
     /// overflowed, is discarded.
     pub fn credit(&mut self, explanation: &Explanation, log_ratio: f64) {
         self.log_ratio += log_ratio;
-        let within = |(number, size): (usize, &Size)| {
+        let within = |(number, size): (usize, &FaultSize)| {
             let variance = self.covariance[number * (explanation.unknowns + 1)].max(0.0);
             log_mass(self.sizes[number], variance, size.range) - size.log_mass
         };

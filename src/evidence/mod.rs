@@ -20,7 +20,7 @@ mod uncertainty;
 
 pub use explanation::FaultKind;
 use explanation::Scatter;
-use hypothesis::{Hypothesis, Measurement, Workspace};
+use hypothesis::{Measurement, OnsetHypothesis, Workspace};
 pub use hypothesis::{log_student, student_weight};
 use onsets::{LONGEST_SEARCH, Onsets};
 use predictor::BiasStep;
@@ -46,7 +46,7 @@ pub struct Evidence {
     /// The number of the next sample to be scored.
     sample: u64,
     /// The plant as healthy. The others' evidence is against it.
-    healthy: Hypothesis,
+    healthy: OnsetHypothesis,
     /// One per explanation.
     onsets: Vec<Onsets>,
     /// One per predictor.
@@ -72,7 +72,7 @@ impl Evidence {
     /// No evidence yet. The next sample has this `number`, and unless that is 0 the state is not known.
     pub fn new(setup: &EvidenceSetup, number: u64) -> Self {
         let (state, covariance) = &setup.initial;
-        let (mut memory, mut healthy) = (state.as_slice().to_vec(), Hypothesis::unused());
+        let (mut memory, mut healthy) = (state.as_slice().to_vec(), OnsetHypothesis::unused());
         memory.resize(setup.layout.length(), 0.0);
         healthy.begin(&setup.explanations[RECOVERY], 0, number, &memory, 0.0);
         let uncertainty = |predictor| Uncertainty::new(predictor, covariance.clone(), false);
@@ -125,9 +125,9 @@ impl Evidence {
 
     /// Every hypothesis in use, with the number of its explanation.
     fn each<'a>(
-        healthy: &'a mut Hypothesis,
+        healthy: &'a mut OnsetHypothesis,
         onsets: &'a mut [Onsets],
-    ) -> impl Iterator<Item = (usize, &'a mut Hypothesis)> {
+    ) -> impl Iterator<Item = (usize, &'a mut OnsetHypothesis)> {
         let numbered =
             onsets.iter_mut().enumerate().flat_map(|(number, onsets)| onsets.used().map(move |one| (number, one)));
         std::iter::once((RECOVERY, healthy)).chain(numbered)

@@ -3,7 +3,7 @@
 //! One begins at every sample, and they meet as in a knockout tournament: place n holds the best of those that began in a
 //! stretch of 2^n samples. So recent onsets lie close together and old ones far apart, and the data choose among them.
 
-use super::hypothesis::Hypothesis;
+use super::hypothesis::OnsetHypothesis;
 
 /// The number of places.
 pub const PLACES: usize = 9;
@@ -14,18 +14,18 @@ pub const LONGEST_SEARCH: u64 = 1 << (PLACES - 1);
 #[derive(Clone, Debug)]
 pub struct Onsets {
     /// From the youngest to the oldest.
-    pub places: [Hypothesis; PLACES],
+    pub places: [OnsetHypothesis; PLACES],
 }
 
 impl Default for Onsets {
     fn default() -> Self {
-        Self { places: std::array::from_fn(|_| Hypothesis::unused()) }
+        Self { places: std::array::from_fn(|_| OnsetHypothesis::unused()) }
     }
 }
 
 impl Onsets {
     /// Plays the matches that are due at `sample`, and returns the place that this frees for a new hypothesis.
-    pub fn make_room(&mut self, sample: u64, keeps_old: bool) -> &mut Hypothesis {
+    pub fn make_room(&mut self, sample: u64, keeps_old: bool) -> &mut OnsetHypothesis {
         for place in (0..PLACES - 1).rev().filter(|place| sample.is_multiple_of(1 << place)) {
             if self.places[place].evidence > self.places[place + 1].evidence {
                 self.places.swap(place, place + 1);
@@ -39,7 +39,7 @@ impl Onsets {
         &mut self.places[0]
     }
 
-    pub fn used(&mut self) -> impl Iterator<Item = &mut Hypothesis> {
+    pub fn used(&mut self) -> impl Iterator<Item = &mut OnsetHypothesis> {
         self.places.iter_mut().filter(|hypothesis| hypothesis.is_used())
     }
 
@@ -49,12 +49,12 @@ impl Onsets {
     }
 
     /// The hypothesis with the most evidence, which may be an unused one.
-    pub fn best(&self) -> &Hypothesis {
+    pub fn best(&self) -> &OnsetHypothesis {
         &self.places[self.best_place()]
     }
 
     pub fn clear(&mut self) {
-        self.used().for_each(Hypothesis::discard);
+        self.used().for_each(OnsetHypothesis::discard);
     }
 }
 
@@ -68,7 +68,8 @@ mod tests {
             let mut onsets = Onsets::default();
             for sample in 0..winner + 4 * LONGEST_SEARCH {
                 let evidence = -(sample.abs_diff(winner) as f64);
-                *onsets.make_room(sample, keeps_old) = Hypothesis { onset: sample, evidence, ..Hypothesis::default() };
+                *onsets.make_room(sample, keeps_old) =
+                    OnsetHypothesis { onset: sample, evidence, ..OnsetHypothesis::default() };
                 if sample >= winner && (keeps_old || sample <= winner + LONGEST_SEARCH) {
                     assert_eq!(onsets.best().onset, winner);
                 }

@@ -18,7 +18,7 @@ const THINNEST_NOISE: f64 = 1e-6;
 
 /// Where each thing lies in a memory. The state comes first.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct MemoryLayout {
     pub states: usize,
     /// For each input, where the latest delivered value lies. Older ones follow it.
     pub inputs: Vec<usize>,
@@ -64,7 +64,7 @@ pub struct BiasStep {
     pub persistence: f64,
 }
 
-impl Layout {
+impl MemoryLayout {
     pub fn new(data: &PlantData, feedthrough: Feedthrough, lags: usize) -> Self {
         let (states, outputs) = (data.states.len(), data.outputs.len());
         let delays: Vec<_> = (0..data.inputs.len()).map(|j| data.timing.shown_lag(j, feedthrough)).collect();
@@ -91,7 +91,7 @@ pub fn covariance(set: &Zonotope, sigma_entries: usize) -> Matrix {
 }
 
 /// One row of the error model, laid out as the delay lines are, and for inputs that are absolute.
-fn correction(errors: &ErrorModel, output: usize, layout: &Layout, resting: &[f64]) -> (f64, Vec<f64>) {
+fn correction(errors: &ErrorModel, output: usize, layout: &MemoryLayout, resting: &[f64]) -> (f64, Vec<f64>) {
     let mut coefficients = vec![0.0; layout.lines.len()];
     for (matrix, lines) in [(&errors.on_inputs, &layout.inputs), (&errors.on_errors, &layout.errors)] {
         for (column, coefficient) in matrix.row(output).iter().enumerate() {
@@ -105,9 +105,9 @@ fn correction(errors: &ErrorModel, output: usize, layout: &Layout, resting: &[f6
 }
 
 /// What a [`Predictor`] is made from, beside its dynamics.
-pub struct Context<'a> {
+pub struct PredictorContext<'a> {
     pub data: &'a PlantData,
-    pub layout: &'a Layout,
+    pub layout: &'a MemoryLayout,
     pub errors: Option<&'a ErrorModel>,
     pub feedthrough: Feedthrough,
     pub output_reach: &'a Vector,
@@ -115,8 +115,8 @@ pub struct Context<'a> {
 
 impl Predictor {
     /// For the dynamics that lie `share` of the way from the healthy ones to `changed`.
-    pub fn new(context: &Context, changed: &Dynamics, share: f64) -> Self {
-        let Context { data, layout, errors, feedthrough, output_reach } = *context;
+    pub fn new(context: &PredictorContext, changed: &Dynamics, share: f64) -> Self {
+        let PredictorContext { data, layout, errors, feedthrough, output_reach } = *context;
         let (healthy, timing): (&Dynamics, &Timing) = (&data.modes[0].dynamics, &data.timing);
         let blend = |of: &dyn Fn(&Dynamics) -> Matrix| of(healthy) * (1.0 - share) + of(changed) * share;
         let blend_vector = |of: &dyn Fn(&Dynamics) -> Vector| of(healthy).lerp(&of(changed), share);
@@ -147,7 +147,7 @@ impl Predictor {
     /// to them. `constants` is 1 for a memory, and 0 for a derivative of one.
     pub fn predict(
         &self,
-        layout: &Layout,
+        layout: &MemoryLayout,
         memory: &[f64],
         constants: f64,
         modelled: &mut [f64],
@@ -165,7 +165,7 @@ impl Predictor {
     /// Moves `memory` on by one sample, with the Kalman `gain`. `next` is room for one state.
     pub fn propagate(
         &self,
-        layout: &Layout,
+        layout: &MemoryLayout,
         (gain, bias): (&Matrix, BiasStep),
         memory: &mut [f64],
         constants: f64,

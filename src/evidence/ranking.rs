@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::explanation::{Explanation, FaultKind, Scatter};
-use super::hypothesis::Hypothesis;
+use super::hypothesis::OnsetHypothesis;
 use super::setup::UNLISTED;
 use super::{ESTABLISHED, Evidence, EvidenceSetup};
 use crate::plant::part::Part;
@@ -68,7 +68,7 @@ pub struct LikelyFault<'a> {
     evidence: &'a Evidence,
     setup: &'a EvidenceSetup,
     explanation: &'a Explanation,
-    hypothesis: &'a Hypothesis,
+    hypothesis: &'a OnsetHypothesis,
 }
 
 impl Evidence {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::explanation::Explanation;
-use super::hypothesis::Hypothesis;
+use super::hypothesis::OnsetHypothesis;
 use super::onsets::{Onsets, PLACES};
 use super::screen::Screen;
 use super::setup::RECOVERY;
@@ -55,20 +55,21 @@ struct SavedOutput {
 }
 
 impl SavedHypothesis {
-    fn new(hypothesis: &Hypothesis) -> Self {
-        let Hypothesis { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence } =
+    fn new(hypothesis: &OnsetHypothesis) -> Self {
+        let OnsetHypothesis { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence } =
             hypothesis.clone();
         Self { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence }
     }
 
-    fn restored(self, setup: &EvidenceSetup, explanation: &Explanation) -> Option<Hypothesis> {
+    fn restored(self, setup: &EvidenceSetup, explanation: &Explanation) -> Option<OnsetHypothesis> {
         let Self { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence } = self;
         let (restored, mut like) = (
-            Hypothesis { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence },
-            Hypothesis::unused(),
+            OnsetHypothesis { onset, memories, sizes, covariance, scatter, scored, log_ratio, evidence },
+            OnsetHypothesis::unused(),
         );
         like.begin(explanation, setup.resolution.len(), 0, &vec![0.0; setup.layout.length()], 0.0);
-        let shape = |one: &Hypothesis| [one.memories.len(), one.sizes.len(), one.covariance.len(), one.scatter.len()];
+        let shape =
+            |one: &OnsetHypothesis| [one.memories.len(), one.sizes.len(), one.covariance.len(), one.scatter.len()];
         (shape(&restored) == shape(&like) && evidence.is_finite()).then_some(restored)
     }
 }
@@ -117,7 +118,7 @@ impl SavedEvidence {
         let mut evidence = Evidence::new(setup, sample);
         for ((onsets, saved), explanation) in evidence.onsets.iter_mut().zip(self.onsets).zip(&setup.explanations) {
             for (place, saved) in onsets.places.iter_mut().zip(saved) {
-                *place = saved.map_or(Some(Hypothesis::unused()), |saved| saved.restored(setup, explanation))?;
+                *place = saved.map_or(Some(OnsetHypothesis::unused()), |saved| saved.restored(setup, explanation))?;
             }
         }
         let uncertainty = |((covariance, is_settled), predictor)| {

@@ -1,7 +1,7 @@
 //! What the evidence works out once from the plant and the settings.
 
 use super::explanation::Explanation;
-use super::predictor::{Context, Layout, Predictor, covariance};
+use super::predictor::{MemoryLayout, Predictor, PredictorContext, covariance};
 use super::uncertainty::{Uncertainty, Use};
 use crate::plant::PlantData;
 use crate::plant::calibration::Calibration;
@@ -28,7 +28,7 @@ pub const UNLISTED: usize = 2;
 #[derive(Debug)]
 pub struct EvidenceSetup {
     pub calibration: Calibration,
-    pub layout: Layout,
+    pub layout: MemoryLayout,
     /// The healthy model's comes first.
     pub predictors: Vec<Predictor>,
     pub explanations: Vec<Explanation>,
@@ -68,10 +68,10 @@ fn settled_variance(predictor: &Predictor) -> Vec<f64> {
 impl EvidenceSetup {
     pub fn new(data: &PlantData, settings: &Settings, calibration: Calibration) -> Self {
         let (errors, feedthrough, outputs) = (calibration.errors.as_ref(), settings.feedthrough, data.outputs.len());
-        let layout = Layout::new(data, feedthrough, errors.map_or(0, |errors| errors.lags()));
+        let layout = MemoryLayout::new(data, feedthrough, errors.map_or(0, |errors| errors.lags()));
         let (state_reach, output_reach) = data.system.reach(&data.amplitude);
         let state_reach = state_reach.rows(0, layout.states) * LOST;
-        let context = Context { data, layout: &layout, errors, feedthrough, output_reach: &output_reach };
+        let context = PredictorContext { data, layout: &layout, errors, feedthrough, output_reach: &output_reach };
         let mut predictors = vec![Predictor::new(&context, &data.modes[0].dynamics, 0.0)];
         let mut explanations = vec![Explanation::healthy(), Explanation::knock(&state_reach), Explanation::unlisted()];
         for (number, mode) in data.modes.iter().enumerate().skip(1) {

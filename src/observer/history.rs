@@ -16,7 +16,7 @@ pub struct Command {
 
 /// One sample.
 #[derive(Clone, Debug)]
-pub struct Record {
+pub struct SampleRecord {
     /// The scaled measurement. A missing output is NaN.
     pub y: Vector,
     /// The command over the interval that starts at this sample.
@@ -27,7 +27,7 @@ pub struct Record {
 #[derive(Clone, Debug, Default)]
 pub struct History {
     pub(super) first: u64,
-    pub(super) records: VecDeque<Record>,
+    pub(super) records: VecDeque<SampleRecord>,
 }
 
 impl Command {
@@ -44,7 +44,7 @@ impl Command {
 
 impl History {
     /// Adds the next sample and drops what no window reaches.
-    pub fn push(&mut self, model: &Model, record: Record) {
+    pub fn push(&mut self, model: &Model, record: SampleRecord) {
         self.records.push_back(record);
         if self.records.len() as u64 > model.memory() {
             self.records.pop_front();
@@ -73,7 +73,7 @@ impl History {
     }
 
     /// The record of a sample that is still held.
-    pub fn at(&self, sample: u64) -> &Record {
+    pub fn at(&self, sample: u64) -> &SampleRecord {
         &self.records[(sample - self.first) as usize]
     }
 

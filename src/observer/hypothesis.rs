@@ -64,9 +64,9 @@ pub(super) struct Delivery {
 
 /// Generators, collected one at a time.
 #[derive(Default)]
-pub(super) struct Rows(Vec<f64>);
+pub(super) struct GeneratorRows(Vec<f64>);
 
-impl Rows {
+impl GeneratorRows {
     pub fn push(&mut self, scale: f64, row: impl Iterator<Item = f64> + Clone) {
         if scale != 0.0 && row.clone().any(|entry| entry != 0.0) {
             self.0.extend(row.map(|entry| scale * entry));
@@ -134,7 +134,7 @@ impl Hypothesis<'_> {
         let (dynamics, n) = (&scaled.dynamics, self.model.states());
         let (mut center, mut terms) = (dynamics.disturbance.center.clone(), dynamics.disturbance.center.abs());
         let (mut varying, mut free, mut constant) =
-            (Rows::default(), Rows::default(), Matrix::zeros(n, self.parameters.len()));
+            (GeneratorRows::default(), GeneratorRows::default(), Matrix::zeros(n, self.parameters.len()));
         for tap in &dynamics.taps {
             let column = tap.column.as_slice();
             let Some(delivery) = self.delivery(history, sample, tap.lag, tap.input) else {

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::history::History;
-use super::hypothesis::{Hypothesis, PriorBounds, Rows, uncertain_product};
+use super::hypothesis::{GeneratorRows, Hypothesis, PriorBounds, uncertain_product};
 use super::model::{OutputMap, ScaledDynamics};
 use super::ranges::{Ranges, inverse};
 use crate::set::Interval;
@@ -97,7 +97,7 @@ impl<'a> Hypothesis<'a> {
 
     fn direct(&self, scaled: &ScaledDynamics, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Direct {
         let (dynamics, outputs) = (&scaled.dynamics, scaled.dynamics.level.len());
-        let (mut known, mut slack) = (dynamics.level.clone(), Rows::default());
+        let (mut known, mut slack) = (dynamics.level.clone(), GeneratorRows::default());
         let mut constant = Matrix::zeros(outputs, self.parameters.len());
         for &(input, lag) in &scaled.feeds {
             let column = column_of(&dynamics.d, input);
@@ -206,7 +206,7 @@ impl<'a> Hypothesis<'a> {
             }
         }
         if !own.is_empty() || !slack.is_empty() {
-            let mut sides = Rows::default();
+            let mut sides = GeneratorRows::default();
             sides.push_box(&own);
             let output_map = Arc::make_mut(&mut measurement.output_map);
             output_map.noise = stack(&[&output_map.noise, &slack, &sides.matrix(y.len())]);

@@ -26,14 +26,14 @@ const BLOCK_WINDOWS: u64 = 2;
 pub struct Narrowing {
     /// For entries of the ranges, where the solver stopped.
     pub(super) iterates: Vec<(usize, [Vector; 2])>,
-    pub(super) block: Option<Block>,
+    pub(super) block: Option<SampleBlock>,
     /// What the latest finished blocks proved if they were clean, oldest first. `None`: it was not.
     pub(super) finished: VecDeque<Option<Ranges>>,
 }
 
 /// The block under way.
 #[derive(Clone, Debug)]
-pub(super) struct Block {
+pub(super) struct SampleBlock {
     pub start: u64,
     /// The ranges on which its window is built, and what it has proven so far.
     pub base: Ranges,
@@ -68,7 +68,7 @@ impl Narrowing {
         let (model, ranges, sample) = (hypothesis.model, hypothesis.ranges, history.latest());
         let mut block = self.block.take().unwrap_or_else(|| {
             self.iterates.clear();
-            Block { start: sample, base: ranges.clone(), proven: Some(ranges.clone()), window: None }
+            SampleBlock { start: sample, base: ranges.clone(), proven: Some(ranges.clone()), window: None }
         });
         if let Some(proven) = &block.proven {
             let mut window = block

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::Observer;
 use super::estimate::Estimate;
 use super::free::Free;
-use super::history::{Command, History, Record};
+use super::history::{Command, History, SampleRecord};
 use super::hypothesis::PriorBounds;
 use super::model::Model;
-use super::narrowing::{Block, Narrowing};
+use super::narrowing::{Narrowing, SampleBlock};
 use super::ranges::Ranges;
 use super::strikes::Strikes;
 use crate::set::{Interval, Zonotope};
@@ -127,7 +127,7 @@ impl SavedNarrowing {
         let block = match self.block {
             Some((start, ..)) if !history.reaches_back_to(start) => return None,
             Some((start, base, so_far)) => {
-                Some(Block { start, base: ranges(base)?, proven: proven(so_far)?, window: None })
+                Some(SampleBlock { start, base: ranges(base)?, proven: proven(so_far)?, window: None })
             }
             None => None,
         };
@@ -210,7 +210,7 @@ impl SavedObserver {
 
 impl SavedHistory {
     pub fn new(history: &History) -> Self {
-        let record = |Record { y, command }: &Record| {
+        let record = |SampleRecord { y, command }: &SampleRecord| {
             [y.as_slice(), command.mean.as_slice(), &command.spread].map(<[f64]>::to_vec)
         };
         Self { first: history.first, records: history.records.iter().map(record).collect() }
@@ -220,7 +220,7 @@ impl SavedHistory {
     pub fn restored(self, model: &Model) -> Option<History> {
         let record = |[y, mean, spread]: [Vec<f64>; 3]| {
             let command = Command { mean: vector(mean, model.measured.len())?, spread };
-            Some(Record { y: vector(y, model.output_scale.len())?, command })
+            Some(SampleRecord { y: vector(y, model.output_scale.len())?, command })
         };
         let fits = self.first < LAST_SAMPLE && (self.first == 0 || !self.records.is_empty());
         let records = self.records.into_iter().map(record).collect::<Option<_>>()?;

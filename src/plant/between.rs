@@ -5,7 +5,7 @@
 //! grid and boxed along its few main directions, with twice the room that its curvature between grid points needs.
 
 use super::dynamics::{Dynamics, MatrixUncertainty, Tap, Timing};
-use super::sampling::{Sampler, TOO_FAST};
+use super::sampling::{Discretisation, TOO_FAST};
 use super::system::System;
 use crate::set::Zonotope;
 use crate::solve::{Matrix, Vector, affine, side_by_side, stack};
@@ -14,12 +14,17 @@ const GRID: usize = 16;
 const DIRECTIONS: usize = 3;
 
 /// A model as the file states it, and from sample to sample.
-pub type Stated<'a> = (&'a System, &'a Dynamics);
+pub type SampledModel<'a> = (&'a System, &'a Dynamics);
 
 /// The enclosure. `amplitude` is the size of the inputs, which only sets the working scale.
-pub fn enclose(healthy: Stated, faulty: Stated, timing: &Timing, amplitude: &Vector) -> Result<Dynamics, String> {
+pub fn enclose(
+    healthy: SampledModel,
+    faulty: SampledModel,
+    timing: &Timing,
+    amplitude: &Vector,
+) -> Result<Dynamics, String> {
     let (n, outputs) = (healthy.0.a.nrows(), Vector::from_element(healthy.0.c.nrows(), 1.0));
-    let scale = Sampler::scale(healthy.0, timing, amplitude).ok_or(TOO_FAST)?;
+    let scale = Discretisation::scale(healthy.0, timing, amplitude).ok_or(TOO_FAST)?;
     let [first, second] = [healthy.1, faulty.1].map(|dynamics| dynamics.scaled(&scale, &outputs));
     let mut paths = if timing.is_continuous {
         let [from, to] = [healthy.0, faulty.0].map(|system| system.scaled(&scale, &outputs));
@@ -77,11 +82,11 @@ fn sampled_paths(from: &System, to: &System, timing: &Timing) -> Option<Vec<Vec<
         system.a += (&to.a - &from.a) * share;
         system.b += (&to.b - &from.b) * share;
         system.disturbance.center += (&to.disturbance.center - &from.disturbance.center) * share;
-        Sampler { system: &system, timing }.over(0.0, 1.0)
+        Discretisation { system: &system, timing }.over(0.0, 1.0)
     };
     let switch = |share: f64| {
-        let mut later = Sampler { system: to, timing }.over(share, 1.0)?;
-        let (earlier, n) = (Sampler { system: from, timing }.over(0.0, share)?, from.a.nrows());
+        let mut later = Discretisation { system: to, timing }.over(share, 1.0)?;
+        let (earlier, n) = (Discretisation { system: from, timing }.over(0.0, share)?, from.a.nrows());
         let carried = later.columns(0, n) * earlier;
         later.columns_mut(0, n).fill(0.0);
         Some(carried + later)

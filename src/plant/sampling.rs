@@ -18,7 +18,7 @@ pub const TOO_FAST: &str =
     "the model is too fast or too unstable for this sample time; drop its fastest states or sample faster";
 
 /// A continuous system and when its inputs act.
-pub struct Sampler<'a> {
+pub struct Discretisation<'a> {
     pub system: &'a System,
     pub timing: &'a Timing,
 }
@@ -29,13 +29,13 @@ pub fn sample(system: &System, timing: &Timing, amplitude: &Vector) -> Result<Dy
         return Ok(Dynamics::discrete(system, timing));
     }
     // Scaled states keep the exponential accurate, and the boxes tight, whatever the units.
-    let scale = Sampler::scale(system, timing, amplitude).ok_or(TOO_FAST)?;
+    let scale = Discretisation::scale(system, timing, amplitude).ok_or(TOO_FAST)?;
     let outputs = Vector::from_element(system.c.nrows(), 1.0);
-    let scaled = Sampler { system: &system.scaled(&scale, &outputs), timing }.dynamics().ok_or(TOO_FAST)?;
+    let scaled = Discretisation { system: &system.scaled(&scale, &outputs), timing }.dynamics().ok_or(TOO_FAST)?;
     Ok(Dynamics { c: system.c.clone(), ..scaled.scaled(&scale.map(f64::recip), &outputs) })
 }
 
-impl Sampler<'_> {
+impl Discretisation<'_> {
     /// A typical size for each state.
     pub fn scale(system: &System, timing: &Timing, amplitude: &Vector) -> Option<Vector> {
         if !timing.is_continuous {

@@ -18,7 +18,7 @@ const NODES_PER_ITERATION: u64 = 100;
 const FIRST_TANGENTS: i32 = 4;
 
 /// How a minimisation ended.
-pub struct Outcome {
+pub struct PiecewiseOutcome {
     /// The best feasible point met.
     pub point: Option<Vector>,
     /// Whether the cap, or a failure of the linear solver, ended it.
@@ -110,8 +110,8 @@ impl Relaxation {
 }
 
 /// Minimises `quadratic` over the constraints of `dense`, in at most `cap` rounds of cuts.
-pub fn minimise(dense: &DenseProblem, quadratic: &Quadratic, segments: usize, cap: usize) -> Outcome {
-    let mut outcome = Outcome { point: None, cut_short: true };
+pub fn minimise(dense: &DenseProblem, quadratic: &Quadratic, segments: usize, cap: usize) -> PiecewiseOutcome {
+    let mut outcome = PiecewiseOutcome { point: None, cut_short: true };
     let Some(mut relaxation) = Relaxation::new(dense, quadratic, segments) else { return outcome };
     let mut nodes_left = NODES_PER_ITERATION * cap as u64;
     for _ in 0..cap {

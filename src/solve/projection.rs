@@ -65,17 +65,17 @@ pub struct Projection {
 }
 
 /// Where the method stands: its rows, each active bound's unknown, sign and multiplier, and the factor's entries.
-pub type Progress = (usize, Vec<(usize, f64, f64)>, Vec<f64>);
+pub type ProjectionState = (usize, Vec<(usize, f64, f64)>, Vec<f64>);
 
 impl Projection {
     /// All that the next call depends on.
-    pub fn progress(&self) -> Progress {
+    pub fn progress(&self) -> ProjectionState {
         let active = self.active.iter().map(|bound| (bound.index, bound.sign, bound.multiplier));
         (self.rows, active.collect(), self.factor.entries().into())
     }
 
     /// The method where it stood, if that is whole.
-    pub fn resumed((rows, active, entries): Progress) -> Option<Self> {
+    pub fn resumed((rows, active, entries): ProjectionState) -> Option<Self> {
         let active: Vec<_> = active
             .into_iter()
             .map(|(index, sign, multiplier)| Bound { index, sign, multiplier, column: None })

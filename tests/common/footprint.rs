@@ -2,11 +2,11 @@
 
 use nalgebra::DVector;
 use zonodiag::{Diagnoser, Plant};
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 
 /// The designed input's offsets from its centre over a healthy run, under a controller if the plant needs one.
 pub fn healthy_offsets(plant: &Plant, samples: usize) -> Vec<DVector<f64>> {
-    let rig = Rig::new(plant, plant.settings());
+    let rig = ClosedLoop::new(plant, plant.settings());
     let (scenario, mut diagnoser) =
         (Scenario::new(rig.data, 0, 0.0, 1), Diagnoser::with_settings(plant, &rig.settings).unwrap());
     let mut run = rig.start(&scenario);

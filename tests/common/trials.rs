@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use zonodiag::{Diagnoser, Plant};
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 use zonodiag_run::trial::{Tally, judge};
 use zonodiag_support::progress::Silent;
 
@@ -14,7 +14,7 @@ pub fn trials(
     limit: u64,
     vary: impl Fn(Scenario) -> Option<Scenario> + Sync,
 ) -> Tally {
-    let rig = Rig::new(plant, plant.settings());
+    let rig = ClosedLoop::new(plant, plant.settings());
     let fresh = Diagnoser::with_settings(plant, &rig.settings).unwrap();
     let runs: Vec<_> = seeds.flat_map(|seed| (0..plant.mode_names().len()).map(move |mode| (mode, seed))).collect();
     let run = |(mode, seed): (usize, u64)| {

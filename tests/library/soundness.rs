@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 use zonodiag::{Diagnoser, Diagnosis, Plant, Verdict};
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 
 use crate::{plants, world};
 
 /// Checks every sample of a run, and returns the verdicts.
 fn checked_run(plant: &Plant, scenario: &Scenario, samples: u64) -> Vec<Verdict> {
-    let rig = Rig::new(plant, plant.settings());
+    let rig = ClosedLoop::new(plant, plant.settings());
     let (mut diagnoser, mut run) = (Diagnoser::with_settings(plant, &rig.settings).unwrap(), rig.start(scenario));
     let mut verdicts = Vec::new();
     while run.samples < samples && !run.has_run_away() {

@@ -4,7 +4,7 @@ use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, vari
 use nalgebra::DVector;
 use zonodiag::internal::{Mode, System, Zonotope};
 use zonodiag::{Diagnoser, Sample};
-use zonodiag_run::closed_loop::{Rig, Scenario};
+use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 
 use crate::plants;
 
@@ -50,7 +50,7 @@ fn a_mode_is_excluded_exactly_when_the_record_needs_wider_bounds() {
         let base = if seed % 4 < 2 { base } else { plants::with_constant_gains(&base) };
         let solver = ["projection", "lp"][seed % 2];
         let plant = plants::with(&base, &format!("[design]\nonset = 'before_start'\nwindow_solver = '{solver}'"));
-        let rig = Rig::new(&plant, plant.settings());
+        let rig = ClosedLoop::new(&plant, plant.settings());
         let scenario = Scenario::new(rig.data, seed / 8, 0.8, seed as u64);
         let (mut diagnoser, mut run, mut record) = (Diagnoser::new(&plant), rig.start(&scenario), Vec::new());
         for _ in 0..9 {
@@ -85,7 +85,7 @@ fn a_window_of_one_sample_decides_as_the_first_sample_of_the_record_does() {
 #[test]
 fn noise_on_its_bounds_seldom_takes_a_large_plant_to_the_cap() {
     let plant = plants::example("j100_jet_engine");
-    let rig = Rig::new(&plant, plant.settings());
+    let rig = ClosedLoop::new(&plant, plant.settings());
     let scenario = Scenario { extreme: true, ..Scenario::new(rig.data, 0, 0.0, 0) };
     let (mut diagnoser, mut run, mut capped) = (Diagnoser::new(&plant), rig.start(&scenario), 0);
     for _ in 0..170 {

@@ -10,7 +10,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use zonodiag::internal::{Input, Kind, Output, SETTINGS, Variable, guid, variables};
 use zonodiag::{Plant, Settings};
 
-use super::unit::Unit;
+use super::unit::DiagnosisUnit;
 use zonodiag_support::scratch::Scratch;
 
 type Component = *mut c_void;
@@ -152,7 +152,7 @@ impl Instance<'_> {
     }
 }
 
-impl Unit for Instance<'_> {
+impl DiagnosisUnit for Instance<'_> {
     fn sample(&mut self, y: &[f64], applied: &[f64]) -> Result<()> {
         let signals = (0..).map(Input::Y).zip(y).chain((0..).map(Input::UApplied).zip(applied));
         signals.into_iter().try_for_each(|(input, value)| self.set(Variable::Input(input), *value))?;

@@ -9,4 +9,4 @@ pub mod wiring;
 
 pub use diagnoser::{Fmu, Instance};
 pub use plant::{Description, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};
-pub use unit::Unit;
+pub use unit::DiagnosisUnit;

@@ -5,7 +5,7 @@ use zonodiag::internal::Output;
 use zonodiag::{Diagnoser, Sample};
 
 /// Takes samples and shows outputs.
-pub trait Unit {
+pub trait DiagnosisUnit {
     /// Takes the next sample. `applied` is the command over the interval that ends at it.
     fn sample(&mut self, y: &[f64], applied: &[f64]) -> Result<()>;
 
@@ -13,7 +13,7 @@ pub trait Unit {
     fn read(&self, output: Output) -> f64;
 }
 
-impl Unit for Diagnoser {
+impl DiagnosisUnit for Diagnoser {
     fn sample(&mut self, y: &[f64], applied: &[f64]) -> Result<()> {
         self.step(Sample::new(y).applied(applied))?;
         Ok(())

@@ -38,7 +38,7 @@ pub struct Flag {
     pub means_missing: bool,
 }
 
-pub struct Choice {
+pub struct ColumnChoice {
     pub time: Option<Signal>,
     /// The column of the date, where the time's column has only the time of day.
     pub date: Option<usize>,
@@ -209,7 +209,7 @@ impl Chooser<'_> {
 }
 
 /// Takes the columns that the flags name, or else those that the plant file lists, or else those with the usual names.
-pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Choice> {
+pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<ColumnChoice> {
     let mut chooser = Chooser { head, finder: Finder::new(&head.headings), used: Vec::new(), notes: Vec::new() };
     let (Expected { inputs, outputs, form }, width) = (expected, head.headings.len());
     let mut listed_names = form.u.iter().chain(&form.y);
@@ -257,5 +257,5 @@ pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Cho
     let time = chooser.time(columns, has_form.then_some(form))?;
     let date = time.as_ref().and_then(|time| chooser.date(time));
     let flags = chooser.flags(outputs);
-    Ok(Choice { time, date, u, y, flags, is_applied, has_form, notes: chooser.notes })
+    Ok(ColumnChoice { time, date, u, y, flags, is_applied, has_form, notes: chooser.notes })
 }

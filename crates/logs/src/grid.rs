@@ -51,7 +51,7 @@ pub struct Rules {
 }
 
 /// The rows of one moment.
-struct Moment {
+struct GridMoment {
     /// In sample times from the start: a whole number at an instant.
     position: f64,
     row: Row,
@@ -65,7 +65,7 @@ pub struct Grid {
     conditioner: Conditioner,
     start: f64,
     /// The latest moment. It goes to the conditioner when the next begins.
-    moment: Option<Moment>,
+    moment: Option<GridMoment>,
     /// The latest sample. It is handed on when its command is known.
     waiting: Option<Sample>,
     /// How many samples had a measurement, and how many of those came before a gap.
@@ -106,7 +106,7 @@ impl Grid {
         let distance = (exact - exact.round()).abs();
         let position = if distance <= self.pace.tolerance(period, row.resolution) { exact.round() } else { exact };
         let distances = row.y.iter().map(|y| if y.is_nan() { f64::INFINITY } else { distance }).collect();
-        let mut next = Moment { position, row, distances };
+        let mut next = GridMoment { position, row, distances };
         match self.moment.take() {
             Some(mut moment) if position <= moment.position => {
                 for i in (0..next.row.y.len()).filter(|&i| !next.row.y[i].is_nan()) {
@@ -128,7 +128,7 @@ impl Grid {
     }
 
     /// Gives the conditioner the instants that lie between two moments.
-    fn cross(&mut self, from: &Moment, to: &mut Moment, take: &mut impl Take) -> Result<()> {
+    fn cross(&mut self, from: &GridMoment, to: &mut GridMoment, take: &mut impl Take) -> Result<()> {
         let Rules { period, interpolate, .. } = self.rules;
         let (length, dividing) = (to.position - from.position, self.pace.dividing(period));
         let usual = dividing.unwrap_or(self.pace.spacing) / period;
@@ -235,7 +235,8 @@ impl Grid {
     }
 
     pub fn finish(mut self, take: &mut impl Take) -> Result<()> {
-        let Moment { position, row, .. } = self.moment.take().context("there are no rows to read below the header")?;
+        let GridMoment { position, row, .. } =
+            self.moment.take().context("there are no rows to read below the header")?;
         self.pass(position, &row.u, &row.y, take).with_context(|| format!("row {}", row.line))?;
         if let Some(mut last) = self.waiting.take() {
             last.present.iter_mut().for_each(|present| *present &= !self.rules.waits_for_command);

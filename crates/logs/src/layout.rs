@@ -17,7 +17,7 @@ pub const TITLE_LINES: usize = 200;
 /// At most this many lines describe the columns between the header and the data.
 const DESCRIBING_LINES: usize = 20;
 
-pub struct Layout {
+pub struct TextLayout {
     pub head: Head,
     pub delimiter: u8,
     /// The header's line, which a log that was appended to repeats.
@@ -192,7 +192,7 @@ fn header_line(
     best.map(|(_, found)| found)
 }
 
-pub fn find(lines: &[Vec<u8>], recognised: &dyn Fn(&[Heading]) -> usize) -> Result<Layout> {
+pub fn find(lines: &[Vec<u8>], recognised: &dyn Fn(&[Heading]) -> usize) -> Result<TextLayout> {
     ensure!(lines.iter().any(|line| !line.trim_ascii().is_empty()), "the file is empty");
     let block = data_block(lines);
     let (mut head, mut header) = (Head::default(), Vec::new());
@@ -226,5 +226,5 @@ pub fn find(lines: &[Vec<u8>], recognised: &dyn Fn(&[Heading]) -> usize) -> Resu
     };
     let rows = lines[skipped..].iter().map(|line| cells(line, delimiter, head.headings.len()));
     head.preview = rows.filter(|row| is_data(row)).take(PREVIEW_ROWS).collect();
-    Ok(Layout { head, delimiter, header, skipped })
+    Ok(TextLayout { head, delimiter, header, skipped })
 }

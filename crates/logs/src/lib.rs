@@ -63,7 +63,7 @@ pub struct Columns {
 }
 
 /// How a log was read.
-pub struct Reading {
+pub struct LogAccount {
     /// What was assumed or converted, as sentences.
     pub notes: Vec<String>,
     /// Whether each row's u was taken to have acted up to its time.
@@ -73,7 +73,7 @@ pub struct Reading {
 }
 
 /// Hands each sample of the log to `take`.
-pub fn read(source: impl Read, plant: &Plant, columns: &Columns, take: impl Take) -> Result<Reading> {
+pub fn read(source: impl Read, plant: &Plant, columns: &Columns, take: impl Take) -> Result<LogAccount> {
     read_with_progress(source, plant, columns, &Silent, take)
 }
 
@@ -84,7 +84,7 @@ pub fn read_with_progress(
     columns: &Columns,
     progress: &dyn Progress,
     mut take: impl Take,
-) -> Result<Reading> {
+) -> Result<LogAccount> {
     let expected = Expected { inputs: &plant.data().inputs, outputs: &plant.data().outputs, form: plant.log_form() };
     let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
@@ -103,5 +103,5 @@ pub fn read_with_progress(
         grid.add(row, &mut take)?;
     }
     grid.finish(&mut take)?;
-    Ok(Reading { origin: reader.rows.calendar.origin(), notes: reader.rows.choice.notes, late_u: reader.late_u })
+    Ok(LogAccount { origin: reader.rows.calendar.origin(), notes: reader.rows.choice.notes, late_u: reader.late_u })
 }

@@ -9,7 +9,7 @@ use super::Columns;
 use super::columns::choose;
 use super::finder::Expected;
 use super::pace::{CoarseClock, Pace, SURVEY_ROWS};
-use super::rows::{Clock, Row, Rows};
+use super::rows::{Row, RowParser, TimeColumn};
 use super::sheet::{Head, Sheet};
 use zonodiag_support::text::seconds;
 
@@ -19,7 +19,7 @@ const MAX_REPEATS: usize = 100_000;
 const SERIAL_DAYS: std::ops::Range<f64> = 25_569.0..73_051.0;
 
 pub struct Reader<'a> {
-    pub rows: Rows<'a>,
+    pub rows: RowParser<'a>,
     pub pace: Pace,
     pub late_u: bool,
     pub interpolate: bool,
@@ -34,14 +34,14 @@ pub struct Reader<'a> {
     start: f64,
 }
 
-fn clock(stated: Option<&str>, columns: &Columns, form: &LogForm, period: f64) -> Result<Clock> {
+fn clock(stated: Option<&str>, columns: &Columns, form: &LogForm, period: f64) -> Result<TimeColumn> {
     let Some(stated) = stated else {
         let spacing = columns.row_time.or(form.row_time).unwrap_or(period);
         ensure!(spacing > 0.0 && spacing <= 1e50, "--row-time expects a positive number of seconds, found {spacing}");
-        return Ok(Clock::Counted(spacing));
+        return Ok(TimeColumn::Counted(spacing));
     };
     let units = [columns.time_unit.as_deref(), Some(stated).filter(|unit| !unit.is_empty()), form.time_unit.as_deref()];
-    Ok(Clock::Column(units.into_iter().flatten().next().unwrap_or("s").to_owned()))
+    Ok(TimeColumn::Column(units.into_iter().flatten().next().unwrap_or("s").to_owned()))
 }
 
 impl<'a> Reader<'a> {
@@ -57,12 +57,12 @@ impl<'a> Reader<'a> {
         let mut choice = choose(&head, columns, expected).with_context(|| head.place.clone())?;
         let form = if choice.has_form { expected.form } else { &LogForm::default() };
         let clock = clock(choice.time.as_ref().map(|time| time.stated.as_str()), columns, form, period)?;
-        if matches!(clock, Clock::Counted(_)) && columns.row_time.or(form.row_time).is_none() {
+        if matches!(clock, TimeColumn::Counted(_)) && columns.row_time.or(form.row_time).is_none() {
             choice.notes.push(format!("The log has no time, so its rows were taken to be {} apart.", seconds(period)));
         }
         let late_u = columns.late_u.or(form.late_u).unwrap_or(choice.is_applied && is_applied_late);
         let mut reader = Self {
-            rows: Rows::new(sheet, head.headings, choice, clock),
+            rows: RowParser::new(sheet, head.headings, choice, clock),
             pace: Pace::of(&[], period),
             late_u,
             interpolate: columns.interpolate || expected.form.interpolate,

@@ -14,7 +14,7 @@ use super::grid::{Grid, Rules, Sample};
 use super::heading::is_known;
 use super::pace::Pace;
 use super::reader::Reader;
-use super::rows::{Clock, Row, Rows};
+use super::rows::{Row, RowParser, TimeColumn};
 use super::sheet::{self, Head};
 use super::{Columns, number};
 use zonodiag_support::text::listed;
@@ -83,7 +83,7 @@ fn discover(head: &Head, arrays: &[&str], given: &[String], flag: &str) -> Resul
 }
 
 /// What finds a signal's column again: its name where no other column has that, and else its number.
-fn address(rows: &Rows, signal: &Signal) -> String {
+fn address(rows: &RowParser, signal: &Signal) -> String {
     let (finder, heading) = (Finder::new(&rows.headings), &rows.headings[signal.column]);
     let is_remark = !is_known(&heading.unit) && signal.unit.is_empty();
     let names = [if is_remark { &heading.text } else { &heading.name }, &heading.text];
@@ -96,10 +96,10 @@ fn form(reader: &Reader) -> LogForm {
     let addresses = |signals: &[Signal]| signals.iter().map(|signal| address(rows, signal)).collect();
     let is_stated = |unit: &str| choice.time.as_ref().is_some_and(|time| time.stated == unit);
     let (time_unit, row_time) = match &rows.clock {
-        Clock::Column(unit) => {
+        TimeColumn::Column(unit) => {
             (Some(unit.clone()).filter(|unit| unit != "s" && !is_stated(unit) && is_writable(unit)), None)
         }
-        Clock::Counted(spacing) => (None, Some(*spacing)),
+        TimeColumn::Counted(spacing) => (None, Some(*spacing)),
     };
     let time = choice.time.as_ref().map(|time| address(rows, time));
     LogForm {

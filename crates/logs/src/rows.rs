@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use zonodiag_units::Conversion;
 
 use super::calendar::{Calendar, is_stamp};
-use super::columns::{Choice, Flag, Signal};
+use super::columns::{ColumnChoice, Flag, Signal};
 use super::heading::{Heading, conversion};
 use super::number::{self, Numbers};
 use super::sheet::{Cell, Sheet};
@@ -31,18 +31,18 @@ pub struct Row {
 }
 
 /// How the time of a row is found.
-pub enum Clock {
+pub enum TimeColumn {
     /// In its column, which is in this unit unless a cell names its own.
     Column(String),
     /// By counting rows that are this many seconds apart.
     Counted(f64),
 }
 
-pub struct Rows<'a> {
+pub struct RowParser<'a> {
     sheet: Box<dyn Sheet + 'a>,
     pub headings: Vec<Heading>,
-    pub choice: Choice,
-    pub clock: Clock,
+    pub choice: ColumnChoice,
+    pub clock: TimeColumn,
     pub calendar: Calendar,
     cells: Cells,
     count: u64,
@@ -113,8 +113,8 @@ fn shown(cell: &Cell) -> String {
     }
 }
 
-impl<'a> Rows<'a> {
-    pub fn new(sheet: Box<dyn Sheet + 'a>, headings: Vec<Heading>, choice: Choice, clock: Clock) -> Self {
+impl<'a> RowParser<'a> {
+    pub fn new(sheet: Box<dyn Sheet + 'a>, headings: Vec<Heading>, choice: ColumnChoice, clock: TimeColumn) -> Self {
         Self { sheet, headings, choice, clock, calendar: Calendar::default(), cells: Cells::default(), count: 0 }
     }
 
@@ -155,9 +155,9 @@ impl<'a> Rows<'a> {
 
     fn time(&mut self) -> Result<(f64, f64)> {
         let (signal, unit) = match (&self.choice.time, &self.clock) {
-            (Some(signal), Clock::Column(unit)) => (signal, unit),
-            (_, Clock::Counted(spacing)) => return Ok((self.count as f64 * spacing, 0.0)),
-            (None, Clock::Column(_)) => anyhow::bail!("there is no time"),
+            (Some(signal), TimeColumn::Column(unit)) => (signal, unit),
+            (_, TimeColumn::Counted(spacing)) => return Ok((self.count as f64 * spacing, 0.0)),
+            (None, TimeColumn::Column(_)) => anyhow::bail!("there is no time"),
         };
         let cell = self.sheet.cell(signal.column);
         let is_dated = self.calendar.origin().is_some();

@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use csv::ByteRecord;
 
 use super::heading::Heading;
-use super::layout::{self, Layout, TITLE_LINES, aligned, trimmed};
+use super::layout::{self, TITLE_LINES, TextLayout, aligned, trimmed};
 use super::sheet::{Cell, Head, PREVIEW_ROWS, Sheet};
 use zonodiag_support::encoding;
 
@@ -15,7 +15,7 @@ const MAX_ROW_BYTES: u64 = 16 << 20;
 /// Appended to every log. If it does not come back as a row of its own, an open quote has swallowed the rest.
 const END: &[u8] = b"\x01end\x01";
 
-pub struct Table<'a> {
+pub struct TextTable<'a> {
     reader: csv::Reader<io::Take<Box<dyn Read + 'a>>>,
     record: ByteRecord,
     delimiter: u8,
@@ -29,7 +29,7 @@ pub struct Table<'a> {
     first_width: Option<usize>,
 }
 
-pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize) -> Result<(Head, Table<'a>)> {
+pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize) -> Result<(Head, TextTable<'a>)> {
     let (text, guess) = encoding::normalised(source)?;
     let (mut text, mut lines) = (BufReader::new(text).take(MAX_ROW_BYTES), Vec::new());
     while lines.len() < TITLE_LINES + PREVIEW_ROWS {
@@ -41,16 +41,19 @@ pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize
     }
     let whole = lines.len() - usize::from(text.limit() == 0);
     ensure!(whole > 0 || lines.is_empty(), "no header within the first {} MiB", MAX_ROW_BYTES >> 20);
-    let Layout { mut head, delimiter, header, skipped } = layout::find(&lines[..whole], recognised)?;
+    let TextLayout { mut head, delimiter, header, skipped } = layout::find(&lines[..whole], recognised)?;
     head.place.extend(guess.map(|guess| format!(" ({guess})")));
     let ending = Cursor::new([b"\n", END, b"\n"].concat());
     let rest: Box<dyn Read> = Box::new(Cursor::new(lines[skipped..].concat()).chain(text.into_inner()).chain(ending));
     let (reader, width) = (layout::reader(delimiter, rest.take(0)), head.headings.len());
     let record = ByteRecord::new();
-    Ok((head, Table { reader, record, delimiter, header, skipped: skipped as u64, bytes: 0, width, first_width: None }))
+    Ok((
+        head,
+        TextTable { reader, record, delimiter, header, skipped: skipped as u64, bytes: 0, width, first_width: None },
+    ))
 }
 
-impl Table<'_> {
+impl TextTable<'_> {
     fn text(&self, column: usize) -> Cow<'_, str> {
         let bytes = self.record.get(column).unwrap_or_default();
         str::from_utf8(bytes)
@@ -72,7 +75,7 @@ impl Table<'_> {
     }
 }
 
-impl Sheet for Table<'_> {
+impl Sheet for TextTable<'_> {
     /// Blank rows, comments and repeats of the header are passed over.
     fn advance(&mut self) -> Result<Option<u64>> {
         loop {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use zonodiag::Plant;
 use zonodiag::internal::Output;
 
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_logs::Origin;
 use zonodiag_run::{Signals, signal_name};
 use zonodiag_support::names::part_name;
@@ -16,12 +16,12 @@ const KEPT: usize = 15;
 
 /// A sample and its time.
 #[derive(Clone, Copy, Default)]
-pub struct Moment {
+pub struct EventTime {
     pub sample: u64,
     pub time: f64,
 }
 
-impl Moment {
+impl EventTime {
     /// The time alone, and on a log's calendar if it has one.
     pub fn time_shown(time: f64, origin: Option<Origin>) -> String {
         let clock = origin.and_then(|origin| origin.after(time)).map_or(String::new(), |clock| format!(" ({clock})"));
@@ -38,7 +38,7 @@ impl Moment {
 
 /// The verdict of one sample, as far as a change in it is an event.
 #[derive(Default)]
-struct Standing {
+struct ModeStanding {
     detected: bool,
     diagnosis: f64,
     left: Vec<bool>,
@@ -56,36 +56,36 @@ struct Suspicion {
 /// The latest detection and what came of it.
 #[derive(Clone, Default)]
 pub struct Episode {
-    pub detected: Moment,
-    pub isolated: Option<Moment>,
+    pub detected: EventTime,
+    pub isolated: Option<EventTime>,
     /// When no mode was left, and what broke its bound then.
-    pub unexplained: Option<(Moment, Option<String>)>,
+    pub unexplained: Option<(EventTime, Option<String>)>,
 }
 
 #[derive(Default)]
 pub struct Events {
-    before: Standing,
+    before: ModeStanding,
     suspicion: Suspicion,
-    first: Vec<(Moment, String)>,
-    last: VecDeque<(Moment, String)>,
+    first: Vec<(EventTime, String)>,
+    last: VecDeque<(EventTime, String)>,
     dropped: u64,
     pub samples: u64,
     pub upsets: u64,
     pub detections: u64,
     /// How often no mode was left.
     pub refutations: u64,
-    pub first_detection: Moment,
+    pub first_detection: EventTime,
     pub warnings: u64,
     /// When the latest warning began.
-    pub warned: Moment,
+    pub warned: EventTime,
     /// The samples that were out of range.
     pub strayed: u64,
-    pub found_healthy: Option<Moment>,
+    pub found_healthy: Option<EventTime>,
     pub episode: Episode,
 }
 
 /// Which output broke its bound at this sample, and by how many times.
-fn breach(plant: &Plant, signals: &Signals, unit: &impl Unit) -> Option<String> {
+fn breach(plant: &Plant, signals: &Signals, unit: &impl DiagnosisUnit) -> Option<String> {
     let i = (unit.read(Output::BreachOutput) as usize).checked_sub(1)?;
     let (name, factor) = (signal_name("y", i, plant.data().outputs.get(i)?), unit.read(Output::BreachFactor));
     // Rounded up, so that a bound that was only just broken does not read as 1 times.
@@ -96,7 +96,7 @@ fn breach(plant: &Plant, signals: &Signals, unit: &impl Unit) -> Option<String> 
 }
 
 impl Events {
-    fn note(&mut self, moment: Moment, text: String) {
+    fn note(&mut self, moment: EventTime, text: String) {
         if self.first.len() < KEPT {
             return self.first.push((moment, text));
         }
@@ -107,20 +107,20 @@ impl Events {
         }
     }
 
-    pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl Unit) {
+    pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl DiagnosisUnit) {
         let (modes, is) = (&plant.data().modes, |output| unit.read(output) != 0.0);
-        let now = Standing {
+        let now = ModeStanding {
             detected: is(Output::FaultDetected),
             diagnosis: unit.read(Output::Diagnosis),
             left: (0..modes.len()).map(|mode| is(Output::Consistent(mode))).collect(),
             is_in_gap: signals.u.is_none(),
         };
         let (moment, mut before) =
-            (Moment { sample: self.samples, time: signals.time }, std::mem::take(&mut self.before));
+            (EventTime { sample: self.samples, time: signals.time }, std::mem::take(&mut self.before));
         let because = || breach(plant, signals, unit).map_or(String::new(), |breach| format!(": {breach}"));
         if is(Output::Recovered) {
             self.note(moment, "recovery: diagnosis begins again with every mode".into());
-            before = Standing { is_in_gap: before.is_in_gap, ..Standing::default() };
+            before = ModeStanding { is_in_gap: before.is_in_gap, ..ModeStanding::default() };
         }
         if is(Output::Upset) {
             self.upsets += 1;
@@ -156,7 +156,7 @@ impl Events {
         (self.before, self.samples) = (now, self.samples + 1);
     }
 
-    fn add_evidence(&mut self, plant: &Plant, moment: Moment, unit: &impl Unit) {
+    fn add_evidence(&mut self, plant: &Plant, moment: EventTime, unit: &impl DiagnosisUnit) {
         let (warns, likely) = (unit.read(Output::Warning) != 0.0, unit.read(Output::LikelyPart));
         if unit.read(Output::OutOfRange) != 0.0 {
             self.strayed += 1;
@@ -184,7 +184,7 @@ impl Events {
 
     /// Each event's time and text, in order.
     pub fn listed(&self, origin: Option<Origin>) -> Vec<[String; 2]> {
-        let shown = |(moment, text): &(Moment, String)| [moment.shown(origin), text.clone()];
+        let shown = |(moment, text): &(EventTime, String)| [moment.shown(origin), text.clone()];
         let between =
             (self.dropped > 0).then(|| ["...".into(), format!("{} more; --csv has every sample", self.dropped)]);
         self.first.iter().map(shown).chain(between).chain(self.last.iter().map(shown)).collect()

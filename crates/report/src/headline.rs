@@ -3,7 +3,7 @@
 use zonodiag::internal::{Label, Output, PlantData};
 use zonodiag::{FaultKind, LikelyPart};
 
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::amount;
 use zonodiag_support::names::part_name;
 use zonodiag_support::text::{joined, rounded};
@@ -43,7 +43,7 @@ fn label_of(data: &PlantData, part: usize, is_sensor: bool) -> Label {
 }
 
 impl Naming {
-    pub fn read(data: &PlantData, unit: &impl Unit) -> Self {
+    pub fn read(data: &PlantData, unit: &impl DiagnosisUnit) -> Self {
         let (is, numbers) = (|output| unit.read(output) != 0.0, 0..data.parts.len());
         Self {
             proven: (unit.read(Output::FaultyPart) as usize).checked_sub(1),

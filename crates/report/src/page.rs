@@ -6,10 +6,10 @@ use zonodiag::Plant;
 use zonodiag::internal::{Label, Output};
 
 use super::chart::{self, Layer, Style};
-use super::sizes::Size;
+use super::sizes::SizeBounds;
 use super::story::Telling;
 use super::trace::{Bucket, Span, Trace};
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::{Account, Signals};
 use zonodiag_support::names::part_name;
 use zonodiag_support::text::seconds;
@@ -23,7 +23,7 @@ enum Channel {
     Predicted(usize),
     Command(usize),
     Moved(usize),
-    Size(Size),
+    SizeBounds(SizeBounds),
     Weight(usize),
     Warning,
     /// What the likely fault predicts for an output.
@@ -58,12 +58,12 @@ impl<'a> Report<'a> {
         channels.extend((0..plant.inputs()).map(Channel::Command));
         for number in 0..plant.data().modes.len() {
             channels.push(Channel::Left(number));
-            channels.extend(Size::of(plant.data(), number).into_iter().map(Channel::Size));
+            channels.extend(SizeBounds::of(plant.data(), number).into_iter().map(Channel::SizeBounds));
         }
         Self { plant, channels, trace: Trace::default(), is_unexplained: false }
     }
 
-    pub fn add(&mut self, signals: &Signals, unit: &impl Unit) {
+    pub fn add(&mut self, signals: &Signals, unit: &impl DiagnosisUnit) {
         let point = |value: f64| (!value.is_nan()).then_some([value; 2]);
         let bounded = |ends: [f64; 2]| ends.iter().all(|end| end.abs() < 1e300).then_some(ends);
         let is_left = |mode| unit.read(Output::Consistent(mode)) != 0.0;
@@ -76,7 +76,7 @@ impl<'a> Report<'a> {
                     .filter(|_| !self.is_unexplained),
                 Channel::Command(i) => point(signals.u?[i]),
                 Channel::Moved(i) => point(signals.moved?[i]),
-                Channel::Size(size) => bounded(size.read(unit)).filter(|_| is_left(size.mode)),
+                Channel::SizeBounds(size) => bounded(size.read(unit)).filter(|_| is_left(size.mode)),
                 Channel::Weight(part) => point(unit.read(Output::PartWeight(part))),
                 Channel::Warning => point(1.0).filter(|_| unit.read(Output::Warning) != 0.0),
                 Channel::Likely(i) => {
@@ -179,7 +179,7 @@ impl<'a> Report<'a> {
         // A size is worth showing if its fault has outlasted the healthy mode, and the data have narrowed it.
         let at_end = |channel| spans(channel).last().copied().flatten();
         for channel in self.channels.iter().filter(|_| at_end(Channel::Left(0)).is_none()) {
-            if let Channel::Size(size) = channel
+            if let Channel::SizeBounds(size) = channel
                 && at_end(*channel).is_some_and(|bounds| size.is_narrowed(data, bounds))
             {
                 html += &figure(&size.title(data), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);

@@ -9,13 +9,13 @@ use zonodiag::internal::{Input, Output, Variable, variables};
 
 use super::page::Report;
 use super::story::Story;
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::{Account, Signals};
 use zonodiag_support::files::Draft;
 use zonodiag_support::text::rounded;
 
 /// The CSV file. Its `u` is the command that acts from a row's time on, so that it can be replayed.
-struct Table {
+struct CsvTable {
     writer: csv::Writer<File>,
     columns: Vec<Variable>,
 }
@@ -38,7 +38,7 @@ impl Timeline {
     }
 
     /// The run's time at which the likely fault began, or 0 if there is none.
-    fn onset(&self, unit: &impl Unit) -> f64 {
+    fn onset(&self, unit: &impl DiagnosisUnit) -> f64 {
         let counted = unit.read(Output::LikelyOnset);
         let shift =
             self.shifts.iter().rfind(|[from, _]| *from <= counted).filter(|_| unit.read(Output::LikelyKind) != 0.0);
@@ -51,11 +51,11 @@ pub struct Recorder<'a> {
     plant: &'a Plant,
     story: Story,
     timeline: Timeline,
-    table: Option<(Table, Draft)>,
+    table: Option<(CsvTable, Draft)>,
     report: Option<(Report<'a>, Draft)>,
 }
 
-impl Table {
+impl CsvTable {
     fn new(plant: &Plant, file: File) -> Result<Self> {
         let mut columns = variables(plant);
         columns
@@ -65,7 +65,7 @@ impl Table {
         Ok(Self { writer, columns })
     }
 
-    fn add(&mut self, signals: &Signals, unit: &impl Unit, onset: f64) -> csv::Result<()> {
+    fn add(&mut self, signals: &Signals, unit: &impl DiagnosisUnit, onset: f64) -> csv::Result<()> {
         let spelled = |value: f64| {
             if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") }
         };
@@ -85,7 +85,7 @@ impl<'a> Recorder<'a> {
     pub fn new(plant: &'a Plant, csv: Option<&Path>, report: Option<&Path>, inputs: &[&Path]) -> Result<Self> {
         let table = csv.map(|path| {
             let draft = Draft::new(path, inputs)?;
-            anyhow::Ok((Table::new(plant, draft.file()?)?, draft))
+            anyhow::Ok((CsvTable::new(plant, draft.file()?)?, draft))
         });
         let taken: Vec<_> = inputs.iter().copied().chain(csv).collect();
         let report = report.map(|path| Draft::new(path, &taken).map(|draft| (Report::new(plant), draft)));
@@ -99,7 +99,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Takes in one sample.
-    pub fn add(&mut self, signals: &Signals, unit: &impl Unit) -> Result<()> {
+    pub fn add(&mut self, signals: &Signals, unit: &impl DiagnosisUnit) -> Result<()> {
         self.timeline.add(signals.time, self.plant.sample_time());
         self.story.add(self.plant, signals, unit);
         if let Some((report, _)) = &mut self.report {
@@ -110,7 +110,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Puts the files in their places, and returns the text to print.
-    pub fn finish(self, account: &Account, unit: &impl Unit) -> Result<String> {
+    pub fn finish(self, account: &Account, unit: &impl DiagnosisUnit) -> Result<String> {
         let telling = self.story.tell(self.plant, account, unit, self.timeline.onset(unit));
         let page =
             self.report.map(|(report, draft)| report.page(account, &telling).map(|page| (page, draft))).transpose()?;

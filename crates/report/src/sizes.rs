@@ -3,7 +3,7 @@
 use zonodiag::Interval;
 use zonodiag::internal::{Label, Output, PlantData};
 
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::{amount, signal_name};
 use zonodiag_support::text::rounded;
 
@@ -14,7 +14,7 @@ const ONE: Interval = Interval { min: 1.0, max: 1.0 };
 
 /// A gain or an offset that a mode leaves open.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Size {
+pub struct SizeBounds {
     pub mode: usize,
     is_sensor: bool,
     is_gain: bool,
@@ -22,7 +22,7 @@ pub struct Size {
     index: usize,
 }
 
-impl Size {
+impl SizeBounds {
     /// All that `mode` states as other than healthy. The gain of a part that is stuck goes without saying.
     pub fn of(data: &PlantData, mode: usize) -> Vec<Self> {
         let stated = &data.modes[mode];
@@ -41,7 +41,7 @@ impl Size {
     }
 
     /// Its bounds in the latest verdict.
-    pub fn read(self, unit: &impl Unit) -> [f64; 2] {
+    pub fn read(self, unit: &impl DiagnosisUnit) -> [f64; 2] {
         let ends = match (self.is_sensor, self.is_gain) {
             (false, true) => [Output::GainMin, Output::GainMax],
             (false, false) => [Output::InputOffsetMin, Output::InputOffsetMax],
@@ -86,7 +86,7 @@ impl Size {
     }
 
     /// Such as `u[1] is stuck between 2.1 and 2.4 V`.
-    pub fn words(self, data: &PlantData, unit: &impl Unit) -> String {
+    pub fn words(self, data: &PlantData, unit: &impl DiagnosisUnit) -> String {
         let ((name, label), [min, max]) = (self.signal(data), self.read(unit));
         let (label, [low, high]) =
             (if self.is_gain { &Label::default() } else { label }, outwards(min, max, self.is_gain));

@@ -3,11 +3,11 @@
 use zonodiag::Plant;
 use zonodiag::internal::{Output, UNEXPLAINED_ADVICE};
 
-use super::events::{Episode, Events, Moment};
+use super::events::{Episode, EventTime, Events};
 use super::excursions::Excursions;
 use super::headline::Naming;
-use super::sizes::Size;
-use zonodiag_host::Unit;
+use super::sizes::SizeBounds;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::{Account, Signals};
 use zonodiag_support::text::{counted, joined};
 
@@ -31,10 +31,10 @@ pub struct Telling {
 }
 
 /// A sentence for each mode that is left, if the data have narrowed its guaranteed bounds.
-fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
+fn sizes(plant: &Plant, left: &[usize], unit: &impl DiagnosisUnit) -> Vec<String> {
     let data = plant.data();
     let sentence = |&mode: &usize| {
-        let narrowed = Size::of(data, mode).into_iter().filter(|size| size.is_narrowed(data, size.read(unit)));
+        let narrowed = SizeBounds::of(data, mode).into_iter().filter(|size| size.is_narrowed(data, size.read(unit)));
         let words: Vec<_> = narrowed.map(|size| size.words(data, unit)).collect();
         (!words.is_empty()).then(|| format!("Under {}, {}.", data.modes[mode].name, words.join(", and ")))
     };
@@ -42,7 +42,7 @@ fn sizes(plant: &Plant, left: &[usize], unit: &impl Unit) -> Vec<String> {
 }
 
 impl Story {
-    pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl Unit) {
+    pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl DiagnosisUnit) {
         self.events.add(plant, signals, unit);
         self.excursions.add(plant.data(), signals);
         self.cut_short += unit.read(Output::CutShort) as u64;
@@ -64,7 +64,13 @@ impl Story {
     }
 
     /// The verdict and its details while the healthy mode is excluded.
-    fn faulty(&self, plant: &Plant, account: &Account, naming: &Naming, unit: &impl Unit) -> (String, Vec<String>) {
+    fn faulty(
+        &self,
+        plant: &Plant,
+        account: &Account,
+        naming: &Naming,
+        unit: &impl DiagnosisUnit,
+    ) -> (String, Vec<String>) {
         let (modes, Episode { detected, isolated, unexplained }) = (&plant.data().modes, &self.events.episode);
         let detected = detected.shown(account.origin);
         if let Some((moment, breach)) = unexplained {
@@ -144,7 +150,7 @@ impl Story {
     }
 
     /// `onset` is the run's time at which the likely fault began.
-    pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl Unit, onset: f64) -> Telling {
+    pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl DiagnosisUnit, onset: f64) -> Telling {
         let naming = Naming::read(plant.data(), unit);
         let is_faulty = unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Diagnosis) == -2.0;
         let (verdict, mut details) = match () {
@@ -172,7 +178,7 @@ impl Story {
             ));
         }
         details.extend(account.closing.iter().cloned());
-        let headline = naming.headline(plant.data(), &Moment::time_shown(onset, account.origin));
+        let headline = naming.headline(plant.data(), &EventTime::time_shown(onset, account.origin));
         Telling { headline, verdict, details, events: self.events.listed(account.origin) }
     }
 }

@@ -4,8 +4,8 @@ use anyhow::Result;
 use rayon::prelude::*;
 use zonodiag::Plant;
 
-use super::closed_loop::Rig;
-use super::fault_text::Choice;
+use super::closed_loop::ClosedLoop;
+use super::fault_text::FaultChoice;
 use super::simulation::Conditions;
 use super::trial::{Outcome, Tally, judge};
 use zonodiag_host::Fmu;
@@ -14,7 +14,7 @@ use zonodiag_support::progress::Progress;
 use zonodiag_support::text::{counted, rounded, seconds};
 
 /// A table of how soon each part was named, over the runs of all its modes, and how far the weights could be trusted.
-fn by_part(rig: &Rig, outcomes: &[(usize, Vec<Outcome>)]) -> String {
+fn by_part(rig: &ClosedLoop, outcomes: &[(usize, Vec<Outcome>)]) -> String {
     let names: Vec<_> = (0..rig.data.parts.len()).map(|part| part_name(rig.data, part)).collect();
     let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0).max(4);
     let mut table = row("part", width, &["proven", "mean", "likely", "mean"].map(String::from));
@@ -50,14 +50,14 @@ fn row(name: &str, width: usize, cells: &[String]) -> String {
 /// Runs each of `choices` with this many seeds.
 pub fn campaign(
     plant: &Plant,
-    rig: &Rig,
-    choices: &[Choice],
+    rig: &ClosedLoop,
+    choices: &[FaultChoice],
     conditions: &Conditions,
     runs: u64,
     progress: &dyn Progress,
 ) -> Result<String> {
     let (fmu, limit) = (Fmu::new(plant)?, conditions.samples);
-    let samples = |choice: &Choice| conditions.scenario(rig, choice, 0).onset + limit + 1;
+    let samples = |choice: &FaultChoice| conditions.scenario(rig, choice, 0).onset + limit + 1;
     progress.stage("Simulating", runs * choices.iter().map(samples).sum::<u64>());
     let width = plant.mode_names().map(str::len).max().unwrap_or(0);
     let mut outcomes = Vec::new();

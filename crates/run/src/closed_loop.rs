@@ -10,7 +10,7 @@ use zonodiag::{AppliedInput, InputFilter, Plant, Settings};
 use super::Hosting;
 use super::process::{Linear, Process};
 pub use super::scenario::{Place, Scenario, Upset};
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 
 /// A plant whose outputs or state have grown past this has run away.
 const RUNAWAY: f64 = 1e40;
@@ -18,7 +18,7 @@ const RUNAWAY: f64 = 1e40;
 const MEASURED_HOLD: u32 = 10;
 
 /// A plant, and what all its runs share.
-pub struct Rig<'a> {
+pub struct ClosedLoop<'a> {
     /// The plant's numbers.
     pub data: &'a PlantData,
     /// What the diagnoser must be given for this loop's wiring.
@@ -33,7 +33,7 @@ pub struct Rig<'a> {
 
 /// A run, as of its latest sample.
 pub struct Run<'a> {
-    rig: &'a Rig<'a>,
+    rig: &'a ClosedLoop<'a>,
     scenario: &'a Scenario,
     process: Box<dyn Process + 'a>,
     /// Moves the measured inputs.
@@ -58,7 +58,7 @@ pub struct Run<'a> {
     pub acted: DVector<f64>,
 }
 
-impl<'a> Rig<'a> {
+impl<'a> ClosedLoop<'a> {
     /// Wires `plant` to a diagnoser that has `settings`, apart from how it learns the command.
     pub fn new(plant: &'a Plant, settings: &Settings) -> Self {
         Self::around(plant, settings, None)
@@ -123,7 +123,7 @@ impl<'a> Rig<'a> {
 
 impl Run<'_> {
     /// Moves the plant to the next sample and gives that to `unit`.
-    pub fn step(&mut self, unit: &mut impl Unit) -> Result<()> {
+    pub fn step(&mut self, unit: &mut impl DiagnosisUnit) -> Result<()> {
         let (rig, sample) = (self.rig, self.samples);
         self.go_on()?;
         self.move_measured_inputs();

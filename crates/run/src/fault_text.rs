@@ -14,7 +14,7 @@ const KEYS: &str =
     "gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen or over:SECONDS";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Size {
+enum StatedSize {
     Gain,
     InputOffset,
     SensorGain,
@@ -25,11 +25,11 @@ enum Size {
 
 /// A mode, and those of its sizes that were given.
 #[derive(Clone, Default)]
-pub struct Choice {
+pub struct FaultChoice {
     /// The mode; 0 for healthy, and for a fault that the plant file does not list.
     pub mode: usize,
     /// Each a kind, an actuator or a sensor, and a value.
-    sizes: Vec<(Size, usize, f64)>,
+    sizes: Vec<(StatedSize, usize, f64)>,
     ramp: f64,
 }
 
@@ -84,7 +84,7 @@ fn items<'a>(text: &'a str, usual: &'a str) -> Result<Vec<(&'a str, Vec<f64>)>> 
 }
 
 /// Reads `NAME`, `NAME=NUMBER` or `NAME=KEY:NUMBER,...`. For a fault that the plant file lacks, NAME is `u[j]` or `y[i]`.
-pub fn fault(plant: &Plant, flag: &str) -> Result<Choice> {
+pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
     let (names, period): (Vec<_>, _) = (plant.mode_names().collect(), plant.sample_time());
     let (name, given) =
         flag.rsplit_once('=').filter(|_| !names.contains(&flag)).map_or((flag, None), |(n, g)| (n, Some(g)));
@@ -101,7 +101,7 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<Choice> {
             listed(&names)
         ),
     };
-    let mut choice = Choice { mode, ..Choice::default() };
+    let mut choice = FaultChoice { mode, ..FaultChoice::default() };
     for (key, values) in given.map_or(Ok(Vec::new()), |given| items(given, usual))? {
         let is_sensor = actuators.is_empty() && !sensors.is_empty();
         let (size, scale) = match key {
@@ -110,18 +110,18 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<Choice> {
                 choice.ramp = values[0] / period;
                 continue;
             }
-            "gain" if !is_sensor => (Size::Gain, 1.0),
-            "offset" if !is_sensor => (Size::InputOffset, 1.0),
-            "stuck" if !is_sensor => (Size::InputOffset, 1.0),
-            "gain" | "sensor_gain" => (Size::SensorGain, 1.0),
-            "offset" | "sensor_offset" | "stuck" => (Size::SensorOffset, 1.0),
-            "drift" => (Size::Drift, period),
-            "frozen" => (Size::Frozen, 1.0),
+            "gain" if !is_sensor => (StatedSize::Gain, 1.0),
+            "offset" if !is_sensor => (StatedSize::InputOffset, 1.0),
+            "stuck" if !is_sensor => (StatedSize::InputOffset, 1.0),
+            "gain" | "sensor_gain" => (StatedSize::SensorGain, 1.0),
+            "offset" | "sensor_offset" | "stuck" => (StatedSize::SensorOffset, 1.0),
+            "drift" => (StatedSize::Drift, period),
+            "frozen" => (StatedSize::Frozen, 1.0),
             _ => bail!("{} is no size of a fault; expected {KEYS}", listed(&[key])),
         };
         let (faulty, part, gain) = match size {
-            Size::Gain | Size::InputOffset => (&actuators, "faulty actuator", Size::Gain),
-            _ => (&sensors, "faulty sensor", Size::SensorGain),
+            StatedSize::Gain | StatedSize::InputOffset => (&actuators, "faulty actuator", StatedSize::Gain),
+            _ => (&sensors, "faulty sensor", StatedSize::SensorGain),
         };
         ensure!(
             !faulty.is_empty() && [1, faulty.len()].contains(&values.len()),
@@ -137,7 +137,7 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<Choice> {
     Ok(choice)
 }
 
-impl Choice {
+impl FaultChoice {
     /// A mode with none of its sizes given.
     pub fn of(mode: usize) -> Self {
         Self { mode, ..Self::default() }
@@ -163,7 +163,7 @@ impl Choice {
         }
         for &(size, index, value) in &self.sizes {
             match size {
-                Size::Frozen => frozen[index] = true,
+                StatedSize::Frozen => frozen[index] = true,
                 _ => lists[size as usize][index] = value,
             }
         }

@@ -7,10 +7,10 @@ use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
 use zonodiag::internal::spectral_radius;
 
-use super::closed_loop::{Rig, Scenario, Upset};
-use super::fault_text::{Choice, sizes};
+use super::closed_loop::{ClosedLoop, Scenario, Upset};
+use super::fault_text::{FaultChoice, sizes};
 use super::{Account, Signals, amount, signal_name};
-use zonodiag_host::Unit;
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::{counted, rounded, seconds};
 
@@ -30,7 +30,7 @@ pub struct Conditions {
 
 impl Conditions {
     /// The scenario of run number `run`.
-    pub fn scenario(&self, rig: &Rig, choice: &Choice, run: u64) -> Scenario {
+    pub fn scenario(&self, rig: &ClosedLoop, choice: &FaultChoice, run: u64) -> Scenario {
         let seed = self.seed.wrapping_add(run);
         let share = ChaCha8Rng::seed_from_u64(!seed).random_range(0.0..=1.0);
         let mut drawn = Scenario::new(rig.data, choice.mode, share, seed);
@@ -41,15 +41,15 @@ impl Conditions {
 }
 
 /// The healthy model's answer to the test input alone, under the rig's feedback if it has one.
-struct Footprint {
+struct InputEffect {
     state: DVector<f64>,
     moved: DVector<f64>,
     furthest: DVector<f64>,
     energy: f64,
 }
 
-impl Footprint {
-    fn add(&mut self, rig: &Rig, designed: &DVector<f64>, period: f64) {
+impl InputEffect {
+    fn add(&mut self, rig: &ClosedLoop, designed: &DVector<f64>, period: f64) {
         let (system, mut input) = (&rig.data.system, designed - &rig.data.limits.center);
         self.energy += input.norm_squared() * period;
         if let Some(feedback) = &rig.feedback {
@@ -60,7 +60,7 @@ impl Footprint {
         self.state = &system.a * &self.state + &system.b * input;
     }
 
-    fn tell(&self, rig: &Rig, is_bounded: bool) -> Option<String> {
+    fn tell(&self, rig: &ClosedLoop, is_bounded: bool) -> Option<String> {
         let each = rig.data.outputs.iter().enumerate().map(|(i, label)| {
             let limit = Some(rig.data.output_change[i]).filter(|limit| limit.is_finite());
             let allowed = limit.map_or(String::new(), |limit| format!(" (of {} allowed)", rounded(limit, 3)));
@@ -79,9 +79,9 @@ impl Footprint {
 }
 
 /// Runs `unit` in closed loop, and shows each sample to `watch`.
-pub fn simulate<U: Unit>(
+pub fn simulate<U: DiagnosisUnit>(
     plant: &Plant,
-    rig: &Rig,
+    rig: &ClosedLoop,
     scenario: &Scenario,
     samples: u64,
     unit: &mut U,
@@ -90,15 +90,15 @@ pub fn simulate<U: Unit>(
 ) -> Result<Account> {
     let (mut run, system, period) = (rig.launch(scenario)?, &rig.data.system, plant.sample_time());
     let [state, moved, furthest] = [system.a.nrows(), plant.outputs(), plant.outputs()].map(DVector::zeros);
-    let mut footprint = Footprint { state, moved, furthest, energy: 0.0 };
+    let mut effect = InputEffect { state, moved, furthest, energy: 0.0 };
     let is_bounded = rig.feedback.is_some() || spectral_radius(&system.a) <= 1.0 + 1e-6;
     progress.stage("Simulating", scenario.onset + samples + 1);
     while run.samples <= scenario.onset + samples && !run.has_run_away() {
         let time = run.samples as f64 * period;
         run.step(unit)?;
         run.go_on()?;
-        footprint.add(rig, &run.designed, period);
-        let moved = is_bounded.then_some(footprint.moved.as_slice());
+        effect.add(rig, &run.designed, period);
+        let moved = is_bounded.then_some(effect.moved.as_slice());
         watch(&Signals { time, y: run.y.as_slice(), u: Some(run.acted.as_slice()), moved }, unit)?;
         progress.advance(1);
     }
@@ -116,5 +116,5 @@ pub fn simulate<U: Unit>(
     let (what, samples) = (if rig.hosting.is_some() { "the FMU of " } else { "" }, counted(run.samples, "sample"));
     let source =
         format!("Simulated {what}{} for {samples} with {truth}{upsets}, seed {}.{ending}", plant.name(), scenario.seed);
-    Ok(Account { source: vec![source], closing: footprint.tell(rig, is_bounded).into_iter().collect(), origin: None })
+    Ok(Account { source: vec![source], closing: effect.tell(rig, is_bounded).into_iter().collect(), origin: None })
 }

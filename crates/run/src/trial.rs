@@ -3,8 +3,8 @@
 use anyhow::Result;
 use zonodiag::internal::Output;
 
-use super::closed_loop::{Rig, Scenario};
-use zonodiag_host::Unit;
+use super::closed_loop::{ClosedLoop, Scenario};
+use zonodiag_host::DiagnosisUnit;
 use zonodiag_support::progress::Progress;
 
 /// How one run went.
@@ -28,9 +28,9 @@ pub struct Outcome {
 
 /// Runs `scenario` until `limit` samples after its onset. `stop_early` ends it at isolation.
 pub fn judge(
-    rig: &Rig,
+    rig: &ClosedLoop,
     scenario: &Scenario,
-    unit: &mut impl Unit,
+    unit: &mut impl DiagnosisUnit,
     limit: u64,
     stop_early: bool,
     progress: &dyn Progress,

@@ -207,7 +207,7 @@ impl Sampler {
 impl Conditioner {
     fn of(conditioner: &conditioning::Conditioner) -> Self {
         let conditioning::Conditioner { phase, commands, outputs } = conditioner.clone();
-        let command = |conditioning::Command { held, integral, range, between }| Command {
+        let command = |conditioning::CommandFilter { held, integral, range, between }| Command {
             held,
             integral,
             range: range.map(|range| [range.min, range.max]),
@@ -227,7 +227,7 @@ impl Conditioner {
     }
 
     fn restored(self) -> conditioning::Conditioner {
-        let command = |Command { held, integral, range, between }| conditioning::Command {
+        let command = |Command { held, integral, range, between }| conditioning::CommandFilter {
             held,
             integral,
             range: range.map(|[min, max]| Interval { min, max }),

@@ -15,7 +15,7 @@ const MOST_OUTPUTS: usize = 6;
 pub struct Packed {
     states: usize,
     outputs: usize,
-    /// The parts of each [`Block`] in turn.
+    /// The parts of each [`Tile`] in turn.
     entries: Vec<f64>,
     /// For each sample, how many of its unknowns move the state and how many the residual.
     counts: Vec<[usize; 2]>,
@@ -24,7 +24,7 @@ pub struct Packed {
 }
 
 /// One sample's matrices, as columns.
-struct Block<'a, const S: usize, const O: usize> {
+struct Tile<'a, const S: usize, const O: usize> {
     a: &'a [[f64; S]; S],
     c: &'a [[f64; O]; S],
     /// `-K` and `T'`.
@@ -53,7 +53,7 @@ macro_rules! by_size {
     };
 }
 
-impl<'a, const S: usize, const O: usize> Block<'a, S, O> {
+impl<'a, const S: usize, const O: usize> Tile<'a, S, O> {
     fn length([moving, noise]: [usize; 2]) -> usize {
         (S + O) * (S + O) + moving * S + noise * O
     }
@@ -120,7 +120,7 @@ impl Packed {
         let moving = motion.as_ref().map_or([&start, &self.start], |motion| [motion.disturbance(), &motion.varying]);
         let (counts, before) = ([moving[0].nrows() + moving[1].nrows(), output_map.noise.nrows()], self.entries.len());
         self.counts.push(counts);
-        self.entries.resize(before + Block::<S, O>::length(counts), 0.0);
+        self.entries.resize(before + Tile::<S, O>::length(counts), 0.0);
         let mut rest = &mut self.entries[before..];
         let mut next = |length: usize| rest.split_off_mut(..length).unwrap_or_default();
         let a = next(S * S);
@@ -138,12 +138,12 @@ impl Packed {
         let mut is_zero = true;
         for (&counts, rows) in self.counts.iter().zip(rows.chunks_exact_mut(self.outputs)) {
             let (block, own);
-            (block, entries) = entries.split_at(Block::<S, O>::length(counts));
+            (block, entries) = entries.split_at(Tile::<S, O>::length(counts));
             (own, z) = z.split_at(counts[0] + counts[1]);
             is_zero = is_zero && own.iter().all(|value| *value == 0.0);
             let mut whitened = [0.0; O];
             if !is_zero {
-                let (block, (moving, noise)) = (Block::<S, O>::new(block, counts), own.split_at(counts[0]));
+                let (block, (moving, noise)) = (Tile::<S, O>::new(block, counts), own.split_at(counts[0]));
                 let moved = combined(combined([0.0; S], block.moving, moving), block.a, &error);
                 let residual = combined(combined([0.0; O], block.noise, noise), block.c, &moved);
                 error = combined(moved, block.gain, &residual);
@@ -158,9 +158,9 @@ impl Packed {
         let (mut entries, mut on_error) = (&self.entries[..], [0.0; S]);
         for (&counts, direction) in self.counts.iter().zip(direction.chunks_exact(self.outputs)).rev() {
             let (block, own);
-            (entries, block) = entries.split_at(entries.len() - Block::<S, O>::length(counts));
+            (entries, block) = entries.split_at(entries.len() - Tile::<S, O>::length(counts));
             (z, own) = z.split_at_mut(z.len() - counts[0] - counts[1]);
-            let (block, (moving, noise)) = (Block::<S, O>::new(block, counts), own.split_at_mut(counts[0]));
+            let (block, (moving, noise)) = (Tile::<S, O>::new(block, counts), own.split_at_mut(counts[0]));
             let direction: [f64; O] = std::array::from_fn(|i| direction.get(i).copied().unwrap_or(0.0));
             let on_residual = projected(projected([0.0; O], block.whitening, &direction), block.gain, &on_error);
             let on_moved = projected(on_error, block.c, &on_residual);

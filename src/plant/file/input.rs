@@ -8,7 +8,7 @@ use crate::solve::Vector;
 use crate::solve::limits::Limits;
 
 /// The fields of [`PlantData`](crate::plant::Parts) with these names.
-pub struct Inputs {
+pub struct InputTable {
     pub limits: Limits,
     pub measured: Vec<bool>,
     pub measured_range: Vec<Option<Interval>>,
@@ -17,7 +17,7 @@ pub struct Inputs {
     pub rate: Vec<f64>,
 }
 
-impl Inputs {
+impl InputTable {
     pub fn read(node: &Node, Sides { inputs, outputs, .. }: Sides, resting: &Vector) -> Result<Self, PlantError> {
         let table = node.table(&["radius", "center", "min", "max", "measured", "output_change", "rate"])?;
         let measured = table.get("measured").map_or(Ok(vec![false; inputs.0]), |node| measured(&node, inputs.0))?;

@@ -10,7 +10,7 @@ use super::node::{Node, Side, Table, line_at};
 use super::settings::{Domain, SETTINGS, Settings};
 use super::{Label, MAX_FILE_BYTES, Plant, PlantData, PlantError, calibration, checks, range};
 use crate::solve::Vector;
-use input::Inputs;
+use input::InputTable;
 use model::{Sides, Stated};
 
 const TOP_LEVEL: [&str; 14] = [
@@ -86,8 +86,8 @@ fn syntax_error(source: &str, error: &toml::de::Error) -> PlantError {
 fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData, PlantError> {
     let stated = Stated::read(root, sample_time)?;
     let Sides { states, inputs, outputs } = stated.sides;
-    let Inputs { limits, measured, measured_range, amplitude, output_change, rate } =
-        Inputs::read(&root.require("input")?, stated.sides, &stated.point[0])?;
+    let InputTable { limits, measured, measured_range, amplitude, output_change, rate } =
+        InputTable::read(&root.require("input")?, stated.sides, &stated.point[0])?;
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);

@@ -7,7 +7,7 @@ mod rewiring;
 mod timing;
 
 use anyhow::{Result, ensure};
-use fmu_build::{Binary, Experiment, System};
+use fmu_build::{Binary, Experiment, SspSystem};
 use zonodiag::Plant;
 
 use super::wiring::{PortNames, Wires};
@@ -148,7 +148,7 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     }
 
     let names = |ports: &[Option<Port>]| ports.iter().map(|port| Some(port.as_ref()?.name.clone())).collect();
-    let system = System {
+    let system = SspSystem {
         y: wires.y.iter().map(|port| port.name.clone()).collect(),
         u: names(&wires.u),
         u_applied: names(&wires.u_applied),

@@ -59,7 +59,7 @@ impl Steps {
 
 /// All that it takes to start an instance. Variables go by their value references.
 #[derive(Serialize, Deserialize)]
-pub struct Setup {
+pub struct RunSetup {
     pub library: PathBuf,
     pub resources: PathBuf,
     pub guid: String,
@@ -90,7 +90,7 @@ static CALLBACKS: Callbacks = Callbacks { logger: logger::print, allocate: callo
 pub struct Component {
     library: &'static Library,
     handle: Handle,
-    setup: Setup,
+    setup: RunSetup,
     calls: u64,
 }
 
@@ -112,7 +112,7 @@ fn succeeded(status: c_int, call: impl FnOnce() -> String) -> Result<()> {
 
 impl Component {
     /// Loads the library, and takes an instance through initialisation.
-    pub fn new(setup: Setup) -> Result<Self> {
+    pub fn new(setup: RunSetup) -> Result<Self> {
         // SAFETY: running this library is what the user asked for, and this process does nothing else.
         let library = unsafe { Library::new(&setup.library) }.context("the FMU's binary cannot be loaded")?;
         let mut this = Self { library: Box::leak(library.into()), handle: std::ptr::null_mut(), setup, calls: 0 };

@@ -11,7 +11,7 @@ use zonodiag_support::text::listed;
 
 /// A variable's type. An enumeration counts as an Integer.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum PortKind {
     Real,
     Integer,
     Boolean,
@@ -43,7 +43,7 @@ pub struct Port {
     /// Its value unless a host sets another, if that is a number or a Boolean.
     pub start: Option<f64>,
     pub(crate) reference: u32,
-    pub(crate) kind: Kind,
+    pub(crate) kind: PortKind,
     pub(crate) role: Role,
     /// Whether a host may give it a value before initialisation.
     pub(crate) is_settable: bool,
@@ -99,7 +99,7 @@ impl Attributes {
     }
 }
 
-fn port(variable: &Attributes, kind: Kind, typed: &Attributes, declared: Option<&Attributes>) -> Result<Port> {
+fn port(variable: &Attributes, kind: PortKind, typed: &Attributes, declared: Option<&Attributes>) -> Result<Port> {
     let name = variable.text("name").to_owned();
     let source = |key: &str| declared.filter(|_| typed.text(key).is_empty()).unwrap_or(typed);
     // Exporters write the largest double where there is no limit.
@@ -218,10 +218,10 @@ impl Description {
     ) -> Result<()> {
         let Some((parent_name, parent)) = open.last() else { return Ok(()) };
         let kind = match name {
-            "Real" => Some(Kind::Real),
-            "Integer" | "Enumeration" => Some(Kind::Integer),
-            "Boolean" => Some(Kind::Boolean),
-            "String" => Some(Kind::String),
+            "Real" => Some(PortKind::Real),
+            "Integer" | "Enumeration" => Some(PortKind::Integer),
+            "Boolean" => Some(PortKind::Boolean),
+            "String" => Some(PortKind::String),
             _ => None,
         };
         match (open.len(), parent_name.as_str(), name, kind) {

@@ -21,9 +21,9 @@ use anyhow::{Context, Result, bail, ensure};
 use fmu_build::{Archive, Binary, processor};
 
 pub(super) use component::Value;
-use component::{Setup, Steps};
+use component::{RunSetup, Steps};
 pub use description::{Description, Port};
-pub(super) use description::{Kind, Role};
+pub(super) use description::{PortKind, Role};
 pub use run::PlantRun;
 pub use worker::{WORKER_COMMAND, serve};
 use zonodiag_support::files::read_binary;
@@ -89,7 +89,12 @@ impl PlantFmu {
     }
 
     fn reals(&self, role: Role) -> Vec<Port> {
-        self.description.variables.iter().filter(|port| port.role == role && port.kind == Kind::Real).cloned().collect()
+        self.description
+            .variables
+            .iter()
+            .filter(|port| port.role == role && port.kind == PortKind::Real)
+            .cloned()
+            .collect()
     }
 
     /// Its Real inputs.
@@ -215,7 +220,7 @@ impl PlantFmu {
         let root = std::path::absolute(folder.path())?;
         let given = self.values.iter().map(|(port, value)| (port.reference, value.clone()));
         let references = |ports: &[Port]| ports.iter().map(|port| port.reference).collect();
-        let setup = Setup {
+        let setup = RunSetup {
             library: self.library(&root),
             resources: root.join("resources"),
             guid: description.guid.clone(),
@@ -241,13 +246,13 @@ fn value(port: &Port, text: &str) -> Result<Value> {
     };
     let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
     Ok(match (port.kind, text.trim()) {
-        (Kind::Real, _) => Value::Real(within(number.context("expected a finite number")?)?),
-        (Kind::Integer, text) => {
+        (PortKind::Real, _) => Value::Real(within(number.context("expected a finite number")?)?),
+        (PortKind::Integer, text) => {
             Value::Integer(within(text.parse::<i32>().ok().context("expected a whole number")?.into())? as i32)
         }
-        (Kind::Boolean, "true" | "1") => Value::Boolean(true),
-        (Kind::Boolean, "false" | "0") => Value::Boolean(false),
-        (Kind::Boolean, _) => bail!("expected true or false"),
-        (Kind::String, _) => Value::String(text.to_owned()),
+        (PortKind::Boolean, "true" | "1") => Value::Boolean(true),
+        (PortKind::Boolean, "false" | "0") => Value::Boolean(false),
+        (PortKind::Boolean, _) => bail!("expected true or false"),
+        (PortKind::String, _) => Value::String(text.to_owned()),
     })
 }

@@ -9,7 +9,7 @@ use std::{env, thread};
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Serialize;
 
-use super::component::{Setup, Steps};
+use super::component::{RunSetup, Steps};
 use super::worker::{self, MARK, Reply, WORKER_COMMAND};
 use zonodiag_support::scratch::Scratch;
 use zonodiag_support::text::{listed, seconds};
@@ -35,7 +35,7 @@ pub struct PlantRun {
 
 impl PlantRun {
     /// `names` are those of the outputs.
-    pub(super) fn new(folder: Arc<Scratch>, setup: Setup, names: Vec<String>) -> Result<Self> {
+    pub(super) fn new(folder: Arc<Scratch>, setup: RunSetup, names: Vec<String>) -> Result<Self> {
         let (printed, printer) = io::pipe()?;
         let mut command = Command::new(env::current_exe()?);
         // What the FMU writes into its working folder goes with the scratch folder.

@@ -1,6 +1,6 @@
 //! The process in which a plant's FMU runs, and the messages to and from it.
 //!
-//! The parent writes a [`Setup`] to the worker's standard input, and then batches of inputs, each with whether to step
+//! The parent writes a [`RunSetup`] to the worker's standard input, and then batches of inputs, each with whether to step
 //! after setting them. Each message gets one [`Reply`] on standard output, behind a mark that tells it from whatever
 //! the FMU prints there.
 
@@ -13,7 +13,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::component::{Component, Setup};
+use super::component::{Component, RunSetup};
 
 /// The first argument with which the executable must call [`serve`].
 pub const WORKER_COMMAND: &str = "step-plant-fmu";
@@ -78,7 +78,7 @@ fn watch(first_parent: Option<u32>) {
 
 fn work() -> Result<()> {
     let mut source = io::stdin().lock();
-    let setup: Setup = receive(&mut source)?;
+    let setup: RunSetup = receive(&mut source)?;
     let mut component = match watched(|| Component::new(setup).and_then(|new| Ok((new.outputs()?, new)))) {
         Ok((y, component)) => reply(vec![y], None).map(|()| component)?,
         Err(error) => return reply(Vec::new(), Some(error)),

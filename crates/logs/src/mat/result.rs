@@ -9,7 +9,7 @@ use crate::sheet::Head;
 use zonodiag_support::encoding;
 
 /// An array as a list of records: variables, or moments. `binTrans` files store each record as a column.
-struct Records<'a> {
+struct NameTable<'a> {
     index: usize,
     array: &'a Array,
     count: usize,
@@ -18,7 +18,7 @@ struct Records<'a> {
     steps: [usize; 2],
 }
 
-impl<'a> Records<'a> {
+impl<'a> NameTable<'a> {
     fn find(arrays: &'a [Array], name: &str, is_transposed: bool) -> Option<Self> {
         let (index, array) =
             arrays.iter().enumerate().find(|(_, array)| array.name == name && !array.values.is_empty())?;
@@ -49,8 +49,8 @@ fn unit(description: &str) -> &str {
 }
 
 pub fn signals(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
-    let is_transposed = Records::find(arrays, "Aclass", false).is_some_and(|class| class.text(3) == "binTrans");
-    let find = |name: &str| Records::find(arrays, name, is_transposed);
+    let is_transposed = NameTable::find(arrays, "Aclass", false).is_some_and(|class| class.text(3) == "binTrans");
+    let find = |name: &str| NameTable::find(arrays, name, is_transposed);
     let require = |name: &str| find(name).with_context(|| format!("this result file has nothing in `{name}`"));
     let mut head = Head { has_header: true, place: "the result's variables".into(), ..Head::default() };
     // The format's version 1.0 has one table and no aliases.
