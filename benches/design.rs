@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use first_step::{FirstStep, OPTIMA};
 use zonodiag::Solver;
-use zonodiag::internal::{DenseProblem, Quadratic, joint};
+use zonodiag::internal::design::{DenseProblem, Quadratic, joint};
 
 fn json(Quadratic { hessian, linear, constant }: &Quadratic) -> String {
     format!(r#"{{"hessian": {:?}, "linear": {:?}, "constant": {constant:?}}}"#, hessian.as_slice(), linear.as_slice())

@@ -11,7 +11,8 @@ use std::time::Instant;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Rehearsal, Zonotope};
+use zonodiag::internal::evidence::Rehearsal;
+use zonodiag::internal::plant::Zonotope;
 use zonodiag::{AppliedInput, Diagnoser, Plant, Sample};
 
 const REPEATS: usize = 5;

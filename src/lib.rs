@@ -62,33 +62,5 @@ pub use plant::settings::{
 pub use plant::{Plant, PlantError};
 pub use set::Interval;
 
-/// What this repository's packager, command, studies and tests need beyond the library's interface.
-/// It is not part of that interface and may change in any release.
 #[doc(hidden)]
-pub mod internal {
-    pub use crate::conditioning::{Conditioned, Conditioner};
-    pub use crate::design::constraint::GainSet;
-    pub use crate::design::{joint, passive};
-    pub use crate::evidence::ranking::{CLEAR_LEAD, Odds};
-    pub use crate::evidence::rehearsal::Rehearsal;
-    pub use crate::evidence::{log_student, student_weight};
-    pub use crate::fmi::variables::{Input, Kind, Output, Variable, variables};
-    pub use crate::fmi::{LOG_CATEGORIES, MODEL_IDENTIFIER, PLANT_RESOURCE, UNEXPLAINED_ADVICE, guid, resume_payload};
-    pub use crate::observer::Step;
-    pub use crate::observer::estimate::{Estimate, Innovation, lone_sample};
-    pub use crate::observer::model::Model;
-    pub use crate::plant::calibration::{Calibration, ErrorModel};
-    pub use crate::plant::log_form::LogForm;
-    pub use crate::plant::part::{Device, Part};
-    pub use crate::plant::settings::SETTINGS;
-    pub use crate::plant::system::System;
-    pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, PlantData, SIGMA_FACTOR, detectable};
-    pub use crate::set::{Containment, Zonotope};
-    pub use crate::solve::dense::{DenseProblem, Quadratic};
-    pub use crate::solve::{orthonormaliser, side_by_side, spectral_radius, stack};
-
-    /// The kind of fault that a value of the FMU's `likely_kind` stands for.
-    pub fn fault_kind(code: i32) -> Option<crate::FaultKind> {
-        crate::FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
-    }
-}
+pub mod internal;

@@ -3,8 +3,9 @@
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
-use zonodiag::internal::joint::{self, JointMember, OpenLoop};
-use zonodiag::internal::{Containment, Estimate, GainSet, Model, Output, lone_sample};
+use zonodiag::internal::design::joint::{self, JointMember, OpenLoop};
+use zonodiag::internal::design::{Containment, Estimate, GainSet, Model, lone_sample};
+use zonodiag::internal::fmi::Output;
 use zonodiag::{Diagnoser, Plant};
 use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::closed_loop::{ClosedLoop, Scenario};

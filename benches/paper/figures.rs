@@ -3,7 +3,7 @@
 use anyhow::Result;
 use plotters::coord::Shift;
 use plotters::prelude::*;
-use zonodiag::internal::Zonotope;
+use zonodiag::internal::plant::Zonotope;
 
 pub const RED: RGBColor = RGBColor(200, 50, 40);
 pub const ORANGE: RGBColor = RGBColor(240, 140, 40);

@@ -3,7 +3,8 @@
 use anyhow::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use zonodiag::internal::{Estimate, Model, Zonotope, lone_sample};
+use zonodiag::internal::design::{Estimate, Model, lone_sample};
+use zonodiag::internal::plant::Zonotope;
 use zonodiag::{Diagnoser, Diagnosis, Plant, Strategy};
 use zonodiag_run::closed_loop::{ClosedLoop, Run, Scenario};
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::env::consts::{ARCH, OS};
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::MODEL_IDENTIFIER;
+use zonodiag::internal::fmi::MODEL_IDENTIFIER;
 
 use crate::processor::{X86, X86_64, processor};
 

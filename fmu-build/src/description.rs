@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use zonodiag::Plant;
-use zonodiag::internal::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, SETTINGS, Variable, guid, variables};
+use zonodiag::internal::fmi::{Kind, LOG_CATEGORIES, MODEL_IDENTIFIER, Variable, guid, variables};
+use zonodiag::internal::plant::SETTINGS;
 
 use crate::xml::Element;
 use zonodiag_units::{BASE_NAMES, Unit};

@@ -2,7 +2,8 @@
 
 use quick_xml::escape::escape;
 use zonodiag::Plant;
-use zonodiag::internal::{Mode, Output, Part, UNEXPLAINED_ADVICE, Variable, variables};
+use zonodiag::internal::fmi::{Output, UNEXPLAINED_ADVICE, Variable, variables};
+use zonodiag::internal::plant::{Mode, Part};
 
 use crate::description::{TOOL, causality, spelled};
 

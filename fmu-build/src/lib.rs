@@ -12,7 +12,7 @@ mod xml;
 
 use anyhow::{Result, ensure};
 use zonodiag::Plant;
-use zonodiag::internal::PLANT_RESOURCE;
+use zonodiag::internal::fmi::PLANT_RESOURCE;
 
 pub use archive::{Archive, unpack};
 pub use binary::{Binary, platform};

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use zonodiag::Plant;
-use zonodiag::internal::{Input, Kind, Output, Variable, variables};
+use zonodiag::internal::fmi::{Input, Kind, Output, Variable, variables};
 
 use crate::description::{TOOL, causality};
 use crate::xml::Element;

@@ -7,7 +7,7 @@ use std::io::{Cursor, Write};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use zonodiag::internal::resume_payload;
+use zonodiag::internal::fmi::resume_payload;
 use zonodiag::{Diagnoser, Plant, Sample};
 use zonodiag_host::PlantFmu;
 use zonodiag_logs::{self as log, Columns, Recording};

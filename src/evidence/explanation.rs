@@ -61,6 +61,11 @@ impl FaultKind {
     }
 }
 
+/// The kind of fault that a value of the FMU's `likely_kind` stands for.
+pub fn fault_kind(code: i32) -> Option<FaultKind> {
+    FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
+}
+
 /// Where a size acts. The index is that of an input, an output or a state.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effect {

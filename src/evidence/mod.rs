@@ -18,8 +18,8 @@ mod setup;
 mod tests;
 mod uncertainty;
 
-pub use explanation::FaultKind;
 use explanation::Scatter;
+pub use explanation::{FaultKind, fault_kind};
 use hypothesis::{Measurement, OnsetHypothesis, Workspace};
 pub use hypothesis::{log_student, student_weight};
 use onsets::{LONGEST_SEARCH, Onsets};

@@ -16,8 +16,10 @@ pub mod trust_region;
 
 use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
 
-pub(crate) type Matrix = DMatrix<f64>;
-pub(crate) type Vector = DVector<f64>;
+/// A matrix of any size.
+pub type Matrix = DMatrix<f64>;
+/// A column of any length.
+pub type Vector = DVector<f64>;
 
 /// Eigenvalues and eigenvectors of a symmetric matrix; `None` if it is not finite.
 pub fn eigen(matrix: Matrix) -> Option<SymmetricEigen<f64, Dyn>> {

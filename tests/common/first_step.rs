@@ -1,8 +1,8 @@
 //! The first joint design on the paper's example, with the paper's stability constraint.
 
 use nalgebra::DVector;
-use zonodiag::internal::joint::{self, Design, JointMember, OpenLoop};
-use zonodiag::internal::{Estimate, GainSet, Model, lone_sample};
+use zonodiag::internal::design::joint::{self, Design, JointMember, OpenLoop};
+use zonodiag::internal::design::{Estimate, GainSet, Model, lone_sample};
 use zonodiag::{GainConstraint, Plant, Solver};
 
 /// `y[0]`, the best total excluding degree and its input, as a general multi-start solver found them.

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::spectral_radius;
+use zonodiag::internal::linalg::spectral_radius;
 
 /// The seven plants of `examples/plants`.
 pub fn examples() -> Vec<Plant> {

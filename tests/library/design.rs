@@ -3,9 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::joint::{self, JointMember, OpenLoop};
-use zonodiag::internal::passive::PassiveDesign;
-use zonodiag::internal::{Estimate, GainSet, Innovation, Model, Step, System, Zonotope, lone_sample};
+use zonodiag::internal::design::joint::{self, JointMember, OpenLoop};
+use zonodiag::internal::design::passive::PassiveDesign;
+use zonodiag::internal::design::{Estimate, GainSet, Innovation, Model, Step, lone_sample};
+use zonodiag::internal::plant::{System, Zonotope};
 use zonodiag::{Interval, Plant, Solver};
 
 use crate::first_step::{FirstStep, OPTIMA};

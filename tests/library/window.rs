@@ -2,7 +2,7 @@
 
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
 use nalgebra::DVector;
-use zonodiag::internal::{Mode, System, Zonotope};
+use zonodiag::internal::plant::{Mode, System, Zonotope};
 use zonodiag::{Diagnoser, Sample};
 use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 

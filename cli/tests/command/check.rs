@@ -136,7 +136,7 @@ fn under_the_saved_sequence_every_corner_run_is_decided_in_time() {
     .unwrap();
     let (system, modes) = (&plant.data().system, &plant.data().modes);
     for (case, mode) in (0..64).zip((0..3).cycle()) {
-        let corner = |set: &zonodiag::internal::Zonotope, bits: usize| {
+        let corner = |set: &zonodiag::internal::plant::Zonotope, bits: usize| {
             set.generators
                 .tr_mul(&nalgebra::DVector::from_fn(set.generators.nrows(), |g, _| [1.0, -1.0][bits >> (g % 2) & 1]))
         };

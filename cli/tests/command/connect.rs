@@ -41,7 +41,7 @@ fn inside(folder: &Folder, path: &[&str]) -> String {
 }
 
 fn plant_file(folder: &Folder) -> String {
-    inside(folder, &["resources/diagnoser.fmu", &format!("resources/{}", zonodiag::internal::PLANT_RESOURCE)])
+    inside(folder, &["resources/diagnoser.fmu", &format!("resources/{}", zonodiag::internal::fmi::PLANT_RESOURCE)])
 }
 
 /// The diagnoser's own FMU stands in for a plant whose ports have other names.

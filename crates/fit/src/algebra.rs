@@ -1,7 +1,6 @@
 //! Least squares on streams of rows, and other small tools of the fit.
 
-pub(super) type Matrix = nalgebra::DMatrix<f64>;
-pub(super) type Vector = nalgebra::DVector<f64>;
+pub use zonodiag::internal::linalg::{Matrix, Vector};
 
 /// Rows that are multiplied at once.
 const BATCH: usize = 128;

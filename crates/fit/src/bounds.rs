@@ -15,7 +15,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
-use zonodiag::internal::stack;
+use zonodiag::internal::linalg::stack;
 
 use super::algebra::{Matrix, Vector, beside, quantile, rms, solve};
 use super::model::InnovationsModel;

@@ -7,7 +7,8 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use zonodiag::internal::{CLEAR_LEAD, Calibration, Device, Odds, Rehearsal};
+use zonodiag::internal::evidence::{CLEAR_LEAD, Odds, Rehearsal};
+use zonodiag::internal::plant::{Calibration, Device};
 use zonodiag::{LikelyPart, Plant};
 
 use super::Subject;

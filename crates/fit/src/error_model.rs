@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use zonodiag::Plant;
-use zonodiag::internal::{ErrorModel, Rehearsal, log_student, student_weight};
+use zonodiag::internal::evidence::{Rehearsal, log_student, student_weight};
+use zonodiag::internal::plant::ErrorModel;
 
 use super::algebra::{Gram, Matrix, Vector, indices, regress};
 use super::record::{Record, Scale};
@@ -60,7 +61,7 @@ impl<'a> Regression<'a> {
             firsts.push(complete.clone().next().unwrap_or(0));
             places.extend(complete.map(|k| (number, k)));
             let commands = record.u.map_with_location(|j, _, u| u - plant.data().operating_point[0][j]);
-            signals.push(zonodiag::internal::stack(&[&commands, &errors.filled()]));
+            signals.push(zonodiag::internal::linalg::stack(&[&commands, &errors.filled()]));
         }
         let rows_for = |lags: usize| places.iter().filter(|(record, k)| *k >= firsts[*record] + lags).count();
         let fits = |&lags: &usize| lags * (inputs + outputs) <= (rows_for(lags) / BUDGET.0).min(BUDGET.1);

@@ -1,7 +1,7 @@
 //! From records to numbers: scales the signals, finds models and their bounds, and returns to the user's units.
 
 use anyhow::{Context, Result, ensure};
-use zonodiag::internal::spectral_radius;
+use zonodiag::internal::linalg::spectral_radius;
 
 use super::algebra::{Matrix, Vector, quantile};
 use super::arx::is_pure_feedback;

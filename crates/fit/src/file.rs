@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
-use zonodiag::internal::{Calibration, Label};
+use zonodiag::internal::plant::{Calibration, Label};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};

@@ -4,7 +4,7 @@
 //! too wide to find one. So the fit is tried with ever less of that cover, and then with ever narrower limits.
 
 use anyhow::{Result, bail, ensure};
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 
 use super::experiments::{InputLimits, experiments, pilot};
 use super::file::remarked;

@@ -27,7 +27,7 @@ mod tuning;
 
 use anyhow::Result;
 use zonodiag::Plant;
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 
 pub use calibration::Calibrated;
 pub use detection::{DetectionTrial, UpsetBudget};

@@ -4,7 +4,7 @@
 //! p[k] = C x[k] + D u[k] + level        x[k+1] = A x[k] + B u[k] + drift + K (y[k] - p[k])
 //! ```
 
-use zonodiag::internal::{spectral_radius, stack};
+use zonodiag::internal::linalg::{spectral_radius, stack};
 
 use super::algebra::{Gram, Matrix, Vector, beside, principal_axes, solve};
 use super::record::Record;

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 use zonodiag::{AppliedInput, Diagnoser, Diagnosis, Plant, Sample};
 
 use super::Record;

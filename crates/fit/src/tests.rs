@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 use zonodiag::{AppliedInput, Diagnoser, LikelyPart, Sample, Verdict};
 
 use super::algebra::{Matrix, Vector};

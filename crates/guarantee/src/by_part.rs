@@ -1,6 +1,6 @@
 //! The findings for each part, in words. Two parts are told apart if each mode of one is told from each mode of the other.
 
-use zonodiag::internal::Mode;
+use zonodiag::internal::plant::Mode;
 
 use super::Findings;
 use super::pairs::Answer;

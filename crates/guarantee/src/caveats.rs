@@ -1,7 +1,7 @@
 //! What a user should know about a plant file beside its guarantees.
 
 use zonodiag::Plant;
-use zonodiag::internal::{Mode, SIGMA_FACTOR, detectable};
+use zonodiag::internal::plant::{Mode, SIGMA_FACTOR, detectable};
 
 use super::allowed::Allowed;
 use super::separation::Behaviour;

@@ -4,7 +4,7 @@
 //! lies above that of every record of the other.
 
 use zonodiag::Interval;
-use zonodiag::internal::{System, Zonotope};
+use zonodiag::internal::plant::{System, Zonotope};
 
 use super::separation::{Behaviour, SeparationProblem};
 use super::solve::{Matrix, Vector};

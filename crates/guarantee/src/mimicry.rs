@@ -1,7 +1,7 @@
 //! Proofs for a given number of samples, by a rule with which the noise of one side mimics the other under every sequence.
 //! They need no branching, and so serve long sequences.
 
-use zonodiag::internal::stack;
+use zonodiag::internal::linalg::stack;
 
 use super::allowed::Allowed;
 use super::difference::Difference;

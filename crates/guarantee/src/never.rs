@@ -5,7 +5,8 @@
 //! up such answers hides any sequence for ever, if the answers to a lasting input stay within the bounds.
 
 use zonodiag::Interval;
-use zonodiag::internal::{System, stack};
+use zonodiag::internal::linalg::stack;
+use zonodiag::internal::plant::System;
 
 use super::allowed::Allowed;
 use super::record::{bounded, responses, sights};

@@ -1,7 +1,8 @@
 //! What a sequence alone adds to the healthy plant's outputs, in units of their `output_change`: while it runs, and for
 //! ever after if it is cut off at any sample.
 
-use zonodiag::internal::{PlantData, stack};
+use zonodiag::internal::linalg::stack;
+use zonodiag::internal::plant::PlantData;
 
 use super::solve::{Matrix, Vector};
 

@@ -1,7 +1,8 @@
 //! What can be said of each pair of modes by itself.
 
 use rayon::prelude::*;
-use zonodiag::internal::{Mode, PlantData, spectral_radius};
+use zonodiag::internal::linalg::spectral_radius;
+use zonodiag::internal::plant::{Mode, PlantData};
 
 use super::allowed::Allowed;
 use super::never::{self, Reason};

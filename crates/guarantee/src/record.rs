@@ -7,7 +7,7 @@
 //! with `z` and `h` in unit boxes. That is exact unless a sensor's gain is uncertain, and then it holds more.
 
 use zonodiag::Interval;
-use zonodiag::internal::System;
+use zonodiag::internal::plant::System;
 
 use super::allowed::Allowed;
 use super::separation::Behaviour;
@@ -68,7 +68,8 @@ impl RecordSet {
         let pushed = responses(&seen, b, &d.select_rows(outputs));
         let fresh = disturbance.generators.nrows();
         let disturbed = responses(&seen, &disturbance.generators.transpose(), &Matrix::zeros(outputs.len(), fresh));
-        let started = zonodiag::internal::stack(&seen.iter().collect::<Vec<_>>()) * initial.generators.transpose();
+        let started =
+            zonodiag::internal::linalg::stack(&seen.iter().collect::<Vec<_>>()) * initial.generators.transpose();
         let generators = started.iter().chain(&disturbed.as_slice()[..pushed.nrows() * samples * fresh]).copied();
         let noise = Matrix::from_iterator(pushed.nrows(), started.ncols() + samples * fresh, generators);
 

@@ -1,7 +1,7 @@
 //! Two sets of behaviours whose records an input has to keep apart.
 
 use zonodiag::Interval;
-use zonodiag::internal::{Mode, System};
+use zonodiag::internal::plant::{Mode, System};
 
 /// Where an interval is cut, as shares of the way from its nearer end.
 const CUTS: [f64; 5] = [0.0, 0.002, 0.03, 0.25, 1.0];

@@ -1,7 +1,7 @@
 //! The findings as sentences, and the sequence as CSV.
 
 use zonodiag::Interval;
-use zonodiag::internal::Mode;
+use zonodiag::internal::plant::Mode;
 
 use super::Findings;
 use super::advice::{Advice, Remedy};

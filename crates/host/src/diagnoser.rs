@@ -7,7 +7,8 @@ use std::sync::Mutex;
 use anyhow::{Context, Result, ensure};
 use libloading::Library;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use zonodiag::internal::{Input, Kind, Output, SETTINGS, Variable, guid, variables};
+use zonodiag::internal::fmi::{Input, Kind, Output, Variable, guid, variables};
+use zonodiag::internal::plant::SETTINGS;
 use zonodiag::{Plant, Settings};
 
 use super::unit::DiagnosisUnit;

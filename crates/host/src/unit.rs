@@ -1,7 +1,7 @@
 //! A diagnoser as a closed loop sees it, whether it runs inside an FMU or as a library.
 
 use anyhow::Result;
-use zonodiag::internal::Output;
+use zonodiag::internal::fmi::Output;
 use zonodiag::{Diagnoser, Sample};
 
 /// Takes samples and shows outputs.

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use zonodiag::Plant;
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 use zonodiag_units::{Conversion, Unit};
 
 use super::plant::Role;

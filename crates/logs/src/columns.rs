@@ -1,7 +1,7 @@
 //! Which column holds which signal, and how it is converted to that signal's unit.
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::{Label, LogForm};
+use zonodiag::internal::plant::{Label, LogForm};
 use zonodiag_units::Conversion;
 
 use super::calendar::is_stamp;

@@ -1,6 +1,6 @@
 //! Finding the headings that go by a signal's name.
 
-use zonodiag::internal::{Label, LogForm};
+use zonodiag::internal::plant::{Label, LogForm};
 use zonodiag_units::Conversion;
 
 use super::Columns;

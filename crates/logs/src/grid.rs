@@ -4,7 +4,7 @@
 //! command is unknown and so are the outputs: nothing is made up there.
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::{Conditioned, Conditioner};
+use zonodiag::internal::conditioning::{Conditioned, Conditioner};
 use zonodiag::{AppliedInput, InputFilter, Settings};
 
 use super::pace::{HOLE, Pace};

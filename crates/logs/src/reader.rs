@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, ensure};
-use zonodiag::internal::LogForm;
+use zonodiag::internal::plant::LogForm;
 
 use super::Columns;
 use super::columns::choose;

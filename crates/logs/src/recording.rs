@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use toml_edit::{Array, Value};
 use zonodiag::Settings;
-use zonodiag::internal::{Label, LogForm};
+use zonodiag::internal::plant::{Label, LogForm};
 
 use super::columns::Signal;
 use super::finder::{Expected, Finder, none_matches};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use zonodiag::Plant;
-use zonodiag::internal::Output;
+use zonodiag::internal::fmi::Output;
 
 use zonodiag_host::DiagnosisUnit;
 use zonodiag_logs::Origin;

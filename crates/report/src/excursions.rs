@@ -1,7 +1,7 @@
 //! How far the signals of a run went outside the plant file's `[range]`, in words.
 
 use zonodiag::Interval;
-use zonodiag::internal::PlantData;
+use zonodiag::internal::plant::PlantData;
 
 use zonodiag_run::{Signals, amount, signal_name};
 use zonodiag_support::text::rounded;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use plotters::prelude::*;
 use quick_xml::escape::escape;
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 
 use super::chart::{DARK, LIGHT, drawn};
 use super::trace::{Bucket, Span, Trace, hull};

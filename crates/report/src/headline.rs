@@ -1,6 +1,7 @@
 //! The one sentence to act on: which part, what is wrong with it, how much, since when, and how sure that is.
 
-use zonodiag::internal::{Label, Output, PlantData};
+use zonodiag::internal::fmi::Output;
+use zonodiag::internal::plant::{Label, PlantData};
 use zonodiag::{FaultKind, LikelyPart};
 
 use zonodiag_host::DiagnosisUnit;
@@ -57,7 +58,7 @@ impl Naming {
             is_out_of_range: is(Output::OutOfRange),
             left: numbers.clone().filter(|&part| is(Output::PartConsistent(part))).collect(),
             weights: numbers.map(|part| unit.read(Output::PartWeight(part))).collect(),
-            kind: zonodiag::internal::fault_kind(unit.read(Output::LikelyKind) as i32),
+            kind: zonodiag::internal::evidence::fault_kind(unit.read(Output::LikelyKind) as i32),
             size: unit.read(Output::LikelySize),
         }
     }

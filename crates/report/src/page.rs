@@ -3,7 +3,8 @@
 use anyhow::Result;
 use quick_xml::escape::escape;
 use zonodiag::Plant;
-use zonodiag::internal::{Label, Output};
+use zonodiag::internal::fmi::Output;
+use zonodiag::internal::plant::Label;
 
 use super::chart::{self, Layer, Style};
 use super::sizes::SizeBounds;

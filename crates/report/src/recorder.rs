@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use zonodiag::Plant;
-use zonodiag::internal::{Input, Output, Variable, variables};
+use zonodiag::internal::fmi::{Input, Output, Variable, variables};
 
 use super::page::Report;
 use super::story::Story;

@@ -1,7 +1,8 @@
 //! How large a fault is: the bounds on its gains and offsets, and those bounds in words.
 
 use zonodiag::Interval;
-use zonodiag::internal::{Label, Output, PlantData};
+use zonodiag::internal::fmi::Output;
+use zonodiag::internal::plant::{Label, PlantData};
 
 use zonodiag_host::DiagnosisUnit;
 use zonodiag_run::{amount, signal_name};

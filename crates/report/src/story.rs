@@ -1,7 +1,7 @@
 //! The verdict of a whole run, in words.
 
 use zonodiag::Plant;
-use zonodiag::internal::{Output, UNEXPLAINED_ADVICE};
+use zonodiag::internal::fmi::{Output, UNEXPLAINED_ADVICE};
 
 use super::events::{Episode, EventTime, Events};
 use super::excursions::Excursions;

@@ -4,7 +4,9 @@ use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Output, PlantData, spectral_radius};
+use zonodiag::internal::fmi::Output;
+use zonodiag::internal::linalg::spectral_radius;
+use zonodiag::internal::plant::PlantData;
 use zonodiag::{AppliedInput, InputFilter, Plant, Settings};
 
 use super::Hosting;

@@ -1,7 +1,7 @@
 //! Faults and upsets as the user types them, and as a sentence gives them back.
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::{Mode, PlantData};
+use zonodiag::internal::plant::{Mode, PlantData};
 use zonodiag::{Interval, Plant};
 
 use super::scenario::{Place, Scenario, Upset};

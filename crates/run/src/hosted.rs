@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::Conditioner;
+use zonodiag::internal::conditioning::Conditioner;
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
 
 use super::process::Process;

@@ -11,7 +11,7 @@ mod sensitivity;
 pub mod simulation;
 pub mod trial;
 
-use zonodiag::internal::Label;
+use zonodiag::internal::plant::Label;
 
 pub use hosted::{Hosting, LEAST_TELLING_GAIN};
 use zonodiag_logs::Origin;

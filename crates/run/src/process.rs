@@ -6,7 +6,7 @@ use anyhow::Result;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{PlantData, SIGMA_FACTOR, System, Zonotope};
+use zonodiag::internal::plant::{PlantData, SIGMA_FACTOR, System, Zonotope};
 
 use super::scenario::{Place, Scenario};
 

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 use zonodiag::Interval;
-use zonodiag::internal::PlantData;
+use zonodiag::internal::plant::PlantData;
 
 /// A sensor that may read anything is given an offset of this many times what its bounds allow in one sample.
 const LARGE_OFFSET: f64 = 10.0;

@@ -5,7 +5,7 @@ use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::spectral_radius;
+use zonodiag::internal::linalg::spectral_radius;
 
 use super::closed_loop::{ClosedLoop, Scenario, Upset};
 use super::fault_text::{FaultChoice, sizes};

@@ -1,7 +1,7 @@
 //! Judging runs: how soon the true mode was isolated, at what cost, and whether anything said was wrong.
 
 use anyhow::Result;
-use zonodiag::internal::Output;
+use zonodiag::internal::fmi::Output;
 
 use super::closed_loop::{ClosedLoop, Scenario};
 use zonodiag_host::DiagnosisUnit;

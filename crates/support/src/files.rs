@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 use zonodiag::Plant;
-use zonodiag::internal::MAX_FILE_BYTES;
+use zonodiag::internal::plant::MAX_FILE_BYTES;
 
 use crate::encoding;
 use crate::scratch::Listing;

@@ -1,7 +1,7 @@
 //! Finding the plant's signals among the columns of a log or the ports of an FMU.
 
 use anyhow::{Result, bail, ensure};
-use zonodiag::internal::{Device, Label, PlantData};
+use zonodiag::internal::plant::{Device, Label, PlantData};
 
 use crate::text::{counted, listed};
 

@@ -3,7 +3,7 @@
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, constraint, microlp, variable};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::{Mode, Zonotope};
+use zonodiag::internal::plant::{Mode, Zonotope};
 use zonodiag::{Interval, Plant};
 
 use crate::solve::{Matrix, Vector};

@@ -9,7 +9,7 @@ use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
-use zonodiag::internal::spectral_radius;
+use zonodiag::internal::linalg::spectral_radius;
 
 use crate::PlantFmu;
 use crate::wiring::Wires;
