@@ -24,7 +24,7 @@ const UNCONSTRAINED_SLACK: f64 = 1e6;
 pub struct GainSet {
     /// The most that `|(L - K) S^(1/2)|_F` may be, where the paper's set does not apply.
     radius: f64,
-    /// For each law, the paper's stability set if that is asked for and not empty.
+    /// For the dynamics of each mode, the paper's stability set if that is asked for and not empty.
     stable: Vec<Option<StableGains>>,
 }
 

@@ -30,12 +30,12 @@ const GRADIENT_STEPS: usize = 2;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.3, 0.08];
 /// A plan must be better by this share to replace another, so that rounding decides nothing.
 const WORTHWHILE: f64 = 1e-4;
-/// A plan is given up if the guard changes an input by more than this share of its reach.
+/// A plan is given up if the safety filter changes an input by more than this share of its reach.
 const OFF_COURSE: f64 = 0.2;
 
-/// A round that wants a verdict is planned for this many horizons, then left to the patrol for as long, and so on.
+/// A round that wants a verdict is planned for this many horizons, then left to the periodic excitation for as long, and so on.
 const STINT: usize = 4;
-/// If an output has a limit, the patrol does better at detection. It then comes first, for this many stints.
+/// If an output has a limit, the periodic excitation does better at detection. It then comes first, for this many stints.
 const PATROLLED_STINTS: usize = 3;
 
 /// The cost is only a model. If plans have excluded nothing for the first of these many samples, each input swings as
@@ -65,7 +65,7 @@ pub struct Planner {
     /// The latest inputs applied in this round, oldest first.
     pub(super) applied: VecDeque<Vector>,
     pub(super) feedback: Option<FeedbackEstimate>,
-    /// How far each wave of the patrol has got; empty if it is not under way.
+    /// How far each wave of the periodic excitation has got; empty if it is not under way.
     pub(super) phases: Vec<usize>,
     /// The samples that this round has been probed for; once it is not monitoring, since the last exclusion.
     pub(super) probed: u32,
@@ -195,7 +195,7 @@ impl Planner {
         Vector::from_fn(trail.last.len(), |a, _| self.plan[a * horizon + self.age - 1])
     }
 
-    /// Whether this sample is left to the patrol. That knows nothing of a controller that pushes back.
+    /// Whether this sample is left to the periodic excitation. That knows nothing of a controller that pushes back.
     fn patrols(&self, model: &Model, setup: &Lookahead, task: &Task) -> bool {
         let stint = self.probed as usize / (STINT * setup.horizon());
         let is_planned = if setup.lookouts.count() > 0 {

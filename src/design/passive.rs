@@ -15,7 +15,7 @@ use crate::solve::{Matrix, Vector, eigen};
 /// Singular values of `C` below this share of the largest count as zero.
 const FLAT: f64 = 1e-7;
 
-/// The design, prepared for each law of a model.
+/// The design, prepared for the dynamics of each mode.
 #[derive(Clone, Debug)]
 pub struct PassiveDesign(Vec<Axes>);
 

@@ -10,7 +10,7 @@ use crate::plant::output_change::OutputChangeBound;
 use crate::solve::Matrix;
 use crate::solve::kernel::{add_scaled, column_of};
 
-/// The share of `output_change` that a plan uses, so that the guard seldom has to step in.
+/// The share of `output_change` that a plan uses, so that the safety filter seldom has to step in.
 const PLANNED: f64 = 0.998;
 /// An input turns round if less than this share of its move fits.
 const BLOCKED: f64 = 0.5;
@@ -21,7 +21,7 @@ const LAGS_PER_OUTPUT: usize = 3;
 /// The outputs and lags that are followed.
 #[derive(Clone, Debug)]
 pub struct Lookouts {
-    /// Where each lies in the footprint's tables.
+    /// Where each lies in the tables of the bound on `output_change`.
     rows: Vec<usize>,
     /// Column `j` holds their values, sample after sample, for a pulse on input `j`.
     pulses: Matrix,
@@ -38,7 +38,7 @@ pub struct Shaper<'a> {
     values: Vec<f64>,
 }
 
-/// The entry of a footprint's table that lies `samples` after `row`, or the last of that output.
+/// The entry of a table of the bound on `output_change` that lies `samples` after `row`, or the last of that output.
 fn later(table: &[f64], outputs: usize, row: usize, samples: usize) -> f64 {
     table[(row + samples * outputs).min(table.len() - outputs + row % outputs)]
 }

@@ -63,7 +63,7 @@ pub struct ScaledDynamics {
     /// Its place in [`Model::scaled_dynamics`].
     pub index: usize,
     pub dynamics: Dynamics,
-    /// The sight of sound sensors when no output is missing.
+    /// The output map of sound sensors when no output is missing.
     pub output_map: Arc<OutputMap>,
     /// Each input that shows through `D`, and how many samples late.
     pub feeds: Vec<(usize, usize)>,

@@ -71,7 +71,7 @@ impl Observer {
         test
     }
 
-    /// Whether the window is just the latest sample, and the view already shows a solution for it.
+    /// Whether the window is just the latest sample, and the innovation already shows a solution for it.
     fn explains_lone_sample(&self, model: &Model, sample: u64) -> bool {
         self.anchors[0].0 == sample
             && !model.mode_models[self.mode].is_constant

@@ -36,7 +36,7 @@ pub struct OutputChangeBound {
     steps: Vec<f64>,
 }
 
-/// The outlook from one state, if the input is at rest.
+/// The free response from one state, if the input is at rest.
 pub struct FreeResponse {
     /// The outputs, sample after sample.
     pub outputs: Vector,
@@ -49,7 +49,7 @@ impl PlantData {
         self.rate.iter().zip(&self.limits.reach).map(|(rate, reach)| (rate * sample_time / reach).min(2.0)).collect()
     }
 
-    /// The footprint in the user's units, or why `output_change` cannot be promised.
+    /// The bound in the user's units, or why `output_change` cannot be promised.
     pub(crate) fn output_bound(&self, sample_time: f64) -> Result<Option<OutputChangeBound>, PlantError> {
         OutputChangeBound::new(self, &self.system, &Vector::from_element(self.outputs.len(), 1.0), sample_time)
     }
@@ -63,7 +63,7 @@ impl PlantData {
 }
 
 impl OutputChangeBound {
-    /// The footprint on `system`, in which each output counts in multiples of its `scale`. `None` if the test input
+    /// The bound on `system`, in which each output counts in multiples of its `scale`. `None` if the test input
     /// reaches no output that has a limit.
     pub fn new(
         data: &PlantData,

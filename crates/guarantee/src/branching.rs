@@ -1,8 +1,8 @@
-//! Branch and bound over all sequences of one length, for the least norm of one that wins every contest.
+//! Branch and bound over all sequences of one length, for the least norm of one that solves every separation problem.
 //!
-//! Where no input changes its sign, a contest's ratio is convex in the sequence. In a simplex it therefore lies below
+//! Where no input changes its sign, a problem's ratio is convex in the sequence. In a simplex it therefore lies below
 //! the plane through its values at the corners, and a sequence that wins has that plane at 1 or more. The nearest such
-//! sequence bounds the simplex from below. The simplex is then cut in two for the contest that this sequence loses
+//! sequence bounds the simplex from below. The simplex is then cut in two for the problem that this sequence fails
 //! worst, across the edge along which its ratio bends most. So only the facets near the answer are ever met.
 //!
 //! A constant gain breaks that convexity. Each simplex fixes it at one value, which can only lower the bound, and takes
@@ -36,7 +36,7 @@ pub struct BranchOutcome {
     pub bound: f64,
 }
 
-/// Where the ratios are convex: the signs of the inputs, and for each contest its constant gains and their values.
+/// Where the ratios are convex: the signs of the inputs, and for each problem its constant gains and their values.
 #[derive(Clone)]
 struct Region {
     inside: Vector,
@@ -48,7 +48,7 @@ struct Region {
 /// A sequence, followed by a 1 so that affine functions of it are products.
 struct Corner {
     point: Vector,
-    /// For each contest an upper bound on its ratio here, and as a column a plane that lies below it in the region.
+    /// For each problem an upper bound on its ratio here, and as a column a plane that lies below it in the region.
     ratios: Vector,
     planes: Matrix,
 }
@@ -166,7 +166,7 @@ impl Tree<'_, '_> {
         }))
     }
 
-    /// An upper bound on a contest's ratio, and the values of its constant gains that give it. Infinite if it has none.
+    /// An upper bound on a problem's ratio, and the values of its constant gains that give it. Infinite if it has none.
     fn best_values(&mut self, separation: usize, x: &Vector) -> (f64, Vec<(usize, f64)>) {
         let difference = &self.part.differences[separation];
         if difference.constant_gains().next().is_none() {
@@ -255,8 +255,8 @@ impl Tree<'_, '_> {
 }
 
 impl Cell {
-    /// The ends of the edge to cut, and how far along it. That is where the contest's planes at its ends meet, on the
-    /// edge where they lie furthest below the chord. Without a contest or a bend, it is the middle of a long edge.
+    /// The ends of the edge to cut, and how far along it. That is where the problem's planes at its ends meet, on the
+    /// edge where they lie furthest below the chord. Without a problem or a bend, it is the middle of a long edge.
     fn edge(&self, separation: Option<usize>) -> ([usize; 2], f64) {
         let edges = || (0..self.corners.len()).flat_map(|i| (0..i).map(move |j| [i, j]));
         let weight = |[i, j]: [usize; 2]| self.shares[i].max(0.0) * self.shares[j].max(0.0);
@@ -278,7 +278,7 @@ impl Cell {
     }
 }
 
-/// As columns: the affine functions that give each corner's share, and for each contest the plane through its ratios at
+/// As columns: the affine functions that give each corner's share, and for each problem the plane through its ratios at
 /// the corners, less 1. `None` if the simplex is too thin for the arithmetic.
 fn planes_through(corners: &[Rc<Corner>]) -> Option<(Matrix, Matrix)> {
     let to_shares =

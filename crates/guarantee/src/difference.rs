@@ -1,4 +1,4 @@
-//! The records of one side of a contest less those of the other. A sequence tells the sides apart if this set leaves out
+//! The records of one side of a problem less those of the other. A sequence tells the sides apart if this set leaves out
 //! zero.
 //!
 //! Its *ratio* is how many times their bounds the initial state, the disturbance and the noise would need to bring zero

@@ -92,7 +92,7 @@ impl<'a> Findings<'a> {
         self.optimum.best.is_some()
     }
 
-    /// The question for the pairs that `is_asked` picks, and the samples in which each contest has been won alone.
+    /// The question for the pairs that `is_asked` picks, and the samples in which each problem has been solved alone.
     fn question(&self, effort: f64, is_asked: impl Fn(&ModePair) -> bool) -> (Question<'a>, Vec<usize>) {
         let asked = self.pairs.iter().filter(|pair| is_asked(pair));
         let length = |pair: &ModePair| pair.sequence().map_or(usize::MAX, |sequence| sequence.samples);

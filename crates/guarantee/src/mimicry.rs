@@ -10,8 +10,8 @@ use super::separation::SeparationProblem;
 use super::solve::policy::PolicyProblem;
 use super::solve::{Matrix, Vector};
 
-/// Whether no allowed sequence of this many samples wins the contest, with at most this `norm` on the inputs that the
-/// contest hangs on. At most `share` of the effort is spent.
+/// Whether no allowed sequence of this many samples solves the separation problem, with at most this `norm` on the inputs that the
+/// problem hangs on. At most `share` of the effort is spent.
 pub fn is_lost(
     separation: &SeparationProblem,
     allowed: &Allowed,
@@ -52,7 +52,7 @@ pub fn is_lost(
     policy.share <= 1.0
 }
 
-/// The entries of a sequence that the contest hangs on.
+/// The entries of a sequence that the problem hangs on.
 pub fn entries(separation: &SeparationProblem, allowed: &Allowed, samples: usize) -> Vec<usize> {
     let matters: Vec<_> = allowed.driven.iter().map(|&input| separation.hangs_on(input)).collect();
     (0..samples * allowed.width()).filter(|entry| matters[entry % allowed.width()]).collect()

@@ -1,4 +1,4 @@
-//! Proofs that no sequence of any length wins a contest.
+//! Proofs that no sequence of any length solves a separation problem.
 //!
 //! The difference of the two sides is a linear system, which the test input pushes and the bounded unknowns push back.
 //! Suppose that they can answer a pulse so that the outputs stay at zero, and the state is zero after some lags. Adding
@@ -22,7 +22,7 @@ const TAIL_SAMPLES: usize = 3000;
 /// Beside the largest entry of its row, an effect this small is rounding.
 const ROUNDING: f64 = 1e-10;
 
-/// Why a contest cannot be won.
+/// Why a separation problem has no solution.
 #[derive(Clone, PartialEq)]
 pub enum Reason {
     /// The same gains and offsets belong to both sides.

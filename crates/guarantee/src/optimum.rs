@@ -6,7 +6,7 @@ use super::mimicry::{entries, is_lost};
 use super::search::{Question, Sequence};
 use super::separation::SeparationProblem;
 
-/// Rules of mimicry are sought for this many of the hardest contests, each with this share of the effort left.
+/// Rules of mimicry are sought for this many of the hardest problems, each with this share of the effort left.
 const HARDEST: usize = 3;
 const RULE_SHARE: f64 = 0.2;
 const NORM_BISECTIONS: usize = 6;
@@ -27,14 +27,14 @@ struct Prover<'a, 'b> {
     question: &'a Question<'a>,
     /// A part of the question whose sets are exact.
     part: Question<'a>,
-    /// The contests from the hardest on, each with the samples in which it has been won alone.
+    /// The problems from the hardest on, each with the samples in which it has been solved alone.
     ranked: Vec<(&'a SeparationProblem<'a>, usize)>,
     effort: Effort<'b>,
     optimum: Optimum,
 }
 
 impl Optimum {
-    /// Improves `best` and bounds it. `lengths` has, for each contest, the samples in which it has been won alone.
+    /// Improves `best` and bounds it. `lengths` has, for each problem, the samples in which it has been solved alone.
     pub fn of(question: &Question, lengths: &[usize], best: Option<Sequence>, longest: usize, effort: Effort) -> Self {
         let mut ranked: Vec<_> = question.separations.iter().zip(lengths.iter().copied()).collect();
         ranked.sort_by_key(|(_, length)| std::cmp::Reverse(*length));
@@ -83,7 +83,7 @@ impl Prover<'_, '_> {
         }
     }
 
-    /// Contests that hang on different inputs each need an energy of their own, and those add up.
+    /// Problems that hang on different inputs each need an energy of their own, and those add up.
     fn bound_norm(&mut self) {
         let (Some(Sequence { samples, x }), allowed) = (&self.optimum.best, &self.question.allowed) else { return };
         let share = RULE_SHARE / if self.is_small(*samples) { 100.0 } else { 2.5 };

@@ -86,7 +86,7 @@ pub fn compare<'a>(
     (pairs, longest)
 }
 
-/// The operations of one step of the search for one contest: the stacked outputs squared times their generators, and
+/// The operations of one step of the search for one problem: the stacked outputs squared times their generators, and
 /// the nearest sequence.
 fn step_work(data: &PlantData, samples: usize) -> f64 {
     let system = &data.system;

@@ -1,6 +1,6 @@
-//! The search for a sequence that wins every contest, and for one of less energy.
+//! The search for a sequence that solves every separation problem, and for one of less energy.
 //!
-//! For a fixed sequence, a linear program gives each contest its best direction. For fixed directions, the sequences that
+//! For a fixed sequence, a linear program gives each problem its best direction. For fixed directions, the sequences that
 //! win form a convex set, and the nearest one is the cheapest. The search alternates between the two from several
 //! starts. It is a heuristic: only a certificate accepts a sequence, and only a proof rules one out.
 
@@ -29,7 +29,7 @@ const FOLLOWING: f64 = 2e8;
 const POLISHING: f64 = 3.0;
 const ROUNDS: usize = 25;
 
-/// Which contests one sequence has to win, and within which limits.
+/// Which problems one sequence has to solve, and within which limits.
 #[derive(Clone)]
 pub struct Question<'a> {
     pub separations: Vec<SeparationProblem<'a>>,
@@ -47,7 +47,7 @@ pub struct Posed<'a> {
     pub left: Cell<f64>,
 }
 
-/// A sequence, a direction for each contest, and the smallest ratio along them.
+/// A sequence, a direction for each problem, and the smallest ratio along them.
 #[derive(Clone)]
 pub struct SearchAttempt {
     pub x: Vector,
@@ -110,7 +110,7 @@ impl Posed<'_> {
             .map(|(_, item)| item)
     }
 
-    /// A sequence that wins every contest, if one is found.
+    /// A sequence that solves every separation problem, if one is found.
     pub fn find(&self, hints: &[&Vector]) -> Option<Sequence> {
         self.affordable(self.starts(hints, FOLLOWING)).find_map(|start| self.certified(&self.raised(start)))
     }
@@ -148,7 +148,7 @@ impl Posed<'_> {
         self.certified(&best?)
     }
 
-    /// The attempt's sequence, if it is allowed and a certificate holds for every contest.
+    /// The attempt's sequence, if it is allowed and a certificate holds for every problem.
     pub fn certified(&self, attempt: &SearchAttempt) -> Option<Sequence> {
         let (Question { separations, allowed, .. }, x) = (self.question, &attempt.x);
         let commands = allowed.commands(&allowed.rest, x, self.samples);

@@ -86,7 +86,7 @@ impl<'a> SeparationProblem<'a> {
         (separations.into_iter().flat_map(pieces).collect(), lingering)
     }
 
-    /// The contest with one side's first uncertain sensor gain cut into pieces, if that is constant. A record's set is
+    /// The problem with one side's first uncertain sensor gain cut into pieces, if that is constant. A record's set is
     /// tighter for a narrower gain, so the pieces are narrowest where the sides come closest.
     fn pieces(self, side: usize) -> Vec<Self> {
         let (own, rival) = (&self.0[side], &self.0[1 - side]);
@@ -122,7 +122,7 @@ impl<'a> SeparationProblem<'a> {
         (0..self.0[0].sensor_gains.len()).filter(|&i| !self.0.iter().any(|side| side.is_blind(i))).collect()
     }
 
-    /// A part of this contest, with the sensors' gains fixed where the sides come closest. What fails for a part fails
+    /// A part of this problem, with the sensors' gains fixed where the sides come closest. What fails for a part fails
     /// for the whole.
     pub fn with_fixed_sensors(&self) -> Self {
         let [mut one, mut other] = self.0.clone();

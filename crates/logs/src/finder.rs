@@ -44,7 +44,7 @@ impl<'a> Finder<'a> {
     pub fn new(headings: &'a [Heading]) -> Self {
         let spelled = |spell: fn(&Heading) -> &str| headings.iter().map(|heading| spell(heading).to_owned()).collect();
         let spellings =
-            [spelled(|h| &h.text), spelled(|h| &h.name), spelled(|h| h.suffixed().map_or("", |data| data.0))];
+            [spelled(|h| &h.text), spelled(|h| &h.name), spelled(|h| h.suffixed().map_or("", |pieces| pieces.0))];
         Self { headings, spellings }
     }
 
@@ -102,7 +102,7 @@ impl<'a> Finder<'a> {
         // A capital T is a temperature, unless it comes in a unit of time.
         let is_short = |&i: &usize| {
             let Heading { name, unit, unit_below, .. } = &self.headings[i];
-            let name = self.headings[i].suffixed().map_or(name.as_str(), |data| data.0);
+            let name = self.headings[i].suffixed().map_or(name.as_str(), |pieces| pieces.0);
             name.rsplit('.').next() == Some("t")
                 || [unit, unit_below].iter().any(|unit| Conversion::between(unit, "s").is_ok())
         };

@@ -75,7 +75,8 @@ pub fn stated(heading: &Heading, name: &str, unit: &str) -> Result<String> {
     let is_name = !is_known(&heading.unit) && squashed(name).ends_with(&squashed(&heading.unit)) && heading.unit != "-";
     let is_stem =
         |stem: &str| squashed(stem) == squashed(name) || stem.ends_with(|c: char| c.is_ascii_digit() || c == ']');
-    let suffix = heading.suffixed().filter(|(stem, _)| is_stem(stem)).map(|data| data.1).or(heading.suffix_like(unit));
+    let suffix =
+        heading.suffixed().filter(|(stem, _)| is_stem(stem)).map(|pieces| pieces.1).or(heading.suffix_like(unit));
     let suffix = suffix.filter(|_| {
         heading.name != name && !unit.is_empty() && heading.unit.is_empty() && heading.unit_below.is_empty()
     });

@@ -88,8 +88,8 @@ fn uncommented(line: &[u8]) -> &[u8] {
 fn names(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
     let (line, mut names) = (uncommented(line), Vec::<String>::new());
     let is_open = |name: &str| name.matches(['[', '(']).count() > name.matches([']', ')']).count();
-    let data = cells(line, delimiter, 0);
-    for part in &data {
+    let pieces = cells(line, delimiter, 0);
+    for part in &pieces {
         match names.last_mut() {
             Some(last) if last.len() < 300 && (is_open(last) || delimiter == b' ' && part.starts_with(['[', '('])) => {
                 *last = format!("{last}{}{part}", char::from(delimiter));
@@ -102,7 +102,7 @@ fn names(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
         let apart: Vec<_> = text.split("  ").map(trimmed).filter(|name| !name.is_empty()).map(String::from).collect();
         return if apart.len() == width || apart.len() > 2 && apart.len() + 1 == width { apart } else { names };
     }
-    if names.last().is_some_and(|last| is_open(last)) { data } else { names }
+    if names.last().is_some_and(|last| is_open(last)) { pieces } else { names }
 }
 
 /// The delimiter that finds the most numbers, the first line from which such rows follow each other, and its width.
