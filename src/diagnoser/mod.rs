@@ -191,7 +191,8 @@ impl State {
         if let Some((latest, past)) = self.history.latest_command().zip(past.as_ref()).filter(|_| !self.is_after_gap) {
             latest.clone_from(past);
         }
-        self.history.push(model, SampleRecord { y: y.component_div(&model.output_scale), command: coming.clone() });
+        self.history
+            .push(model.memory(), SampleRecord { y: y.component_div(&model.output_scale), command: coming.clone() });
         self.is_after_gap = false;
         if model.settings.input_delay > 0 {
             note_own_command(model, &mut self.history, &self.verdict.input);

@@ -60,7 +60,7 @@ pub struct Innovation {
 /// The equations of `mode` for a lone sample with the scaled outputs `y` and the command `input`. It serves studies.
 pub fn lone_sample(model: &Model, mode: usize, y: &Vector, input: &Vector) -> (MeasurementEquation, Transition) {
     let (mode_model, mut history) = (&model.mode_models[mode], History::default());
-    history.push(model, SampleRecord { y: y.clone(), command: Command::held(input.clone()) });
+    history.push(model.memory(), SampleRecord { y: y.clone(), command: Command::held(input.clone()) });
     let hypothesis = Hypothesis { model, mode_model, onset: 0, ranges: &mode_model.ranges, parameters: &[] };
     (hypothesis.measurement(&history, 0, None), hypothesis.transition(&history, 0, None))
 }

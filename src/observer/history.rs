@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use super::model::Model;
 use crate::solve::Vector;
 
 /// What the actuators were told over one sample interval.
@@ -43,10 +42,10 @@ impl Command {
 }
 
 impl History {
-    /// Adds the next sample and drops what no window reaches.
-    pub fn push(&mut self, model: &Model, record: SampleRecord) {
+    /// Adds the next sample and drops all but the last `memory` samples.
+    pub fn push(&mut self, memory: u64, record: SampleRecord) {
         self.records.push_back(record);
-        if self.records.len() as u64 > model.memory() {
+        if self.records.len() as u64 > memory {
             self.records.pop_front();
             self.first += 1;
         }

@@ -26,6 +26,18 @@ pub struct UpsetBudget {
     pub span: usize,
 }
 
+/// A choice, and what it gives on the data.
+pub struct Tuning {
+    /// The factor on the smallest bounds that explain the fitted stretches.
+    pub margin: f64,
+    /// The upsets that are allowed.
+    pub budget: UpsetBudget,
+    /// For each input, what losses of gain were seen. Empty for a measured one.
+    pub detection_trials: Vec<Vec<DetectionTrial>>,
+    /// Lower is better.
+    pub(super) cost: f64,
+}
+
 /// What became of one loss of gain, put into the held-out stretches at several onsets.
 #[derive(Clone, Debug)]
 pub struct DetectionTrial {

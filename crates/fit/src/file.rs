@@ -6,8 +6,7 @@ use zonodiag::internal::plant::{Calibration, Label};
 
 use super::Subject;
 use super::algebra::{Matrix, Vector};
-use super::detection::DetectionTrial;
-use super::tuning::Tuning;
+use super::detection::{DetectionTrial, Tuning};
 use zonodiag_support::text::rounded;
 
 /// Significant digits of the model. A slow plant's behaviour lies in the last ones of `A`.

@@ -30,13 +30,12 @@ use zonodiag::Plant;
 use zonodiag::internal::plant::Label;
 
 pub use calibration::Calibrated;
-pub use detection::{DetectionTrial, UpsetBudget};
+pub use detection::{DetectionTrial, Tuning, UpsetBudget};
 pub use file::FittedModel;
 pub use fmu::{FmuOptions, from_fmu};
 pub use logs::from_logs;
 pub use quality::{Errors, Quality};
 pub use record::Record;
-pub use tuning::Tuning;
 
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;

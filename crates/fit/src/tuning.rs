@@ -4,7 +4,7 @@
 use anyhow::{Context, Result};
 
 use super::Fit;
-use super::detection::{DetectionTrial, HealthyModeTest, UpsetBudget, most_within, slowness};
+use super::detection::{HealthyModeTest, Tuning, UpsetBudget, most_within, slowness};
 use super::file::FittedModel;
 use super::quality::Quality;
 use super::record::Record;
@@ -25,18 +25,6 @@ const SHORT: f64 = 500.0;
 const WORTHWHILE: f64 = 0.03;
 /// Noise bounds wider by some share are worth delays longer by this part of it: they let a real sensor's bad spells pass.
 const TOLERANCE: f64 = 0.15;
-
-/// A choice, and what it gives on the data.
-pub struct Tuning {
-    /// The factor on the smallest bounds that explain the fitted stretches.
-    pub margin: f64,
-    /// The upsets that are allowed.
-    pub budget: UpsetBudget,
-    /// For each input, what losses of gain were seen. Empty for a measured one.
-    pub detection_trials: Vec<Vec<DetectionTrial>>,
-    /// Lower is better.
-    cost: f64,
-}
 
 /// A model with its bounds, and the margins and upsets that keep the data quiet.
 struct Candidate {

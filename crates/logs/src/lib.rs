@@ -2,7 +2,7 @@
 //!
 //! | Step | Files |
 //! |---|---|
-//! | bytes to headings and cells | `sheet`, over `table` and `layout` for text, and `mat` |
+//! | bytes to headings and cells | `formats` opens a `sheet`: `table` and `layout` for text, or `mat` |
 //! | which column is which signal, in what unit | `heading`, `finder`, `columns` |
 //! | cells to numbers and seconds | `number`, `calendar`, `rows` |
 //! | each row's own time and command | `pace`, `reader` |
@@ -13,6 +13,7 @@
 mod calendar;
 mod columns;
 mod finder;
+mod formats;
 mod grid;
 mod heading;
 mod layout;
@@ -86,7 +87,7 @@ pub fn read_with_progress(
     mut take: impl Take,
 ) -> Result<LogAccount> {
     let expected = Expected { inputs: &plant.data().inputs, outputs: &plant.data().outputs, form: plant.log_form() };
-    let opened = sheet::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
+    let opened = formats::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
     let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
     let waits_for_command = reader.late_u && plant.data().modes.iter().any(|mode| mode.system.d.amax() > 0.0);

@@ -10,12 +10,13 @@ use zonodiag::internal::plant::{Label, LogForm};
 
 use super::columns::Signal;
 use super::finder::{Expected, Finder, none_matches};
+use super::formats;
 use super::grid::{Grid, Rules, Sample};
 use super::heading::is_known;
 use super::pace::Pace;
 use super::reader::Reader;
 use super::rows::{Row, RowParser, TimeColumn};
-use super::sheet::{self, Head};
+use super::sheet::Head;
 use super::{Columns, number};
 use zonodiag_support::text::listed;
 
@@ -125,7 +126,7 @@ impl Recording {
         let nothing = Expected { inputs: &[], outputs: &[], form: &LogForm::default() };
         let known =
             like.map_or(nothing, |like| Expected { inputs: &like.inputs, outputs: &like.outputs, form: &like.form });
-        let opened = sheet::open(File::open(path)?, &|headings| Finder::new(headings).recognised(columns, &known))?;
+        let opened = formats::open(File::open(path)?, &|headings| Finder::new(headings).recognised(columns, &known))?;
         let mut columns = Columns { interpolate: true, ..columns.clone() };
         let (inputs, outputs, measured) = match like {
             Some(like) => {

@@ -1,12 +1,10 @@
 //! What every kind of log file comes down to: headings, and rows of cells.
 
 use std::borrow::Cow;
-use std::io::{Cursor, Read};
 
 use anyhow::Result;
 
 use super::heading::Heading;
-use super::{mat, table};
 
 /// This many first rows show which column is the time.
 pub const PREVIEW_ROWS: usize = 50;
@@ -45,19 +43,4 @@ impl Head {
     pub fn numbered(width: usize) -> Vec<Heading> {
         (1..=width).map(|number| Heading::new(&number.to_string())).collect()
     }
-}
-
-/// Opens a log of any kind. `recognised` counts the signals that a line would name if it were the header.
-pub fn open<'a>(
-    mut source: impl Read + 'a,
-    recognised: &dyn Fn(&[Heading]) -> usize,
-) -> Result<(Head, Box<dyn Sheet + 'a>)> {
-    let mut start = Vec::new();
-    source.by_ref().take(mat::SIGNATURE_BYTES).read_to_end(&mut start)?;
-    let version = mat::version(&start);
-    let whole = Cursor::new(start).chain(source);
-    Ok(match version {
-        Some(version) => mat::open(whole, version).map(|(head, sheet)| (head, Box::new(sheet) as _))?,
-        None => table::open(whole, recognised).map(|(head, sheet)| (head, Box::new(sheet) as _))?,
-    })
 }

@@ -3,6 +3,7 @@
 pub mod campaign;
 pub mod closed_loop;
 pub mod fault_text;
+mod feed;
 mod hosted;
 mod process;
 pub mod replay;

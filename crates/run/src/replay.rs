@@ -5,8 +5,9 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use zonodiag::{AppliedInput, Diagnoser, Diagnosis, InputFilter, Plant, Sample};
+use zonodiag::{Diagnoser, Diagnosis, Plant};
 
+use super::feed::{diagnoser, feed};
 use super::sensitivity::Stretch;
 use super::{Account, Signals, signal_name};
 use zonodiag_logs::{self as log, Columns};
@@ -36,23 +37,6 @@ pub fn open(path: &Path, what: &str, progress: &dyn Progress) -> io::Result<File
     let file = File::open(path)?;
     progress.stage(what, file.metadata()?.len());
     Ok(file)
-}
-
-fn diagnoser(plant: &Plant) -> Result<Diagnoser> {
-    let mut settings = plant.settings().clone();
-    (settings.applied_input, settings.input_filter) = (AppliedInput::Coming, InputFilter::None);
-    Ok(Diagnoser::with_settings(plant, &settings)?)
-}
-
-/// Gives `diagnoser` a sample of a log. A discrete model's bounds cover what a mean command leaves out.
-pub(super) fn feed(diagnoser: &mut Diagnoser, plant: &Plant, sample: &log::Sample) -> Result<()> {
-    let given = Sample::new(&sample.y).present(&sample.present).applied(&sample.u).excite(false);
-    let is_moving = plant.is_continuous() && sample.spread.iter().any(|spread| *spread > 0.0);
-    diagnoser.step(if is_moving { given.spread(&sample.spread) } else { given })?;
-    if !sample.u_known {
-        diagnoser.lose_track();
-    }
-    Ok(())
 }
 
 fn finding(diagnoser: &Diagnoser) -> Finding {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 use zonodiag::{Diagnoser, Plant};
 
-use super::replay::feed;
+use super::feed::feed;
 use super::scenario::output_bounds;
 use super::{amount, signal_name};
 use zonodiag_logs::Sample;
