@@ -8,8 +8,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use zonodiag::internal::evidence::{CLEAR_LEAD, Odds, Rehearsal};
-use zonodiag::internal::plant::{Calibration, Device};
+use zonodiag::internal::plant::Calibration;
 use zonodiag::{LikelyPart, Plant};
+use zonodiag_run::WrittenFault;
 
 use super::Subject;
 use super::error_model::{Fold, learn};
@@ -40,39 +41,15 @@ pub struct Calibrated {
     pub right: usize,
 }
 
-/// A fault that is written into a record.
-#[derive(Clone, Copy)]
-enum Written {
-    /// The record of a halved actuator is one whose commands are twice as large.
-    Halved(usize),
-    /// By this much.
-    Offset(usize, f64),
-    /// By this much in all.
-    Drift(usize, f64),
-}
-
-impl Written {
-    fn device(self) -> Device {
-        match self {
-            Self::Halved(j) => Device::Actuator(j),
-            Self::Offset(i, _) | Self::Drift(i, _) => Device::Sensor(i),
-        }
-    }
-
-    /// The evidence for each part at each sample of `watched` that has a warning, if the fault begins with it.
-    fn watch(self, mut rehearsal: Rehearsal, record: &Record, watched: Range<usize>) -> Vec<Option<Odds>> {
-        let take = |k: usize| {
-            let [mut u, mut y] = record.sample(k).map(<[f64]>::to_vec);
-            match self {
-                Self::Halved(j) => u[j] *= 2.0,
-                Self::Offset(i, size) => y[i] += size,
-                Self::Drift(i, size) => y[i] += size * (k - watched.start) as f64 / watched.len() as f64,
-            }
-            rehearsal.step(&u, &y);
-            rehearsal.odds()
-        };
-        watched.clone().map(take).collect()
-    }
+/// The evidence for each part at each sample of `watched` that has a warning, if `fault` begins with it.
+fn watch(fault: WrittenFault, mut rehearsal: Rehearsal, record: &Record, watched: Range<usize>) -> Vec<Option<Odds>> {
+    let take = |(age, k): (usize, usize)| {
+        let [mut u, mut y] = record.sample(k).map(<[f64]>::to_vec);
+        fault.apply(age, &mut u, &mut y);
+        rehearsal.step(&u, &y);
+        rehearsal.odds()
+    };
+    watched.enumerate().map(take).collect()
 }
 
 /// The records as the diagnoser will see them. An FMU's have no noise yet, and get it at its stated bounds.
@@ -120,16 +97,19 @@ fn written_faults(
 ) -> Vec<(usize, Vec<Option<Odds>>)> {
     let fresh = Rehearsal::new(plant, Calibration { errors: Some(fold.model.clone()), ..calibration.clone() });
     let sizes = Scale::of(records, |record| &record.y).deviation;
-    let sensors = sizes.iter().enumerate().flat_map(|(i, &size)| [Written::Offset(i, size), Written::Drift(i, -size)]);
-    let part_of = |fault: Written| plant.data().parts.iter().position(|part| part.device == Some(fault.device()));
-    let faults = (0..plant.inputs()).map(Written::Halved).chain(sensors);
+    let sensors = sizes
+        .iter()
+        .enumerate()
+        .flat_map(|(i, &size)| [WrittenFault::Offset(i, size), WrittenFault::Drift(i, -size / WRITTEN.0 as f64)]);
+    let part_of = |fault: WrittenFault| plant.data().parts.iter().position(|part| part.device == Some(fault.device()));
+    let faults = (0..plant.inputs()).map(|j| WrittenFault::Gain(j, 0.5)).chain(sensors);
     let faults: Vec<_> = faults.filter_map(|fault| Some((part_of(fault)?, fault))).collect();
     let (mut stretches, mut runs) = (fold.stretches.clone(), Vec::new());
     stretches.sort_by_key(|(_, stretch)| std::cmp::Reverse(stretch.len()));
     for (number, stretch) in stretches.into_iter().take(WRITTEN.1).filter(|(_, stretch)| stretch.len() > LEAD_IN) {
         let (record, onset) = (&records[number], stretch.start + stretch.len() / 4);
         let (before, watched) = (led_in(&fresh, record, onset), onset..stretch.end.min(onset + WRITTEN.0));
-        runs.extend(faults.iter().map(|(part, fault)| (*part, fault.watch(before.clone(), record, watched.clone()))));
+        runs.extend(faults.iter().map(|(part, fault)| (*part, watch(*fault, before.clone(), record, watched.clone()))));
     }
     runs
 }

@@ -6,12 +6,13 @@ use std::ops::Range;
 use anyhow::Result;
 use rayon::prelude::*;
 use zonodiag::{AppliedInput, Diagnoser, Onset, Plant, Sample, Strategy, Verdict};
+use zonodiag_run::WrittenFault;
 
 use super::algebra::{quantile, rms};
 use super::record::{Record, values};
 
 /// The losses of gain that are tried, largest first.
-const LOSSES: [f64; 7] = [1.0, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05];
+const LOSSES: [f64; 7] = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05];
 /// The most onsets at which each is tried.
 const ONSETS: usize = 8;
 /// The delay, in samples, that a loss counts as if it goes unseen.
@@ -88,19 +89,21 @@ impl HealthyModeTest {
     }
 
     /// The samples of `range` that break the bounds, each with whether it raises an alarm. After one it starts afresh.
-    /// `alter` may change each sample's command.
+    /// It may have a `fault` from some sample on.
     fn breaks_in<'a>(
         &'a self,
         record: &'a Record,
         range: Range<usize>,
-        alter: impl Fn(usize, &mut [f64]) + 'a,
+        fault: Option<(WrittenFault, usize)>,
     ) -> impl Iterator<Item = (usize, bool)> + 'a {
         let mut diagnoser = self.fresh.clone();
         range.filter_map(move |k| {
-            let (mut u, y) = (record.u.column(k).into_owned(), record.y.column(k));
+            let [mut u, mut y] = record.sample(k).map(<[f64]>::to_vec);
+            if let Some((fault, onset)) = fault.filter(|(_, onset)| k >= *onset) {
+                fault.apply(k - onset, &mut u, &mut y);
+            }
             let (present, y): (Vec<_>, Vec<_>) =
                 y.iter().map(|&y| if y.is_nan() { (false, 0.0) } else { (true, y) }).unzip();
-            alter(k, u.as_mut_slice());
             let sample = Sample::new(&y).present(&present);
             let Verdict { upset, fault_detected, .. } =
                 *diagnoser.step(sample.applied(u.as_slice()).excite(false)).ok()?;
@@ -115,16 +118,15 @@ impl HealthyModeTest {
     pub fn breaks(&self, records: &[Record]) -> Vec<Vec<usize>> {
         records
             .par_iter()
-            .map(|record| self.breaks_in(record, 0..record.samples(), |_, _| ()).map(|(k, _)| k).collect())
+            .map(|record| self.breaks_in(record, 0..record.samples(), None).map(|(k, _)| k).collect())
             .collect()
     }
 
     /// The samples from `onset` until the healthy mode goes, if actuator `j` has this loss from then on.
     fn delay(&self, (record, onset): (&Record, usize), j: usize, loss: f64) -> Option<usize> {
-        // To a linear model, a command that is larger by some share looks the same as an output that lacks that share.
-        let alter = |k, u: &mut [f64]| u[j] *= if k >= onset { 1.0 + loss } else { 1.0 };
+        let fault = Some((WrittenFault::Gain(j, 1.0 - loss), onset));
         let range = onset.saturating_sub(self.window / 2)..record.samples().min(onset + self.span);
-        self.breaks_in(record, range, alter).find(|&(k, is_alarm)| is_alarm && k >= onset).map(|(k, _)| k - onset)
+        self.breaks_in(record, range, fault).find(|&(k, is_alarm)| is_alarm && k >= onset).map(|(k, _)| k - onset)
     }
 
     /// The samples at which a loss of actuator `j` may be tried: within the held-out stretches if `held`, and where its

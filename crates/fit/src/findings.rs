@@ -92,7 +92,7 @@ impl Fit {
         let name = self.numbers.subject.input(j);
         let Some(least) = detection_trials.iter().rfind(|trial| trial.is_visible()) else {
             return format!(
-                "- even a total loss of {name} mostly went unseen. It needs larger commands, a sensor nearer to it, or \
+                "- even a loss of 90% in {name} mostly went unseen. It needs larger commands, a sensor nearer to it, or \
                  data over a range in which the plant is more linear."
             );
         };

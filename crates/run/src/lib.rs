@@ -11,10 +11,12 @@ mod scenario;
 mod sensitivity;
 pub mod simulation;
 pub mod trial;
+mod written;
 
 use zonodiag::internal::plant::Label;
 
 pub use hosted::{Hosting, LEAST_TELLING_GAIN};
+pub use written::WrittenFault;
 use zonodiag_logs::Origin;
 
 /// The plant's side of one sample.

@@ -1,15 +1,16 @@
 //! What a log in which no fault was found could not have shown. Its last stretch is replayed with faults of several
-//! sizes written into it: a command divided by a gain is the record of an actuator with that gain.
+//! sizes written into it.
 
 use std::collections::VecDeque;
 
 use anyhow::Result;
 use rayon::prelude::*;
+use zonodiag::internal::plant::Device;
 use zonodiag::{Diagnoser, Plant};
 
 use super::feed::feed;
 use super::scenario::output_bounds;
-use super::{amount, signal_name};
+use super::{WrittenFault, amount, signal_name};
 use zonodiag_logs::Sample;
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::{counted, rounded};
@@ -25,12 +26,6 @@ const WINDOWS: usize = 2;
 const SETTLING: u64 = 10;
 /// At most this many actuators and sensors are tried.
 const MOST_PARTS: usize = 12;
-
-#[derive(Clone, Copy)]
-enum Part {
-    Actuator(usize),
-    Sensor(usize),
-}
 
 /// The last samples of a log, in up to two pieces, each with the diagnoser as it was before it.
 pub struct Stretch<'a> {
@@ -60,14 +55,16 @@ impl<'a> Stretch<'a> {
         self.pieces.iter().flat_map(|piece| &piece.1)
     }
 
-    fn is_detected(&self, part: Part, size: f64) -> Result<bool> {
+    fn is_detected(&self, part: Device, size: f64) -> Result<bool> {
+        let fault = match part {
+            Device::Actuator(j) => WrittenFault::Gain(j, 1.0 - size / 100.0),
+            Device::Sensor(i) => WrittenFault::Offset(i, size),
+        };
         let mut diagnoser = self.pieces[0].0.clone();
         for mut sample in self.samples().cloned() {
-            match part {
-                Part::Actuator(j) => {
-                    [&mut sample.u, &mut sample.spread].into_iter().for_each(|u| u[j] /= 1.0 - size / 100.0)
-                }
-                Part::Sensor(i) => sample.y[i] += size,
+            fault.apply(0, &mut sample.u, &mut sample.y);
+            if let WrittenFault::Gain(j, gain) = fault {
+                sample.spread[j] /= gain;
             }
             feed(&mut diagnoser, self.plant, &sample)?;
             if diagnoser.verdict().fault_detected {
@@ -78,11 +75,11 @@ impl<'a> Stretch<'a> {
     }
 
     /// A line about the largest size that goes unseen and the smallest that does not.
-    fn limit(&self, part: Part) -> Result<String> {
+    fn limit(&self, part: Device) -> Result<String> {
         let data = self.plant.data();
         let (name, what, sizes, shown): (_, _, _, &dyn Fn(f64) -> String) = match part {
-            Part::Actuator(j) => (signal_name("u", j, &data.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%")),
-            Part::Sensor(i) => {
+            Device::Actuator(j) => (signal_name("u", j, &data.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%")),
+            Device::Sensor(i) => {
                 let (label, bound) = (&data.outputs[i], output_bounds(data)[i]);
                 let sizes = OFFSETS.map(|times| rounded(times * bound, 2).parse().unwrap_or(0.0));
                 (signal_name("y", i, label), "a sudden offset", sizes, &move |offset| {
@@ -110,8 +107,8 @@ impl<'a> Stretch<'a> {
         if count == 0 {
             return Ok(vec!["The log is too short to say what could have been seen in it.".into()]);
         }
-        let actuators = (0..plant.inputs()).filter(|&j| !plant.data().measured[j]).map(Part::Actuator);
-        let tried: Vec<_> = actuators.chain((0..plant.outputs()).map(Part::Sensor)).take(MOST_PARTS).collect();
+        let actuators = (0..plant.inputs()).filter(|&j| !plant.data().measured[j]).map(Device::Actuator);
+        let tried: Vec<_> = actuators.chain((0..plant.outputs()).map(Device::Sensor)).take(MOST_PARTS).collect();
         progress.stage("Trying what could have been seen", tried.len() as u64);
         let lines = tried
             .par_iter()
