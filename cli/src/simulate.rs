@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use zonodiag::{Onset, Plant};
-use zonodiag_host::Fmu;
+use zonodiag_host::{Fmu, PlantFmu};
 use zonodiag_run::campaign::campaign;
 use zonodiag_run::closed_loop::{ClosedLoop, Place, Scenario, Upset};
 use zonodiag_run::fault_text::{FaultChoice, fault, upset};
@@ -107,7 +107,8 @@ fn cautions(rig: &ClosedLoop, choice: &FaultChoice, scenario: &Scenario) -> Vec<
     rig.hosting.iter().flat_map(|hosting| hosting.notes.clone()).chain(cautions).collect()
 }
 
-fn hosting(plant: &Plant, arguments: &Arguments, choice: &FaultChoice, upsets: &[Upset]) -> Result<Option<Hosting>> {
+/// The plant's FMU, if the loop is to be closed around one.
+fn plant_fmu(plant: &Plant, arguments: &Arguments, choice: &FaultChoice, upsets: &[Upset]) -> Result<Option<PlantFmu>> {
     let Some(path) = &arguments.fmu else { return Ok(None) };
     ensure!(
         !plant.data().modes[choice.mode].changes_model(),
@@ -115,8 +116,7 @@ fn hosting(plant: &Plant, arguments: &Arguments, choice: &FaultChoice, upsets: &
     );
     let has_knock = upsets.iter().any(|upset| matches!(upset.place, Place::State(_)));
     ensure!(!has_knock, "--upset: an FMU's state cannot be reached; knock it through an input, as in u1=5@30");
-    let open = || Hosting::new(plant, arguments.running.open(path)?, &arguments.names.ports(), &arguments.noise);
-    open().map(Some).with_context(|| path.display().to_string())
+    arguments.running.open(path).map(Some)
 }
 
 /// Runs the diagnoser's FMU once, or many times.
@@ -127,7 +127,12 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let (chosen, onset) = (chosen.transpose()?, onset_sample(&plant, arguments)?);
     let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));
     let (upsets, choice) = (upsets.collect::<Result<Vec<_>>>()?, chosen.clone().unwrap_or_default());
-    let hosting = hosting(&plant, arguments, &choice, &upsets)?;
+    let plant_fmu = plant_fmu(&plant, arguments, &choice, &upsets)?;
+    let wire = |(fmu, path): (_, &PathBuf)| {
+        Hosting::new(&plant, fmu, &arguments.names.ports(), &arguments.noise)
+            .with_context(|| path.display().to_string())
+    };
+    let hosting = plant_fmu.as_ref().zip(arguments.fmu.as_ref()).map(wire).transpose()?;
     let rig = ClosedLoop::around(&plant, plant.settings(), hosting.as_ref());
     let Arguments { seed, extreme, samples, .. } = *arguments;
     let conditions = Conditions { onset, seed, extreme, samples, upsets };

@@ -8,7 +8,8 @@ use rand_chacha::ChaCha8Rng;
 use super::Record;
 use super::algebra::quantile;
 use super::quality::rise_time;
-use super::rig::Rig;
+use zonodiag_run::Hosting;
+use zonodiag_run::closed_loop::Scenario;
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;
 
@@ -56,25 +57,26 @@ fn own_noise(y: &[f64]) -> f64 {
 }
 
 /// Rests, and steps each input. Returns how many samples the longest spell should have, and each output's [`own_noise`].
-pub(super) fn pilot(rig: &Rig, limits: &InputLimits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
-    progress.stage("Stepping each input", (PILOT * (1 + rig.u.len())) as u64);
-    let (centre, healthy) = (limits.at(|_| 0.0), vec![1.0; rig.u.len()]);
+pub(super) fn pilot(hosting: &Hosting, limits: &InputLimits, progress: &dyn Progress) -> Result<(usize, Vec<f64>)> {
+    let (inputs, outputs) = (hosting.wires.driven(), &hosting.wires.y);
+    progress.stage("Stepping each input", (PILOT * (1 + inputs.len())) as u64);
+    let (centre, healthy) = (limits.at(|_| 0.0), Scenario::healthy(inputs.len(), outputs.len()));
     let respond = |u: &[f64]| {
-        let mut run = rig.start(&centre)?;
-        (0..PILOT).try_for_each(|_| run.step(u, &healthy).map(|_| progress.advance(1)))?;
-        anyhow::Ok(run.record("").y)
+        let (_, [_, y]) = hosting.open_loop(&healthy, &centre, &vec![u.to_vec(); PILOT])?;
+        progress.advance(PILOT as u64);
+        anyhow::Ok(y)
     };
     let (rest, mut rise) = (respond(&centre)?, 0);
-    for j in 0..rig.u.len() {
+    for (j, input) in inputs.iter().enumerate() {
         let response = (respond(&limits.at(|i| if i == j { 0.5 } else { 0.0 }))? - &rest).abs();
-        for (sizes, port) in response.row_iter().zip(&rig.y) {
+        for (sizes, port) in response.row_iter().zip(outputs) {
             let early = sizes.columns(0, PILOT / 2).amax();
             ensure!(
                 early == 0.0 || sizes.amax() < RUNAWAY * early,
                 "the output {} runs away after a step of {}, so no experiment can be made in open loop. Export the plant \
                  with its controller, and with outputs u_applied[i] that show the whole command",
                 listed(&[&port.name]),
-                listed(&[&rig.u[j].name])
+                listed(&[&input.name])
             );
             rise = rise.max(rise_time(&sizes.iter().copied().collect::<Vec<_>>()));
         }
@@ -113,45 +115,44 @@ fn signal(inputs: usize, longest: usize, corner: usize, random: &mut ChaCha8Rng)
     samples
 }
 
-/// One run of `signal`. With `weak`, that actuator has that gain for the middle half of it.
+/// One run of `signal`. With `weak`, that actuator has that gain for the middle three fifths of it.
 fn experiment(
-    rig: &Rig,
+    hosting: &Hosting,
     limits: &InputLimits,
     signal: &[Vec<f64>],
     number: usize,
     weak: Option<(usize, f64)>,
     progress: &dyn Progress,
 ) -> Result<Record> {
-    let mut run = rig.start(&limits.at(|_| 0.0))?;
-    for (k, shares) in signal.iter().enumerate() {
-        let weak = weak.filter(|_| (1..=3).contains(&(5 * k / signal.len())));
-        let gains: Vec<_> =
-            (0..shares.len()).map(|j| weak.filter(|weak| weak.0 == j).map_or(1.0, |weak| weak.1)).collect();
-        run.step(&limits.at(|j| shares[j]), &gains)?;
-        progress.advance(1);
-    }
+    let mut scenario = Scenario::healthy(hosting.wires.u.len(), hosting.wires.y.len());
+    [scenario.onset, scenario.repair] = [1, 4].map(|fifths| (fifths * signal.len()).div_ceil(5) as u64);
+    weak.into_iter().for_each(|(j, gain)| scenario.gains[j] = gain);
+    let commands: Vec<_> = signal.iter().map(|shares| limits.at(|j| shares[j])).collect();
+    let (start, [u, y]) = hosting.open_loop(&scenario, &limits.at(|_| 0.0), &commands)?;
+    progress.advance(signal.len() as u64);
     let remark = weak.map_or(String::new(), |(j, gain)| format!(", with input {} at gain {gain} for a while", j + 1));
-    Ok(run.record(&format!("experiment {}{remark}", number + 1)))
+    Ok(Record::new(&format!("experiment {}{remark}", number + 1), start, u, y))
 }
 
 /// Runs within the limits, and, unless `gain` is 1, one for each actuator at that gain, since a fault takes the
 /// plant outside the range of its commands. Two more are held out, but for the samples that show where they start.
 pub(super) fn experiments(
-    rig: &Rig,
+    hosting: &Hosting,
+    measured: &[bool],
     limits: &InputLimits,
     longest: usize,
     gain: f64,
     progress: &dyn Progress,
 ) -> Result<Vec<Record>> {
-    let weak = (0..rig.u.len()).filter(|&j| !rig.measured[j] && gain < 1.0).map(|j| Some((j, gain)));
-    let mut runs: Vec<_> = vec![None; 1 + rig.u.len()].into_iter().chain(weak).collect();
+    let weak = (0..measured.len()).filter(|&j| !measured[j] && gain < 1.0).map(|j| Some((j, gain)));
+    let mut runs: Vec<_> = vec![None; 1 + measured.len()].into_iter().chain(weak).collect();
     let fitted = runs.len();
     runs.extend([None, runs[fitted - 1]]);
-    let of_run = |number: usize| signal(rig.u.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
+    let of_run = |number: usize| signal(measured.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
     let signals: Vec<_> = (0..runs.len()).map(of_run).collect();
     progress.stage("Experimenting on the FMU", signals.iter().map(Vec::len).sum::<usize>() as u64);
     let run = |(number, weak): (usize, _)| {
-        let mut record = experiment(rig, limits, &signals[number], number, weak, progress)?;
+        let mut record = experiment(hosting, limits, &signals[number], number, weak, progress)?;
         record.held[LEAD_IN..].fill(number >= fitted);
         Ok(record)
     };

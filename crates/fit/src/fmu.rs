@@ -6,12 +6,14 @@
 use anyhow::{Result, bail, ensure};
 use zonodiag::internal::plant::Label;
 
+use super::closing::{ClosingRun, close_loop};
 use super::experiments::{InputLimits, experiments, pilot};
 use super::file::remarked;
-use super::rig::{Outcome, Rig, Weakness};
-use super::{Fit, Subject, Tuning, UpsetBudget, adequacy};
+use super::{Fit, Subject, Tuning, UpsetBudget, adequacy, ports};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_host::{PlantFmu, Port};
+use zonodiag_run::Hosting;
+use zonodiag_run::closed_loop::Scenario;
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::{counted, listed, rounded, seconds};
 
@@ -42,7 +44,7 @@ pub struct FmuOptions {
 }
 
 struct Bench<'a> {
-    rig: Rig<'a>,
+    hosting: Hosting<'a>,
     subject: Subject,
     /// Each sensor's bound. The subject holds only the part of it that the FMU does not make by itself.
     stated: Vec<f64>,
@@ -52,9 +54,9 @@ struct Bench<'a> {
 
 /// How a fit fared in closed loop.
 struct Runs {
-    healthy: Outcome,
+    healthy: ClosingRun,
     /// For each actuator, the run in which it was weak. `None` if the FMU failed in it.
-    weak: Vec<(usize, Option<Outcome>)>,
+    weak: Vec<(usize, Option<ClosingRun>)>,
 }
 
 /// A fit to experiments with gains down to `cover`.
@@ -111,7 +113,7 @@ fn limits(options: &FmuOptions, ports: &[Port]) -> Result<InputLimits> {
 }
 
 impl Runs {
-    fn count(&self, test: fn(&Outcome) -> bool) -> usize {
+    fn count(&self, test: fn(&ClosingRun) -> bool) -> usize {
         self.weak.iter().filter(|(_, outcome)| outcome.as_ref().is_some_and(test)).count()
     }
 
@@ -148,8 +150,10 @@ impl Attempt {
         for (j, outcome) in &self.runs.weak {
             let fate = match outcome {
                 None => "could not be tried, since the FMU failed".into(),
-                Some(Outcome { named_after: Some(samples), .. }) => format!("was named after {}", duration(*samples)),
-                Some(Outcome { has_alarmed: true, rivals, .. }) => {
+                Some(ClosingRun { named_after: Some(samples), .. }) => {
+                    format!("was named after {}", duration(*samples))
+                }
+                Some(ClosingRun { has_alarmed: true, rivals, .. }) => {
                     format!("was detected, but not told from {}", listed(rivals))
                 }
                 Some(_) => "went unseen; wider limits or less noise would help".into(),
@@ -175,20 +179,23 @@ impl Attempt {
 impl Bench<'_> {
     /// Tries `fit` in closed loop.
     fn close_loops(&self, fit: &Fit) -> Result<Runs> {
-        let (plant, samples, noise) = (fit.plant()?, SPANS * fit.tuning.budget.span, &self.subject.noise);
+        let (plant, samples) = (fit.plant()?, (SPANS * fit.tuning.budget.span) as u64);
         self.progress.stage("Closing the loop", 1 + self.subject.actuators().count() as u64);
-        let healthy = self.rig.close_loop(&plant, noise, samples, None)?;
+        let healthy = Scenario::healthy(plant.inputs(), plant.outputs());
         let weaken = |(before, input): (usize, usize)| {
             self.progress.advance(1);
-            let weakness = Weakness { input, mode: 1 + before, gain: WEAK, onset: fit.numbers.window };
-            (input, self.rig.close_loop(&plant, noise, samples, Some(weakness)).ok())
+            let mut scenario = Scenario { mode: 1 + before, onset: fit.numbers.window as u64, ..healthy.clone() };
+            scenario.gains[input] = WEAK;
+            (input, close_loop(&plant, &self.hosting, &scenario, samples).ok())
         };
-        Ok(Runs { healthy, weak: self.subject.actuators().enumerate().map(weaken).collect() })
+        let weak = self.subject.actuators().enumerate().map(weaken).collect();
+        Ok(Runs { healthy: close_loop(&plant, &self.hosting, &healthy, samples)?, weak })
     }
 
     fn attempt(&self, limits: &InputLimits, cover: f64) -> Result<Attempt> {
         let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
-        let mut records = experiments(&self.rig, limits, self.longest, cover, self.progress)?;
+        let mut records =
+            experiments(&self.hosting, &self.subject.measured, limits, self.longest, cover, self.progress)?;
         let mut retries = 0..RETRIES;
         let (mut fit, mut runs) = loop {
             let fit = Fit::new(subject.clone(), records.clone(), self.progress)?;
@@ -199,7 +206,7 @@ impl Bench<'_> {
             records.push(runs.healthy.record);
         };
         // Each upset costs the evidence gathered so far, which may be what tells two faults apart.
-        if runs.named() < runs.weak.len() && self.rig.y.len() > 1 {
+        if runs.named() < runs.weak.len() && self.stated.len() > 1 {
             let budget = UpsetBudget { upsets: 0, ..fit.tuning.budget };
             let strict = Tuning::new(&fit.numbers, (fit.tuning.margin, budget), &fit.records)?;
             let patient = std::mem::replace(&mut fit.tuning, strict);
@@ -216,12 +223,12 @@ impl Bench<'_> {
     fn best_attempt(&self, limits: &InputLimits) -> Result<Attempt> {
         let [min, max] = &limits.0;
         // A weak actuator stays within limits that hold zero, so the healthy experiments cover it.
-        if !self.rig.has_controller() && self.subject.actuators().all(|j| min[j] <= 0.0 && max[j] >= 0.0) {
+        if !self.hosting.wires.shows_commands() && self.subject.actuators().all(|j| min[j] <= 0.0 && max[j] >= 0.0) {
             return Ok(Attempt { cover: 0.0, ..self.attempt(limits, 1.0)? });
         }
         let mut best: Result<Attempt> = Err(anyhow::anyhow!("no experiment was made"));
         // A controller winds up for ever against an actuator that delivers nothing.
-        for &cover in COVERS.iter().filter(|&&cover| cover > 0.0 || !self.rig.has_controller()) {
+        for &cover in COVERS.iter().filter(|&&cover| cover > 0.0 || !self.hosting.wires.shows_commands()) {
             best = match (best, self.attempt(limits, cover)) {
                 (Ok(best), Ok(next)) if next.merit() > best.merit() => Ok(next),
                 (Ok(best), _) => Ok(best),
@@ -229,7 +236,7 @@ impl Bench<'_> {
             };
             let is_final = |best: &Attempt| {
                 best.runs.works()
-                    && (best.error < EXACT || best.runs.named() == best.runs.weak.len() || self.rig.y.len() == 1)
+                    && (best.error < EXACT || best.runs.named() == best.runs.weak.len() || self.stated.len() == 1)
             };
             if best.as_ref().is_ok_and(is_final) {
                 break;
@@ -265,30 +272,32 @@ pub fn from_fmu(
     progress: &dyn Progress,
 ) -> Result<Fit> {
     fmu.has_binary()?;
-    let rig = Rig::new(fmu, &options.ports, &options.measured, sample_time)?;
-    let (limits, noise) = (limits(options, &rig.u)?, per_port("--noise", &options.noise, &rig.y, |_| f64::NAN)?);
+    let (wires, measured) = ports::find(fmu, &options.ports, &options.measured)?;
+    let (inputs, has_controller) = (wires.driven(), wires.shows_commands());
+    let (limits, noise) = (limits(options, &inputs)?, per_port("--noise", &options.noise, &wires.y, |_| f64::NAN)?);
     ensure!(noise.iter().all(|&noise| noise > 0.0), "--noise must be above 0 for each output: no sensor is exact");
-    let needs_command = rig.has_controller() || rig.measured.contains(&true);
+    let needs_command = has_controller || measured.contains(&true);
     let wiring = remarked("applied_input = \"past\"", "u_applied is the whole command over the sample that has ended");
     let mut subject = Subject {
         name: name.into(),
         sample_time,
-        inputs: labels("u", &rig.u),
-        outputs: labels("y", &rig.y),
-        measured: rig.measured.clone(),
-        travel: rig
-            .u
+        inputs: labels("u", &inputs),
+        outputs: labels("y", &wires.y),
+        measured,
+        travel: inputs
             .iter()
-            .map(|port| (port.max - port.min < 1e30 && !rig.has_controller()).then_some([port.min, port.max]))
+            .map(|port| (port.max - port.min < 1e30 && !has_controller).then_some([port.min, port.max]))
             .collect(),
         noise,
         tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
         ..Subject::default()
     };
     adequacy::check_size(&subject)?;
-    let ((longest, own_noise), stated) = (pilot(&rig, &limits, progress)?, subject.noise.clone());
+    let silent = Hosting::wired(fmu, wires.clone(), sample_time, Vec::new());
+    let ((longest, own_noise), stated) = (pilot(&silent, &limits, progress)?, subject.noise.clone());
     subject.noise.iter_mut().zip(own_noise).for_each(|(noise, own)| *noise = (*noise - own).max(EXACT * *noise));
-    let bench = Bench { rig, subject, stated, longest, progress };
+    let hosting = Hosting::wired(fmu, wires, sample_time, subject.noise.clone());
+    let bench = Bench { hosting, subject, stated, longest, progress };
     let best = bench.best_attempt(&limits)?;
     if !(best.runs.works() || best.runs.is_sound() && best.error < 1.0) {
         bail!(bench.too_nonlinear(&limits, &best));

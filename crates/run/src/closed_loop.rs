@@ -28,7 +28,7 @@ pub struct ClosedLoop<'a> {
     /// `K` of the controller `-K x` that an unstable plant gets.
     pub feedback: Option<DMatrix<f64>>,
     /// The user's FMU, if that stands in for the model.
-    pub hosting: Option<&'a Hosting>,
+    pub hosting: Option<&'a Hosting<'a>>,
     /// The operating point's command, if the test input lies around zero and is added to a controller's.
     bias: DVector<f64>,
 }
@@ -50,6 +50,8 @@ pub struct Run<'a> {
     pub samples: u64,
     /// The state of the model. It is empty for a user's FMU.
     pub state: DVector<f64>,
+    /// The outputs before any noise and any fault of a sensor.
+    pub true_outputs: DVector<f64>,
     /// The measurement.
     pub y: DVector<f64>,
     /// The designed input that acts from this sample on.
@@ -67,7 +69,7 @@ impl<'a> ClosedLoop<'a> {
     }
 
     /// The same, with a user's FMU in place of the model if there is `hosting`.
-    pub fn around(plant: &'a Plant, settings: &Settings, hosting: Option<&'a Hosting>) -> Self {
+    pub fn around(plant: &'a Plant, settings: &Settings, hosting: Option<&'a Hosting<'a>>) -> Self {
         let (data, mut settings) = (plant.data(), settings.clone());
         let system = &data.system;
         // Twice the least-effort gain keeps the loop stable under a far larger loss of effectiveness.
@@ -115,6 +117,7 @@ impl<'a> ClosedLoop<'a> {
             is_due: false,
             samples: 0,
             state,
+            true_outputs: DVector::zeros(0),
             y,
             designed,
             command,
@@ -136,6 +139,7 @@ impl Run<'_> {
         let coming = &self.held + &rest;
         let [true_outputs, noise] = self.process.outputs(&self.state, sample, &coming)?;
         self.y = self.scenario.reading(sample, &true_outputs, &noise, &self.y);
+        self.true_outputs = true_outputs;
         let applied = if rig.settings.applied_input == AppliedInput::Past { &self.acted } else { &coming };
         unit.sample(self.y.as_slice(), applied.as_slice())?;
         let offered = DVector::from_fn(self.held.len(), |i, _| unit.read(Output::U(i)));

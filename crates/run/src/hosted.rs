@@ -9,6 +9,7 @@ use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::internal::conditioning::Conditioner;
+use zonodiag::internal::linalg::Matrix;
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
 
 use super::process::Process;
@@ -23,23 +24,33 @@ const FOLLOWING_STEPS: u32 = 20;
 pub const LEAST_TELLING_GAIN: f64 = 0.05;
 
 /// A plant's FMU, wired to a plant file.
-pub struct Hosting {
-    fmu: PlantFmu,
-    wires: Wires,
+pub struct Hosting<'a> {
+    fmu: &'a PlantFmu,
+    /// Its ports.
+    pub wires: Wires,
     /// The bound of the noise that is added to each output.
     noise: Vec<f64>,
     period: f64,
     settings: Settings,
     /// Whether the model has y[k] hold u[k], so that the outputs are read after the inputs are set.
     reads_after_setting: bool,
+    /// Whether what is sent to a port is cut down to the port's limits, even where that lessens the fault.
+    clips: bool,
     /// What the user should know about the wiring.
     pub notes: Vec<String>,
 }
 
-impl Hosting {
+impl<'a> Hosting<'a> {
+    /// For experiments on an FMU that has no plant file yet. `noise` bounds what a closed loop adds to each output.
+    pub fn wired(fmu: &'a PlantFmu, wires: Wires, period: f64, noise: Vec<f64>) -> Self {
+        let mut settings = Settings::default();
+        (settings.applied_input, settings.input_filter) = (AppliedInput::Past, InputFilter::Mean);
+        Self { fmu, wires, noise, period, settings, reads_after_setting: false, clips: true, notes: Vec::new() }
+    }
+
     /// Finds the ports. `noise` is empty, or bounds the noise to add to each output.
-    pub fn new(plant: &Plant, fmu: PlantFmu, names: &PortNames, noise: &[f64]) -> Result<Self> {
-        let (wires, outputs) = (Wires::find(plant, &fmu, names)?, plant.outputs());
+    pub fn new(plant: &Plant, fmu: &'a PlantFmu, names: &PortNames, noise: &[f64]) -> Result<Self> {
+        let (wires, outputs) = (Wires::find(plant, fmu, names)?, plant.outputs());
         ensure!(
             [0, 1, outputs].contains(&noise.len()) && noise.iter().all(|bound| (0.0..=1e50).contains(bound)),
             "--noise expects {} of 0 or more, one per output",
@@ -54,11 +65,12 @@ impl Hosting {
             !reads_after_setting || wires.u_applied.iter().all(Option::is_none),
             "with D, y[k] holds u[k], but the FMU shows its command only over a step; set feedthrough = \"past\" in [wiring]"
         );
-        let mut settings = plant.settings().clone();
-        (settings.applied_input, settings.input_filter) = (AppliedInput::Past, InputFilter::Mean);
         let noise = (0..outputs).map(|i| noise.get(i).or(noise.first()).copied().unwrap_or(0.0)).collect();
-        let notes = wires.doubled_command(plant, &fmu).into_iter().chain(wires.unconnected(&fmu)).collect();
-        Ok(Self { fmu, wires, noise, period: plant.sample_time(), settings, reads_after_setting, notes })
+        let notes = wires.doubled_command(plant, fmu).into_iter().chain(wires.unconnected(fmu)).collect();
+        let mut hosting = Self::wired(fmu, wires, plant.sample_time(), noise);
+        (hosting.settings.output_filter, hosting.settings.filter_span) =
+            (plant.settings().output_filter, plant.settings().filter_span);
+        Ok(Self { reads_after_setting, clips: false, notes, ..hosting })
     }
 
     /// Whether a port of the FMU shows the whole command of input `j`.
@@ -66,8 +78,21 @@ impl Hosting {
         self.wires.u_applied[j].is_some()
     }
 
+    /// Runs the FMU from its own start with its inputs at `first`, and then holds each of `commands` for one sample.
+    /// Returns its start time, and as columns what the actuators delivered after each sample and the outputs at it.
+    pub fn open_loop(&self, scenario: &Scenario, first: &[f64], commands: &[Vec<f64>]) -> Result<(f64, [Matrix; 2])> {
+        let mut hosted = self.start(scenario, &DVector::from_row_slice(first))?;
+        let start = hosted.run.time();
+        let [mut u, mut y] = [first.len(), hosted.y.len()].map(|rows| Matrix::zeros(rows, commands.len()));
+        for (sample, command) in commands.iter().enumerate() {
+            y.set_column(sample, &hosted.y);
+            u.set_column(sample, &hosted.hold(sample as u64, &DVector::from_row_slice(command))?);
+        }
+        Ok((start, [u, y]))
+    }
+
     /// A run of the FMU from its own start, with its inputs at `first`.
-    pub(super) fn start<'a>(&'a self, scenario: &'a Scenario, first: &DVector<f64>) -> Result<Hosted<'a>> {
+    pub(super) fn start(&'a self, scenario: &'a Scenario, first: &DVector<f64>) -> Result<Hosted<'a>> {
         let (wires, usual) = (&self.wires, self.fmu.sub_steps(self.period)?);
         let is_followed =
             wires.u_applied.iter().any(Option::is_some) || self.settings.output_filter != OutputFilter::None;
@@ -93,7 +118,7 @@ impl Hosting {
 }
 
 pub struct Hosted<'a> {
-    hosting: &'a Hosting,
+    hosting: &'a Hosting<'a>,
     scenario: &'a Scenario,
     run: PlantRun,
     /// How many times per sample the ports are read.
@@ -105,14 +130,14 @@ pub struct Hosted<'a> {
     random: ChaCha8Rng,
 }
 
-impl Process for Hosted<'_> {
-    fn initial_state(&mut self) -> DVector<f64> {
-        DVector::zeros(0)
-    }
-
-    fn advance(&mut self, _: &mut DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
-        let Hosting { wires, settings, .. } = self.hosting;
-        let sent = self.scenario.delivered(sample, &(command + &self.controlled)) - &self.controlled;
+impl Hosted<'_> {
+    /// Holds `command` from `sample` to the next. Returns what the actuators delivered, with any controller's share in it.
+    fn hold(&mut self, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
+        let Hosting { wires, settings, clips, .. } = self.hosting;
+        let mut sent = self.scenario.delivered(sample, &(command + &self.controlled)) - &self.controlled;
+        for (sent, port) in sent.iter_mut().zip(&wires.u).filter(|_| *clips) {
+            *sent = port.as_ref().map_or(*sent, |port| sent.max(port.min).min(port.max));
+        }
         let read = self.run.steps(&vec![wires.sent(sent.as_slice()); self.seen as usize])?;
         let (last, outputs) = (read.len() - 1, wires.y.len());
         for (step, values) in read[..last].iter().enumerate() {
@@ -124,8 +149,19 @@ impl Process for Hosted<'_> {
         let conditioned = self.conditioner.sample(settings, &shown, &read[last][..outputs]);
         let delivered = DVector::from(conditioned.command.unwrap_or(shown));
         (self.y, self.controlled) = (conditioned.y.into(), &delivered - sent);
+        Ok(delivered)
+    }
+}
+
+impl Process for Hosted<'_> {
+    fn initial_state(&mut self) -> DVector<f64> {
+        DVector::zeros(0)
+    }
+
+    fn advance(&mut self, _: &mut DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
+        let delivered = self.hold(sample, command)?;
         Ok(command.map_with_location(|j, _, command| match self.scenario.actuator(sample, j) {
-            _ if !self.hosting.shows_command(j) => command,
+            _ if !self.hosting.shows_command(j) && !self.hosting.clips => command,
             (gain, offset) if gain.abs() >= LEAST_TELLING_GAIN => (delivered[j] - offset) / gain,
             _ => command + self.controlled[j],
         }))

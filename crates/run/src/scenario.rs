@@ -28,6 +28,8 @@ pub struct Scenario {
     pub ramp: f64,
     /// The number of the first input, and of the first measurement, that meets the fault.
     pub onset: u64,
+    /// The same for the first that meets a plant which has been repaired.
+    pub repair: u64,
     /// Decides the initial state and the noise.
     pub seed: u64,
     /// Whether every draw lies on a bound, and not between the bounds.
@@ -76,9 +78,28 @@ fn within(range: Interval, share: f64, large: f64) -> f64 {
 }
 
 impl Scenario {
+    /// A run of a plant with so many inputs and outputs in which nothing happens.
+    pub fn healthy(inputs: usize, outputs: usize) -> Self {
+        Self {
+            mode: 0,
+            gains: vec![1.0; inputs],
+            input_offsets: vec![0.0; inputs],
+            sensor_gains: vec![1.0; outputs],
+            sensor_offsets: vec![0.0; outputs],
+            drift: vec![0.0; outputs],
+            frozen: vec![false; outputs],
+            ramp: 0.0,
+            onset: 0,
+            repair: u64::MAX,
+            seed: 0,
+            extreme: false,
+            upsets: Vec::new(),
+        }
+    }
+
     /// A run with `mode` present from the start. Each gain and offset lies `share` of the way up its interval.
     pub fn new(data: &PlantData, mode: usize, share: f64, seed: u64) -> Self {
-        let (stated, outputs) = (&data.modes[mode], data.outputs.len());
+        let stated = &data.modes[mode];
         let drawn = |ranges: &[Interval]| ranges.iter().map(|range| within(*range, share, 1.0)).collect();
         let offsets = stated.sensor_offsets.iter().zip(output_bounds(data));
         Self {
@@ -87,19 +108,17 @@ impl Scenario {
             input_offsets: drawn(&stated.input_offsets),
             sensor_gains: drawn(&stated.sensor_gains),
             sensor_offsets: offsets.map(|(range, bound)| within(*range, share, LARGE_OFFSET * bound)).collect(),
-            drift: vec![0.0; outputs],
-            frozen: vec![false; outputs],
-            ramp: 0.0,
-            onset: 0,
             seed,
-            extreme: false,
-            upsets: Vec::new(),
+            ..Self::healthy(data.inputs.len(), data.outputs.len())
         }
     }
 
     /// How much of the fault there is at `sample`, from 0 to 1.
     pub(super) fn grown(&self, sample: u64) -> f64 {
-        sample.checked_sub(self.onset).map_or(0.0, |age| ((age + 1) as f64 / self.ramp).min(1.0))
+        sample
+            .checked_sub(self.onset)
+            .filter(|_| sample < self.repair)
+            .map_or(0.0, |age| ((age + 1) as f64 / self.ramp).min(1.0))
     }
 
     /// A value on its way from `healthy` to `full`.
