@@ -1,32 +1,20 @@
-//! A minimal FMI host: unpacks a plant's FMU, loads its binary and steps it through the C interface.
+//! The diagnoser's own FMU, packaged, loaded and stepped as any host would.
 
 use std::collections::HashMap;
-use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
+use std::ffi::{CStr, c_int, c_uint};
 use std::sync::Mutex;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use libloading::Library;
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use zonodiag::internal::fmi::{Input, Kind, Output, Variable, guid, variables};
 use zonodiag::internal::plant::SETTINGS;
 use zonodiag::{Plant, Settings};
-
-use super::unit::DiagnosisUnit;
 use zonodiag_support::scratch::Scratch;
 
-type Component = *mut c_void;
-type Text = *const c_char;
-type Get<T> = unsafe extern "C" fn(Component, *const c_uint, usize, *mut T) -> c_int;
-type Set<T> = unsafe extern "C" fn(Component, *const c_uint, usize, *const T) -> c_int;
+use super::fmi2::{Boolean, Component, Text};
+use super::unit::DiagnosisUnit;
 
-/// `fmi2CallbackFunctions`. The logger is variadic in C, but this FMU never passes further arguments.
-#[repr(C)]
-struct Callbacks {
-    logger: unsafe extern "C" fn(*const Mutex<String>, Text, c_int, Text, Text),
-    unused: [usize; 3],
-    last_message: *const Mutex<String>,
-}
-
+/// The logger. It is variadic in C, but this FMU never passes further arguments.
 unsafe extern "C" fn keep_message(last: *const Mutex<String>, _: Text, _: c_int, _: Text, message: Text) {
     // SAFETY: `last` outlives its instance, and the FMU passes a C string.
     let (last, message) = unsafe { (&*last, CStr::from_ptr(message)) };
@@ -35,39 +23,30 @@ unsafe extern "C" fn keep_message(last: *const Mutex<String>, _: Text, _: c_int,
     }
 }
 
-struct Functions {
-    instantiate: unsafe extern "C" fn(Text, c_int, Text, Text, *const Callbacks, c_int, c_int) -> Component,
-    enter_initialization: unsafe extern "C" fn(Component) -> c_int,
-    exit_initialization: unsafe extern "C" fn(Component) -> c_int,
-    setup_experiment: unsafe extern "C" fn(Component, c_int, f64, f64, c_int, f64) -> c_int,
-    do_step: unsafe extern "C" fn(Component, f64, f64, c_int) -> c_int,
-    free: unsafe extern "C" fn(Component),
-    get_real: Get<f64>,
-    get_integer: Get<c_int>,
-    get_boolean: Get<c_int>,
-    set_real: Set<f64>,
-    set_integer: Set<c_int>,
-    set_boolean: Set<c_int>,
-}
-
-/// A plant's FMU, packaged and loaded.
+/// A plant's diagnoser, packaged and loaded.
 pub struct Fmu {
-    functions: Functions,
     references: HashMap<Variable, c_uint>,
-    guid: CString,
-    location: CString,
+    guid: String,
     sample_time: f64,
     // In this order: the library is unloaded before its folder goes.
-    _library: Library,
-    _folder: Scratch,
+    library: Library,
+    folder: Scratch,
 }
 
 /// An initialised instance of an [`Fmu`].
 pub struct Instance<'a> {
     fmu: &'a Fmu,
-    component: Component,
+    // In this order: the instance may log until it is freed.
+    component: Component<'a>,
     last_message: Box<Mutex<String>>,
     samples: u64,
+}
+
+/// Gives a failure the reason that the FMU has logged for it.
+fn explained<T>(result: Result<T>, last_message: &Mutex<String>) -> Result<T> {
+    result.map_err(|_| {
+        anyhow::anyhow!("the FMU refused: {}", last_message.lock().map(|last| last.clone()).unwrap_or_default())
+    })
 }
 
 impl Fmu {
@@ -75,115 +54,59 @@ impl Fmu {
     pub fn new(plant: &Plant) -> Result<Self> {
         let folder = Scratch::new()?;
         fmu_build::unpack(&fmu_build::fmu(plant, &[])?, folder.path())?;
-        // SAFETY: this is our own library, and the types above are those of the FMI 2.0 headers.
-        let (functions, library) = unsafe {
-            let library = Library::new(folder.path().join(fmu_build::Binary::own()?.path()))
-                .context("cannot load the FMU; the temporary folder must allow programs to run")?;
-            let functions = Functions {
-                instantiate: *library.get("fmi2Instantiate")?,
-                enter_initialization: *library.get("fmi2EnterInitializationMode")?,
-                exit_initialization: *library.get("fmi2ExitInitializationMode")?,
-                setup_experiment: *library.get("fmi2SetupExperiment")?,
-                do_step: *library.get("fmi2DoStep")?,
-                free: *library.get("fmi2FreeInstance")?,
-                get_real: *library.get("fmi2GetReal")?,
-                get_integer: *library.get("fmi2GetInteger")?,
-                get_boolean: *library.get("fmi2GetBoolean")?,
-                set_real: *library.get("fmi2SetReal")?,
-                set_integer: *library.get("fmi2SetInteger")?,
-                set_boolean: *library.get("fmi2SetBoolean")?,
-            };
-            (functions, library)
-        };
-        let resources = std::path::absolute(folder.path().join("resources"))?;
-        let location = format!("file:///{}", utf8_percent_encode(&resources.to_string_lossy(), NON_ALPHANUMERIC));
-        Ok(Self {
-            functions,
-            references: variables(plant).into_iter().zip(0..).collect(),
-            guid: CString::new(guid(plant))?,
-            location: CString::new(location)?,
-            sample_time: plant.sample_time(),
-            _library: library,
-            _folder: folder,
-        })
+        // SAFETY: this is our own library.
+        let library = unsafe { Library::new(folder.path().join(fmu_build::Binary::own()?.path())) }
+            .context("cannot load the FMU; the temporary folder must allow programs to run")?;
+        let references = variables(plant).into_iter().zip(0..).collect();
+        Ok(Self { references, guid: guid(plant), sample_time: plant.sample_time(), library, folder })
     }
 
     /// An instance with its parameters set to `settings`, ready for its first step at time zero.
     pub fn instantiate(&self, settings: &Settings) -> Result<Instance<'_>> {
-        let (functions, last_message) = (&self.functions, Box::<Mutex<String>>::default());
-        let callbacks = Callbacks { logger: keep_message, unused: [0; 3], last_message: &raw const *last_message };
-        let (name, guid, location) = (c"diagnoser".as_ptr(), self.guid.as_ptr(), self.location.as_ptr());
-        // SAFETY: the strings and the callbacks outlive the call, and this FMU copies them.
-        let component = unsafe { (functions.instantiate)(name, 1, guid, location, &callbacks, 0, 0) };
+        let (last_message, resources) = (Box::<Mutex<String>>::default(), self.folder.path().join("resources"));
+        let logger = [keep_message as *const _, (&raw const *last_message).cast()];
+        // SAFETY: this is our own library, and the message's box outlives the instance.
+        let component =
+            explained(unsafe { Component::new(&self.library, &self.guid, &resources, logger) }, &last_message)?;
         let instance = Instance { fmu: self, component, last_message, samples: 0 };
-        instance.succeeded(component.is_null().into())?;
-        for (index, setting) in SETTINGS.iter().enumerate() {
-            instance.set(Variable::Parameter(index), (setting.get)(settings))?;
-        }
-        // SAFETY: the component is alive.
-        unsafe {
-            instance.succeeded((functions.setup_experiment)(component, 0, 0.0, 0.0, 0, 0.0))?;
-            instance.succeeded((functions.enter_initialization)(component))?;
-            instance.succeeded((functions.exit_initialization)(component))?;
-        }
-        Ok(instance)
+        let mut parameters = SETTINGS.iter().enumerate();
+        let started = parameters
+            .try_for_each(|(index, setting)| instance.set(Variable::Parameter(index), (setting.get)(settings)))
+            .and_then(|()| instance.component.setup_experiment(None, 0.0))
+            .and_then(|()| instance.component.initialise());
+        explained(started, &instance.last_message).map(|()| instance)
     }
 }
 
 impl Instance<'_> {
-    fn succeeded(&self, status: c_int) -> Result<()> {
-        ensure!(
-            status == 0,
-            "the FMU refused: {}",
-            self.last_message.lock().map(|last| last.clone()).unwrap_or_default()
-        );
-        Ok(())
-    }
-
     fn set(&self, variable: Variable, value: f64) -> Result<()> {
-        let (functions, reference) = (&self.fmu.functions, &self.fmu.references[&variable]);
-        // SAFETY: the component is alive, and each pointer is to one value.
-        self.succeeded(unsafe {
-            match variable.kind() {
-                Kind::Real => (functions.set_real)(self.component, reference, 1, &value),
-                Kind::Integer => (functions.set_integer)(self.component, reference, 1, &(value as c_int)),
-                Kind::Boolean => (functions.set_boolean)(self.component, reference, 1, &(value as c_int)),
-            }
-        })
+        let reference = &[self.fmu.references[&variable]];
+        match variable.kind() {
+            Kind::Real => self.component.set(reference, &[value]),
+            Kind::Integer => self.component.set(reference, &[value as c_int]),
+            Kind::Boolean => self.component.set(reference, &[Boolean(value as c_int)]),
+        }
     }
 }
 
 impl DiagnosisUnit for Instance<'_> {
     fn sample(&mut self, y: &[f64], applied: &[f64]) -> Result<()> {
-        let signals = (0..).map(Input::Y).zip(y).chain((0..).map(Input::UApplied).zip(applied));
-        signals.into_iter().try_for_each(|(input, value)| self.set(Variable::Input(input), *value))?;
-        let period = self.fmu.sample_time;
-        // SAFETY: the component is alive.
-        self.succeeded(unsafe {
-            (self.fmu.functions.do_step)(self.component, self.samples as f64 * period, period, 1)
-        })?;
+        let (mut signals, period) =
+            ((0..).map(Input::Y).zip(y).chain((0..).map(Input::UApplied).zip(applied)), self.fmu.sample_time);
+        let set = signals.try_for_each(|(input, value)| self.set(Variable::Input(input), *value));
+        explained(set.and_then(|()| self.component.do_step(self.samples as f64 * period, period)), &self.last_message)?;
         self.samples += 1;
         Ok(())
     }
 
     fn read(&self, output: Output) -> f64 {
-        let (functions, variable) = (&self.fmu.functions, Variable::Output(output));
-        let (reference, mut real, mut whole) = (&self.fmu.references[&variable], 0.0, 0);
-        // SAFETY: the component is alive, and each pointer is to one value.
-        let status = unsafe {
-            match variable.kind() {
-                Kind::Real => (functions.get_real)(self.component, reference, 1, &mut real),
-                Kind::Integer => (functions.get_integer)(self.component, reference, 1, &mut whole),
-                Kind::Boolean => (functions.get_boolean)(self.component, reference, 1, &mut whole),
-            }
+        let (variable, component) = (Variable::Output(output), &self.component);
+        let reference = &[self.fmu.references[&variable]];
+        let value = match variable.kind() {
+            Kind::Real => component.get::<f64>(reference).map(|values| values[0]),
+            Kind::Integer => component.get::<c_int>(reference).map(|values| values[0].into()),
+            Kind::Boolean => component.get::<Boolean>(reference).map(|values| values[0].0.into()),
         };
-        if status == 0 { real + f64::from(whole) } else { f64::NAN }
-    }
-}
-
-impl Drop for Instance<'_> {
-    fn drop(&mut self) {
-        // SAFETY: the component is null, or alive and never used again.
-        unsafe { (self.fmu.functions.free)(self.component) };
+        value.unwrap_or(f64::NAN)
     }
 }

@@ -3,6 +3,8 @@
 pub mod connect;
 #[allow(unsafe_code)]
 mod diagnoser;
+#[allow(unsafe_code)]
+mod fmi2;
 mod plant;
 mod unit;
 pub mod wiring;

@@ -6,15 +6,9 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 
-type Text = *const c_char;
-const ARGUMENTS: usize = 8;
+use crate::fmi2::Text;
 
-#[rustfmt::skip]
-pub type Logger = unsafe extern "C" fn(
-    *const c_void, Text, c_int, Text, Text,
-    usize, usize, usize, usize, usize, usize, usize, usize,
-    f64, f64, f64, f64, f64, f64, f64, f64,
-);
+const ARGUMENTS: usize = 8;
 
 /// Whether `format` holds only plain placeholders, and no more than there are arguments. A stray `%` fails this.
 fn is_plain(format: &str) -> bool {
@@ -27,35 +21,14 @@ fn is_plain(format: &str) -> bool {
 }
 
 #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+#[rustfmt::skip]
 unsafe fn formatted(format: &CStr, whole: [usize; ARGUMENTS], real: [f64; ARGUMENTS]) -> Option<String> {
     unsafe extern "C" {
         fn snprintf(buffer: *mut c_char, size: usize, format: Text, ...) -> c_int;
     }
     let (mut buffer, [a, b, c, d, e, f, g, h], [s, t, u, v, w, x, y, z]) = ([0_u8; 2048], whole, real);
     // SAFETY: the caller's format is plain, and these are the arguments that the FMU gave with it.
-    unsafe {
-        snprintf(
-            buffer.as_mut_ptr().cast(),
-            buffer.len(),
-            format.as_ptr(),
-            a,
-            b,
-            c,
-            d,
-            e,
-            f,
-            g,
-            h,
-            s,
-            t,
-            u,
-            v,
-            w,
-            x,
-            y,
-            z,
-        )
-    };
+    unsafe { snprintf(buffer.as_mut_ptr().cast(), buffer.len(), format.as_ptr(), a, b, c, d, e, f, g, h, s, t, u, v, w, x, y, z) };
     Some(CStr::from_bytes_until_nul(&buffer).ok()?.to_string_lossy().into_owned())
 }
 

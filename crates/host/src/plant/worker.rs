@@ -13,7 +13,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::component::{Component, RunSetup};
+use super::component::{PlantInstance, RunSetup};
 
 /// The first argument with which the executable must call [`serve`].
 pub const WORKER_COMMAND: &str = "step-plant-fmu";
@@ -79,7 +79,7 @@ fn watch(first_parent: Option<u32>) {
 fn work() -> Result<()> {
     let mut source = io::stdin().lock();
     let setup: RunSetup = receive(&mut source)?;
-    let mut component = match watched(|| Component::new(setup).and_then(|new| Ok((new.outputs()?, new)))) {
+    let mut component = match watched(|| PlantInstance::new(setup).and_then(|new| Ok((new.outputs()?, new)))) {
         Ok((y, component)) => reply(vec![y], None).map(|()| component)?,
         Err(error) => return reply(Vec::new(), Some(error)),
     };
