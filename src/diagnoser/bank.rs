@@ -21,9 +21,9 @@ use crate::plant::settings::{Onset, Strategy};
 use crate::set::{Interval, Zonotope};
 use crate::solve::{Matrix, Vector};
 
-/// Without a `rest`, the end of a round changes neither the verdict nor whether the plant is probed, and further rounds
-/// only measure how long a window has to be. So each is followed by a pause of this many times its length. The joint
-/// design works on the suspects, and gets none.
+/// A finished round is followed by a pause of this many times its length, to save work. Without a `rest` that costs
+/// nothing: the verdict stays "healthy", the plant is probed all the same, and a further round only measures how long a
+/// window has to be. The joint design needs its suspects at every sample, so it gets no pause.
 const PAUSE: u64 = 3;
 
 /// A hypothesis under test.
@@ -58,6 +58,15 @@ pub struct Findings {
     pub upset: bool,
     /// The failed test behind an upset, a detection or the last exclusion.
     pub refutation: Option<Refutation>,
+}
+
+/// The failed tests of one sample: of the healthy mode, of a fault that takes a strike and stays, and of one that goes.
+#[derive(Default)]
+struct Failures {
+    healthy: Option<Refutation>,
+    struck: Option<Refutation>,
+    excluded: Option<Refutation>,
+    cut_short: bool,
 }
 
 impl Suspect {
@@ -173,52 +182,78 @@ impl Bank {
 
     /// Drops the suspects that the latest sample excludes.
     pub fn test(&mut self, model: &Model, history: &History) -> Findings {
-        let (sample, was_monitoring, was_detected) = (history.latest(), self.is_monitoring(), self.fault_detected());
-        let mut cut_short = false;
-        let mut test = |observer: &mut Observer, narrow: bool| {
-            let test = observer.test(model, history, narrow);
-            cut_short |= test.cut_short;
-            test
-        };
-        // The failed tests of the healthy mode, of a suspect that stays, and of one that goes.
-        let (mut healthy, mut staying, mut going, mut is_round_over) = (None, None, None, false);
-        self.suspects.retain_mut(|Suspect { observer, .. }| {
-            if is_round_over {
-                return false;
-            }
-            // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
-            let Test { refutation, excluded, .. } = test(observer, !was_monitoring);
-            match (observer.mode, excluded) {
-                (0, _) => (healthy, is_round_over) = (refutation, excluded && was_monitoring),
-                (_, false) => staying = refutation.or(staying),
-                (_, true) => going = refutation.or(going),
-            }
-            !excluded
-        });
-        if is_round_over {
-            // The fault has begun by now, but perhaps part of the way through the last interval.
-            let suspect = |watcher: &Observer| Suspect::new(model, watcher.with_fault(model, history));
-            self.suspects = self.watchers.iter().map(suspect).collect();
-            self.suspects.retain_mut(|suspect| !test(&mut suspect.observer, true).excluded);
-            (self.since, self.rests_until) = (self.since.min(sample.saturating_sub(model.window().0)), 0);
+        let (was_monitoring, was_detected) = (self.is_monitoring(), self.fault_detected());
+        let mut failures = self.test_suspects(model, history);
+        if was_monitoring && self.fault_detected() {
+            failures.cut_short |= self.begin_isolation(model, history);
         } else if was_monitoring {
-            self.alert_until = if healthy.is_some() { sample + 2 * model.window().0 } else { self.alert_until };
-            for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
-                watcher.share_strike(model, history, &self.suspects[0].observer);
-                test(watcher, false);
-            }
+            failures.cut_short |= self.test_watchers(model, history, failures.healthy.is_some());
         }
         if self.suspects.is_empty() || (self.fault_detected() && model.settings.upsets > 0) {
             self.watchers.clear();
         }
         let refutation = match self.suspects.len() {
-            _ if !was_detected => healthy,
-            0 => going,
-            1 => staying,
+            _ if !was_detected => failures.healthy,
+            0 => failures.excluded,
+            1 => failures.struck,
             _ => None,
         };
         let upset = refutation.is_some() && !self.suspects.is_empty() && was_detected == self.fault_detected();
-        Findings { cut_short, upset, refutation }
+        Findings { cut_short: failures.cut_short, upset, refutation }
+    }
+
+    /// Tests each suspect, and drops those that are excluded. If the healthy mode goes while any fault may have just
+    /// begun, the others go untested, since their round is over.
+    fn test_suspects(&mut self, model: &Model, history: &History) -> Failures {
+        let is_monitoring = self.is_monitoring();
+        let (mut failures, mut is_round_over) = (Failures::default(), false);
+        self.suspects.retain_mut(|Suspect { observer, .. }| {
+            if is_round_over {
+                return false;
+            }
+            // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
+            let Test { refutation, excluded, cut_short } = observer.test(model, history, !is_monitoring);
+            failures.cut_short |= cut_short;
+            if observer.mode == 0 {
+                failures.healthy = refutation;
+                is_round_over = excluded && is_monitoring;
+            } else if excluded {
+                failures.excluded = refutation.or(failures.excluded);
+            } else {
+                failures.struck = refutation.or(failures.struck);
+            }
+            !excluded
+        });
+        failures
+    }
+
+    /// Makes a suspect of every watcher that explains its window, now that a fault is known to have begun. That may have
+    /// been part of the way through the last interval. Returns whether a solver was cut short.
+    fn begin_isolation(&mut self, model: &Model, history: &History) -> bool {
+        let mut cut_short = false;
+        for watcher in &self.watchers {
+            let mut suspect = Suspect::new(model, watcher.with_fault(model, history));
+            let test = suspect.observer.test(model, history, true);
+            cut_short |= test.cut_short;
+            self.suspects.extend((!test.excluded).then_some(suspect));
+        }
+        self.since = self.since.min(history.latest().saturating_sub(model.window().0));
+        self.rests_until = 0;
+        cut_short
+    }
+
+    /// Tests the watchers for two windows after the healthy mode `has_failed`, so that they take strikes when it does.
+    /// Returns whether a solver was cut short.
+    fn test_watchers(&mut self, model: &Model, history: &History, has_failed: bool) -> bool {
+        let (sample, mut cut_short) = (history.latest(), false);
+        if has_failed {
+            self.alert_until = sample + 2 * model.window().0;
+        }
+        for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
+            watcher.share_strike(model, history, &self.suspects[0].observer);
+            cut_short |= watcher.test(model, history, false).cut_short;
+        }
+        cut_short
     }
 
     /// Ends a round that has cleared every fault, and begins the next. Returns whether it did. The next round's tests

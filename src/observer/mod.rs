@@ -244,31 +244,43 @@ impl Observer {
             .then(|| Zonotope::from_box(model.initial.center.clone(), &sides))
     }
 
+    /// Keeps an anchor if one is due at `sample`, and moves the window's start up to a later anchor if that pays.
     fn move_window(&mut self, model: &Model, sample: u64, held: u64) {
-        // Modes move their windows at different samples, which spreads the cost of rebuilding them.
-        let ((shortest, longest), spacing) = (model.window(), model.anchor_spacing());
-        let is_turn = (sample + self.mode as u64).is_multiple_of(spacing);
+        // Each mode has its turn at another sample, which spreads the cost of rebuilding the windows.
+        let is_turn = (sample + self.mode as u64).is_multiple_of(model.anchor_spacing());
         if is_turn {
             self.anchors.push_back((sample, self.estimate.clone()));
         }
-        // A long window sheds a third, or up to half once it is full, so that rebuilding it costs as little as a short one.
-        let (mut latest, start) = ((sample + 1).saturating_sub(shortest), self.anchors[0].0);
-        if longest > shortest {
-            let is_full = is_turn && sample + 1 - start > longest;
-            latest = latest.min(if is_full { held.max(sample - longest / 2) } else { held });
-            let is_worth_it = |(anchor, _): &(u64, _)| *anchor <= latest && 3 * (anchor - start) > sample - start;
-            if !is_full && !self.anchors.iter().any(is_worth_it) {
-                return;
-            }
-        }
-        while self.anchors.get(1).is_some_and(|(start, _)| *start <= latest) {
+        let old_start = self.anchors[0].0;
+        let Some(latest_start) = self.latest_start(model, sample, held, is_turn) else { return };
+        while self.anchors.get(1).is_some_and(|(anchor, _)| *anchor <= latest_start) {
             self.anchors.pop_front();
         }
-        if self.anchors[0].0 > start {
-            self.priors.drain(..self.priors.len().min((self.anchors[0].0 - start) as usize));
+        let dropped = (self.anchors[0].0 - old_start) as usize;
+        if dropped > 0 {
+            self.priors.drain(..self.priors.len().min(dropped));
             self.window_ranges.clone_from(&self.ranges);
             self.window = None;
         }
+    }
+
+    /// The latest sample at which the window may start, or `None` if moving it is not worth rebuilding it.
+    ///
+    /// A window that may grow keeps the samples from `held` on. It moves only to shed a third of its samples, or up to
+    /// half of them once it is full, so that on average it costs no more to rebuild than a short one.
+    fn latest_start(&self, model: &Model, sample: u64, held: u64, is_turn: bool) -> Option<u64> {
+        let (shortest, longest) = model.window();
+        let start_of_shortest = (sample + 1).saturating_sub(shortest);
+        if longest == shortest {
+            return Some(start_of_shortest);
+        }
+        let start = self.anchors[0].0;
+        if is_turn && sample + 1 - start > longest {
+            return Some(start_of_shortest.min(held.max(sample - longest / 2)));
+        }
+        let latest = start_of_shortest.min(held);
+        let sheds_a_third = |(anchor, _): &(u64, _)| *anchor <= latest && 3 * (anchor - start) > sample - start;
+        self.anchors.iter().any(sheds_a_third).then_some(latest)
     }
 
     /// Bounds on the outputs of the latest sample, from those before it.

@@ -38,28 +38,9 @@ pub struct Refutation {
 impl Observer {
     /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows what is constant.
     pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
-        let (sample, settings, mut test) = (history.latest(), &model.settings, Test::default());
-        if sample >= self.origin && !self.explains_lone_sample(model, sample) {
-            let (window, mut projection) = self.updated_window(model, history);
-            let feasibility = match settings.window_solver {
-                WindowSolver::Projection => projection.decide(&window, settings.max_iterations),
-                WindowSolver::Lp => lp::decide(&window, settings.max_iterations),
-            };
-            test.cut_short = feasibility == Feasibility::Open;
-            if let Feasibility::Refuted(direction) = feasibility {
-                let factor = least_width(&window, &direction);
-                test.refutation = Some(Refutation { output: window.leading_output(&direction), factor });
-                test.excluded = settings.upsets == 0;
-                if !test.excluded {
-                    let mut strikes = std::mem::take(&mut self.strikes);
-                    strikes.add(self.window_hypothesis(model), &window.parameters, history, self.origin);
-                    self.strikes = strikes;
-                    self.lose(model, sample, sample + 1);
-                }
-            } else {
-                self.window = Some((window, projection));
-            }
-        }
+        let (sample, settings) = (history.latest(), &model.settings);
+        let needs_test = sample >= self.origin && !self.explains_lone_sample(model, sample);
+        let mut test = if needs_test { self.test_window(model, history) } else { Test::default() };
         self.strikes.expire(model, sample);
         test.excluded |= self.strikes.count() > settings.upsets;
         if narrow && !test.excluded && model.mode_models[self.mode].is_constant {
@@ -69,6 +50,29 @@ impl Observer {
             }
         }
         test
+    }
+
+    /// Solves the window's equations. If they have no solution, the mode is excluded, or takes a strike if upsets are allowed.
+    fn test_window(&mut self, model: &Model, history: &History) -> Test {
+        let (sample, settings) = (history.latest(), &model.settings);
+        let (window, mut projection) = self.updated_window(model, history);
+        let feasibility = match settings.window_solver {
+            WindowSolver::Projection => projection.decide(&window, settings.max_iterations),
+            WindowSolver::Lp => lp::decide(&window, settings.max_iterations),
+        };
+        let Feasibility::Refuted(direction) = feasibility else {
+            self.window = Some((window, projection));
+            return Test { cut_short: feasibility == Feasibility::Open, ..Test::default() };
+        };
+        if settings.upsets > 0 {
+            let mut strikes = std::mem::take(&mut self.strikes);
+            strikes.add(self.window_hypothesis(model), &window.parameters, history, self.origin);
+            self.strikes = strikes;
+            self.lose(model, sample, sample + 1);
+        }
+        let refutation =
+            Refutation { output: window.leading_output(&direction), factor: least_width(&window, &direction) };
+        Test { refutation: Some(refutation), excluded: settings.upsets == 0, cut_short: false }
     }
 
     /// Whether the window is just the latest sample, and the innovation already shows a solution for it.
