@@ -4,6 +4,9 @@
 //! This crate is both the binary inside every zonodiag FMU and a library that needs no FMI: read a [`Plant`], make a
 //! [`Diagnoser`], and give it one [`Sample`] at a time.
 //!
+//! The method is that of Xu, Wan, Wang and Puig, *Joint Observer Gain and Input Design for Asymptotic Active Fault
+//! Diagnosis*. Wherever the code says "the paper", it means that one.
+//!
 //! ```
 //! use zonodiag::{Diagnoser, Diagnosis, Plant, Sample};
 //!

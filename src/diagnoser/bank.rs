@@ -131,8 +131,8 @@ impl Bank {
         self.suspects.iter().skip(1).any(is_aim)
     }
 
-    /// The sample from which windows should keep everything at `sample`, as far as they can. Between two rounds they
-    /// stay as long as the last one needed.
+    /// The oldest sample that a window should still hold at `sample`. That is where the present question began, or between
+    /// two rounds as many samples back as the last round took.
     pub fn held(&self, sample: u64) -> u64 {
         match self.suspects.len() {
             0 | 1 if self.is_monitoring() => sample.saturating_sub(self.rests_until.saturating_sub(self.since)),
@@ -141,7 +141,7 @@ impl Bank {
         }
     }
 
-    /// The observers that between them hold the state.
+    /// The observers of which at least one holds the true state.
     pub fn enclosing(&self) -> impl Iterator<Item = &Observer> {
         let is_monitoring = self.is_monitoring();
         let suspects = self.suspects.iter().map(|suspect| &suspect.observer).filter(move |_| !is_monitoring);

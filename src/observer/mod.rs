@@ -1,4 +1,7 @@
 //! One mode's sets and its consistency test.
+//!
+//! An [`Observer`] carries an [`Estimate`] from sample to sample. Its [`Hypothesis`] gives each sample's equations, and
+//! its [`Window`] stacks those of the last samples. [`Observer::test`] is where an exclusion is decided.
 
 mod correction;
 pub mod estimate;
@@ -42,14 +45,14 @@ pub struct Observer {
     /// Holds the fault's gains and offsets. It narrows if they are constant.
     pub ranges: Ranges,
     onset: u64,
-    /// The first sample on which the sets rest. They know nothing of earlier ones.
+    /// The sample at which the observer last started. Its sets use no earlier measurement.
     origin: u64,
     /// Whether the sets rest on a guess of the state's size; see [`Self::propagate`].
     is_guessed: bool,
     strikes: Strikes,
-    /// The estimates of a few earlier samples. The window starts at the first.
+    /// Estimates that were kept at a few earlier samples, so that a window can start there. It starts at the first.
     anchors: VecDeque<(u64, Estimate)>,
-    /// One for each sample from there on, if the mode needs them.
+    /// The bounds on the state at each sample of the window, if the mode's equations need them.
     priors: VecDeque<PriorBounds>,
     /// `ranges` as they were when the window's start last moved.
     window_ranges: Ranges,
@@ -96,7 +99,7 @@ impl Observer {
         }
     }
 
-    /// The same past, with the fault known to be there from the latest sample on, which must not have been tested yet.
+    /// A copy that takes the fault to be there from the latest sample on. That sample must not have been tested yet.
     pub fn with_fault(&self, model: &Model, history: &History) -> Self {
         let mut this = self.clone();
         let mode_model = &model.mode_models[self.mode];
@@ -127,7 +130,7 @@ impl Observer {
         this
     }
 
-    /// A fault that is there in full has linear equations, which need no guess.
+    /// Starts again if the sets rest on a guess. Once the fault is there in full, its equations can find the state without one.
     fn drop_guess(&mut self, model: &Model, history: &History) {
         if self.is_guessed {
             self.strikes = Strikes::default();

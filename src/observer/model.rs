@@ -73,10 +73,10 @@ pub struct ScaledDynamics {
 /// One mode, as the observers need it.
 #[derive(Clone, Debug)]
 pub struct ModeModel {
-    /// What holds once the fault is there.
+    /// The dynamics and the ranges once the fault is there in full.
     pub scaled: Arc<ScaledDynamics>,
     pub ranges: Ranges,
-    /// What holds anywhere between healthy and the fault.
+    /// The same for a plant that may be anywhere between healthy and the fault.
     pub between: Arc<ScaledDynamics>,
     pub stretched: Ranges,
     pub is_constant: bool,
@@ -181,7 +181,8 @@ impl Model {
         }
     }
 
-    /// A window's start moves in jumps of this many samples, so it covers up to this many more than asked, less one.
+    /// The samples between two anchors. A window can start only at an anchor, so it is often longer than asked for: with
+    /// `window = 24` the spacing is 12, and a window covers 24 to 35 samples.
     pub(crate) fn anchor_spacing(&self) -> u64 {
         self.window().0.div_ceil(2)
     }

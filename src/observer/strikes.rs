@@ -30,8 +30,8 @@ pub fn is_refuted(hypothesis: Hypothesis, parameters: &[usize], history: &Histor
 }
 
 impl Strikes {
-    /// Adds the stretch that ends at the latest sample. The test that failed there rested on all samples since
-    /// `origin`. A later start counts for longer, so the last few samples are tried on their own.
+    /// Adds a strike for the test that failed at the latest sample. That test used every sample since `origin`, and a strike
+    /// expires `upset_span` samples after its stretch began. So shorter stretches are tested too, and the first that fails is kept.
     pub fn add(&mut self, hypothesis: Hypothesis, parameters: &[usize], history: &History, origin: u64) {
         let (model, end) = (hypothesis.model, history.latest());
         let span = model.settings.upset_span as u64;

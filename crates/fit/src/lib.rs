@@ -1,4 +1,8 @@
-//! From healthy data to a plant file: model, bounds, validation and text. `docs/fit.md` describes the method.
+//! From healthy data to a plant file. `docs/fit.md` describes the method.
+//!
+//! [`from_logs`] and [`from_fmu`] gather [`Record`]s of a [`Subject`]. `arx`, `subspace` and `prediction_error` identify
+//! models, `structure` chooses their order, and `bounds` turns their errors into worst cases, which gives a [`FittedModel`].
+//! `tuning` tries margins and upsets on it, and `calibration` learns what the evidence needs. A [`Fit`] holds it all.
 
 mod adequacy;
 mod algebra;

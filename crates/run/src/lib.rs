@@ -1,4 +1,8 @@
-//! A closed loop, a campaign or a replay, each as a stream of samples.
+//! The one closed loop and the one replay, each as a stream of [`Signals`] that ends in an [`Account`].
+//!
+//! A [`closed_loop::ClosedLoop`] joins a diagnoser to the plant file's model or, through a [`Hosting`], to the user's FMU.
+//! A [`closed_loop::Scenario`] injects the fault. [`simulation`] shows one run, [`trial`] judges one, and [`campaign`]
+//! judges many. [`replay`] takes its samples from a log instead, into which a [`WrittenFault`] can be put.
 
 pub mod campaign;
 pub mod closed_loop;
