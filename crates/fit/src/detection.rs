@@ -11,8 +11,9 @@ use zonodiag_run::WrittenFault;
 use super::algebra::{quantile, rms};
 use super::record::{Record, values};
 
-/// The losses of gain that are tried, largest first.
-const LOSSES: [f64; 7] = [0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05];
+/// The losses of gain that are tried, largest first. A worse one shows at once under any bounds, so it says nothing
+/// about which bounds are best.
+const LOSSES: [f64; 7] = [0.5, 0.4, 1.0 / 3.0, 0.25, 1.0 / 6.0, 0.1, 0.05];
 /// The most onsets at which each is tried.
 const ONSETS: usize = 8;
 /// The delay, in samples, that a loss counts as if it goes unseen.
