@@ -1,4 +1,4 @@
-//! Finds out which actuator, sensor or other part of a linear plant has failed. While the plant stays within its bounds,
+//! Finds out which actuator, sensor or other part of a plant has failed. While the plant stays within its bounds,
 //! the true mode is never excluded.
 //!
 //! This crate is both the binary inside every zonodiag FMU and a library that needs no FMI: read a [`Plant`], make a
@@ -47,6 +47,7 @@ mod conditioning;
 mod design;
 mod diagnoser;
 mod evidence;
+mod expression;
 mod fmi;
 mod observer;
 mod plant;
