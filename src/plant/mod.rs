@@ -4,6 +4,7 @@ mod between;
 pub mod calibration;
 mod checks;
 pub mod dynamics;
+pub mod equations;
 mod file;
 pub mod log_form;
 mod matrix_text;
@@ -15,6 +16,8 @@ pub mod range;
 mod sampling;
 pub mod settings;
 pub mod system;
+
+use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
@@ -37,7 +40,7 @@ pub const MAX_FILE_BYTES: usize = 8 << 20;
 pub const SIGMA_FACTOR: f64 = 5.0;
 pub(crate) const MAX_INPUTS: usize = 32;
 
-/// A linear plant with its bounds, its faults and the settings of its diagnoser, read from a plant file.
+/// A plant with its bounds, its faults and the settings of its diagnoser, read from a plant file.
 #[derive(Clone, Debug)]
 pub struct Plant {
     source: String,
@@ -51,8 +54,10 @@ pub struct Plant {
 /// The numbers of a plant, in the user's units.
 #[derive(Clone, Debug)]
 pub struct PlantData {
-    /// The healthy plant's sampled equations and their bounds.
+    /// The healthy plant's sampled equations and their bounds. With `equations`, it is their tangent at the operating point.
     pub system: System,
+    /// The model, if it is not stated as matrices.
+    pub equations: Option<Arc<equations::Equations>>,
     /// Where the designed input may lie. A measured input stays at the operating point.
     pub limits: Limits,
     /// Which inputs are only read.
@@ -89,6 +94,21 @@ pub struct PlantData {
     pub(crate) initial: Zonotope,
     pub(crate) timing: Timing,
     pub(crate) delay_lines: DelayLines,
+}
+
+impl PlantData {
+    /// The state of `system` that holds what `input` delivered `lag` samples ago, if there is one.
+    pub fn delayed_input(&self, input: usize, lag: usize) -> Option<usize> {
+        let lengths = &self.delay_lines.lengths;
+        (1..=lengths[input])
+            .contains(&lag)
+            .then(|| self.states.len() + lengths[..input].iter().sum::<usize>() + lag - 1)
+    }
+
+    /// For each input, how many samples old the value is that can show in a measurement at once.
+    pub fn shown_lags(&self) -> impl Iterator<Item = usize> {
+        (0..self.inputs.len()).map(|input| self.timing.shown_lag(input, self.delay_lines.feedthrough))
+    }
 }
 
 /// A signal's name and unit. Either may be empty.
@@ -156,6 +176,14 @@ impl Plant {
     /// The names of the parts that the faults belong to, in the order in which they first appear.
     pub fn part_names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.data.parts.iter().map(|part| part.name.as_str())
+    }
+
+    /// The names in `[parameters]`, in the order of the file. A model that is stated as matrices has none.
+    pub fn parameter_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        let all = self.data.equations.as_ref().map_or(&[][..], |equations| &equations.parameters);
+        all[..all.partition_point(|parameter| !parameter.name.is_empty())]
+            .iter()
+            .map(|parameter| parameter.name.as_str())
     }
 
     /// The `[design]` and `[wiring]` settings of the file.

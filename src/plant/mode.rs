@@ -26,7 +26,11 @@ pub struct Mode {
     pub sensor_gains: Vec<Interval>,
     /// The range of each sensor's offset. Its ends may be infinite.
     pub sensor_offsets: Vec<Interval>,
-    /// Whether gains and offsets stay fixed once the fault has begun.
+    /// The range of each parameter of a model that is stated as equations.
+    pub parameters: Vec<Interval>,
+    /// Each parameter's value in the healthy plant.
+    pub healthy_parameters: Vec<f64>,
+    /// Whether gains, offsets and parameters stay fixed once the fault has begun.
     pub constant: bool,
     /// Whether the plant may be anywhere between healthy and this mode.
     pub gradual: bool,
@@ -47,6 +51,8 @@ impl Mode {
             input_offsets: vec![Interval::ZERO; inputs],
             sensor_gains: vec![Interval::ONE; outputs],
             sensor_offsets: vec![Interval::ZERO; outputs],
+            parameters: Vec::new(),
+            healthy_parameters: Vec::new(),
             constant: false,
             gradual: false,
             dynamics,
@@ -65,16 +71,31 @@ impl Mode {
             .filter(|&i| self.sensor_gains[i] != Interval::ONE || self.sensor_offsets[i] != Interval::ZERO)
     }
 
-    /// Whether the mode has matrices of its own.
+    /// The parameters that may differ from their healthy values.
+    pub fn faulty_parameters(&self) -> impl Iterator<Item = usize> {
+        (0..self.parameters.len()).filter(|&k| self.parameters[k] != Interval::around(self.healthy_parameters[k], 0.0))
+    }
+
+    /// The middle of each parameter's range. `system` is the tangent for these.
+    pub(crate) fn typical_parameters(&self) -> Vec<f64> {
+        self.parameters.iter().map(Interval::middle).collect()
+    }
+
+    /// Whether the mode has matrices or parameters of its own.
     pub fn changes_model(&self) -> bool {
-        self.between.is_some()
+        self.between.is_some() || self.faulty_parameters().next().is_some()
     }
 
     /// Whether the mode explains all that a healthy plant can do, so that a healthy plant never rules it out.
     pub fn contains_healthy(&self) -> bool {
         let hold = |ranges: &[Interval], value| ranges.iter().all(|range| range.contains(value));
         self.gradual
-            || (!self.changes_model()
+            || (self.between.is_none()
+                && self
+                    .parameters
+                    .iter()
+                    .zip(&self.healthy_parameters)
+                    .all(|(range, healthy)| range.contains(*healthy))
                 && hold(&self.gains, 1.0)
                 && hold(&self.sensor_gains, 1.0)
                 && hold(&self.input_offsets, 0.0)

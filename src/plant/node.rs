@@ -36,7 +36,7 @@ pub fn line_at(text: &str, offset: usize) -> usize {
 }
 
 /// Points to the nearest of `known`, or lists them if none is near.
-fn suggestion(word: &str, known: &[&str]) -> String {
+pub fn suggestion(word: &str, known: &[&str]) -> String {
     let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), &other.to_lowercase());
     let near = known.iter().filter(|_| word.len() < 100).max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     match near.filter(|near| likeness(near) >= 0.5) {
@@ -67,6 +67,15 @@ impl<'a> Node<'a> {
         PlantError { key: self.key.clone(), line: Some(line_at(self.text, self.offset)), problem: problem.into() }
     }
 
+    /// An error at this `column` of the text that this value is. The column counts from the text's own start.
+    pub fn error_at(&self, column: usize, problem: &str) -> PlantError {
+        let text: Vec<_> = self.value.as_str().unwrap_or_default().chars().collect();
+        let near: String =
+            text.iter().skip(column - 1).take(20).map(|c| if c.is_control() { ' ' } else { *c }).collect();
+        let near = if near.trim().is_empty() { String::new() } else { format!(" (at `{}`)", near.trim()) };
+        self.error(format!("column {column} of the expression{near}: {problem}"))
+    }
+
     fn mismatch(&self, expected: &str) -> PlantError {
         self.error(format!("expected {expected}, found a value of type {}", self.value.type_str()))
     }
@@ -90,6 +99,28 @@ impl<'a> Node<'a> {
     pub fn items(&self) -> Result<Vec<Self>, PlantError> {
         let array = self.value.as_array().ok_or_else(|| self.mismatch("a list"))?;
         Ok(array.iter().map(|item| self.child(self.key.clone(), item)).collect())
+    }
+
+    /// Every key of this table with its value, in the order of the file.
+    pub fn entries(&self) -> Result<Vec<(String, Self)>, PlantError> {
+        let table = self.value.as_table().ok_or_else(|| self.mismatch("a table"))?;
+        let entry = |(key, value): (&Spanned<std::borrow::Cow<str>>, _)| {
+            let shown: String = key.get_ref().escape_debug().take(80).collect();
+            (key.get_ref().to_string(), self.child(self.path_to(&shown), value))
+        };
+        let mut entries: Vec<_> = table.iter().map(entry).collect();
+        entries.sort_by_key(|(_, node)| node.offset);
+        Ok(entries)
+    }
+
+    /// A list of expressions. A lone one stands for a list of one.
+    pub fn expressions(&self) -> Result<Vec<Self>, PlantError> {
+        if self.value.is_str() { Ok(vec![self.clone()]) } else { self.items() }
+    }
+
+    /// Text of any length.
+    pub fn long_text(&self) -> Result<&'a str, PlantError> {
+        self.value.as_str().ok_or_else(|| self.mismatch("an expression in quotes"))
     }
 
     pub fn is_table(&self) -> bool {

@@ -14,7 +14,7 @@ pub struct Range {
 }
 
 pub(super) fn read(root: &Table, inputs: Side, outputs: Side) -> Result<Range, PlantError> {
-    let table = root.optional("range", &["u", "y"])?;
+    let table = root.optional("range", &["x", "u", "y"])?;
     let intervals = |key: &str, side: Side, what: &str| {
         let node = table.as_ref().and_then(|table| table.get(key)).map(Node::unbounded);
         node.map_or(Ok(vec![Interval::ALL; side.0]), |node| node.intervals(side, what))

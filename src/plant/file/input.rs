@@ -7,7 +7,7 @@ use crate::set::Interval;
 use crate::solve::Vector;
 use crate::solve::limits::Limits;
 
-/// The fields of [`PlantData`](crate::plant::Parts) with these names.
+/// The fields of [`PlantData`](crate::plant::PlantData) with these names.
 pub struct InputTable {
     pub limits: Limits,
     pub measured: Vec<bool>,
@@ -31,6 +31,17 @@ impl InputTable {
         let output_change = most(&table, "output_change", outputs, &vec![false; outputs.0])?;
         let rate = most(&table, "rate", inputs, &measured)?;
         Ok(Self { limits, measured, measured_range, amplitude, output_change, rate })
+    }
+
+    /// The commands that the table speaks of, together with those at the operating point, which are `resting`.
+    pub fn commands(&self, resting: &Vector) -> Vec<Interval> {
+        let command = |(j, stated): (usize, &Option<Interval>)| match stated {
+            Some(stated) => *stated,
+            // A test input around zero is added to the operating point's command.
+            None if self.limits.center[j] == 0.0 => Interval::around(resting[j], self.limits.reach[j]),
+            None => Interval::around(self.limits.center[j], self.limits.reach[j]),
+        };
+        self.measured_range.iter().enumerate().map(command).collect()
     }
 }
 

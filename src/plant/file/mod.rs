@@ -1,5 +1,6 @@
 //! Turns the text of a plant file into a [`Plant`], one table at a time.
 
+mod equations;
 mod faults;
 mod input;
 mod model;
@@ -10,10 +11,11 @@ use super::node::{Node, Side, Table, line_at};
 use super::settings::{Domain, SETTINGS, Settings};
 use super::{Label, MAX_FILE_BYTES, Plant, PlantData, PlantError, calibration, checks, range};
 use crate::solve::Vector;
+use faults::Modes;
 use input::InputTable;
 use model::{Sides, Stated};
 
-const TOP_LEVEL: [&str; 14] = [
+const TOP_LEVEL: [&str; 15] = [
     "name",
     "sample_time",
     "model",
@@ -28,6 +30,7 @@ const TOP_LEVEL: [&str; 14] = [
     "log",
     "range",
     "evidence",
+    "parameters",
 ];
 
 pub fn read(text: &str) -> Result<Plant, PlantError> {
@@ -84,17 +87,29 @@ fn syntax_error(source: &str, error: &toml::de::Error) -> PlantError {
 }
 
 fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData, PlantError> {
-    let stated = Stated::read(root, sample_time)?;
+    let mut stated = Stated::read(root, sample_time)?;
     let Sides { states, inputs, outputs } = stated.sides;
-    let InputTable { limits, measured, measured_range, amplitude, output_change, rate } =
-        InputTable::read(&root.require("input")?, stated.sides, &stated.point[0])?;
+    let mut input = InputTable::read(&root.require("input")?, stated.sides, &stated.point[0])?;
+    if stated.table.get("f").is_some() && root.get("operating_point").and_then(|point| point.entry("u")).is_none() {
+        // Equations are in absolute values, so they rest in the middle of the inputs' limits.
+        for (center, range) in input.limits.center.iter_mut().zip(&input.measured_range) {
+            *center = range.map_or(*center, |range| range.middle());
+        }
+        stated.point[0] = input.limits.center.clone();
+    }
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let (modes, parts, delay_lines) =
-        faults::modes(root, &stated, (&limits, &measured, &amplitude), settings.feedthrough)?;
+    let Modes { modes, parts, delay_lines, equations } =
+        faults::modes(root, &stated, (&input, &range), settings.feedthrough)?;
+    let InputTable { limits, measured, measured_range, amplitude, output_change, rate } = input;
+    if equations.is_some() {
+        let dynamics = &modes[0].dynamics;
+        stated.point[1] =
+            &dynamics.c * &stated.system.initial.center + &dynamics.d * &stated.point[0] + &dynamics.level;
+    }
     if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
-        return Err(stated.table.require("C")?.error(problem));
+        return Err(stated.outputs_node().error(problem));
     }
     let open_loop_initial = match design_table(root, "design")?.and_then(|table| table.get("open_loop_initial_state")) {
         Some(node) => model::bound(&node, states)?.0,
@@ -102,6 +117,7 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     };
     Ok(PlantData {
         system: modes[0].system.clone(),
+        equations,
         limits,
         measured,
         measured_range,

@@ -26,7 +26,7 @@ pub struct Sides {
 pub struct Stated<'a> {
     pub table: Table<'a>,
     pub sides: Sides,
-    /// In the file's own time, and in deviations from `point`.
+    /// In the file's own time, and in deviations from `point`. For equations its matrices are zero.
     pub system: System,
     /// The operating point's input and output.
     pub point: [Vector; 2],
@@ -36,17 +36,17 @@ pub struct Stated<'a> {
 
 impl<'a> Stated<'a> {
     pub fn read(root: &Table<'a>, period: f64) -> Result<Self, PlantError> {
-        let table = root.require("model")?.table(&["time", "A", "B", "C", "D", "E", "F", "dead_time"])?;
-        let [a_node, b_node, c_node] = [table.require("A")?, table.require("B")?, table.require("C")?];
-        let states = (a_node.limited(a_node.matrix(None, None)?.nrows(), MAX_STATES, "states")?, "one per state");
-        let a = a_node.matrix(Some(states), Some(states))?;
-        let (b, c) = (b_node.matrix(Some(states), None)?, c_node.matrix(None, Some(states))?);
-        let inputs = (b_node.limited(b.ncols(), MAX_INPUTS, "actuators")?, "one per actuator");
-        let outputs = (c_node.limited(c.nrows(), MAX_OUTPUTS, "outputs")?, "one per output");
-        let sides = Sides { states, inputs, outputs };
-        let d = table.get("D").map_or(Ok(Matrix::zeros(outputs.0, inputs.0)), |node| feedthrough(&node, sides))?;
+        let table = root.require("model")?.table(&["time", "A", "B", "C", "D", "E", "F", "dead_time", "f", "h"])?;
+        let (sides, [a, b, c, d]) = if table.get("f").or(table.get("h")).is_some() {
+            let sides = super::equations::sides(root, &table)?;
+            let (n, m, p) = (sides.states.0, sides.inputs.0, sides.outputs.0);
+            (sides, [(n, n), (n, m), (p, n), (p, m)].map(|(rows, columns)| Matrix::zeros(rows, columns)))
+        } else {
+            matrices(&table)?
+        };
+        let Sides { states, inputs, outputs } = sides;
 
-        let bounds = root.require("bounds")?.table(&["initial_state", "disturbance", "noise"])?;
+        let bounds = root.require("bounds")?.table(&["initial_state", "disturbance", "noise", "model_error"])?;
         let mapped = |key: &str, map: &str, side: Side, what: &'static str| match table.get(map) {
             None => bound(&bounds.require(key)?, side),
             Some(node) => {
@@ -66,6 +66,11 @@ impl<'a> Stated<'a> {
         let (level, initial, disturbance, noise) = (Vector::zeros(outputs.0), initial.0, disturbance.0, noise.0);
         let system = System { a, b, c, d, level, initial, disturbance, noise };
         Ok(Self { timing: timing(&table, inputs, period)?, table, sides, system, point, sigma_entries })
+    }
+
+    /// The key under which the outputs are stated.
+    pub fn outputs_node(&self) -> Node<'a> {
+        self.table.get("C").or(self.table.get("h")).unwrap_or(self.table.node.clone())
     }
 
     /// The system on absolute signals, with the matrices of a fault's `model` table in place of the healthy ones.
@@ -89,6 +94,19 @@ impl<'a> Stated<'a> {
         system.level = &self.point[1] - &system.d * &self.point[0];
         Ok(system)
     }
+}
+
+/// `A`, `B`, `C` and `D`, and their sizes.
+fn matrices(table: &Table) -> Result<(Sides, [Matrix; 4]), PlantError> {
+    let [a_node, b_node, c_node] = [table.require("A")?, table.require("B")?, table.require("C")?];
+    let states = (a_node.limited(a_node.matrix(None, None)?.nrows(), MAX_STATES, "states")?, "one per state");
+    let a = a_node.matrix(Some(states), Some(states))?;
+    let (b, c) = (b_node.matrix(Some(states), None)?, c_node.matrix(None, Some(states))?);
+    let inputs = (b_node.limited(b.ncols(), MAX_INPUTS, "actuators")?, "one per actuator");
+    let outputs = (c_node.limited(c.nrows(), MAX_OUTPUTS, "outputs")?, "one per output");
+    let sides = Sides { states, inputs, outputs };
+    let d = table.get("D").map_or(Ok(Matrix::zeros(outputs.0, inputs.0)), |node| feedthrough(&node, sides))?;
+    Ok((sides, [a, b, c, d]))
 }
 
 /// `D`. A lone zero stands for a zero matrix, as in MATLAB.
