@@ -31,7 +31,7 @@ pub struct Hypothesis<'a> {
     pub parameters: &'a [usize],
 }
 
-/// Bounds that an observer had before it used a sample's measurement.
+/// Bounds that an observer had before it used a sample's measurement. For equations, `state` has used it too.
 #[derive(Clone, Debug)]
 pub struct PriorBounds {
     pub state: Vec<Interval>,
@@ -60,6 +60,14 @@ pub(super) struct Delivery {
     pub ripple: f64,
     /// Whether the slack may move within the interval: a part that may be sound may fail at any moment.
     pub may_move: bool,
+}
+
+impl Delivery {
+    /// Bounds on what was delivered at any moment of the interval.
+    pub fn range(&self) -> Interval {
+        let shares: f64 = self.shares.iter().flatten().map(|(_, share)| share.abs()).sum();
+        Interval::around(self.middle, self.slack + self.ripple + shares)
+    }
 }
 
 /// Generators, collected one at a time.
@@ -130,6 +138,9 @@ impl Hypothesis<'_> {
 
     /// From `sample` to the next. `prior` belongs to `sample`.
     pub fn transition(&self, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Transition {
+        if let Some(equations) = &self.model.equations {
+            return self.linearised_transition(equations, history, sample, prior);
+        }
         let scaled = if sample >= self.onset { &self.mode_model.scaled } else { &self.mode_model.between };
         let (dynamics, n) = (&scaled.dynamics, self.model.states());
         let (mut center, mut terms) = (dynamics.disturbance.center.clone(), dynamics.disturbance.center.abs());
@@ -177,11 +188,7 @@ impl Hypothesis<'_> {
 
     /// Bounds on what `input` delivered at any moment of an interval.
     pub(super) fn delivered(&self, history: &History, sample: u64, lag: usize, input: usize) -> Interval {
-        let around = |delivery: Delivery| {
-            let shares: f64 = delivery.shares.iter().flatten().map(|(_, share)| share.abs()).sum();
-            Interval::around(delivery.middle, delivery.slack + delivery.ripple + shares)
-        };
-        self.delivery(history, sample, lag, input).map_or(Interval::ALL, around)
+        self.delivery(history, sample, lag, input).map_or(Interval::ALL, |delivery| delivery.range())
     }
 
     /// Bounds on the vector that a [`MatrixUncertainty`] acts on.

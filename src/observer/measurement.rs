@@ -27,10 +27,12 @@ pub struct MeasurementEquation {
 }
 
 /// The true outputs, less `C x`: `known`, and generators and parameters around it. An entry may be NaN: not known.
-struct Direct {
-    known: Vector,
-    slack: Matrix,
-    constant: Matrix,
+pub(super) struct Direct {
+    pub known: Vector,
+    pub slack: Matrix,
+    pub constant: Matrix,
+    /// Where `h` is not linear: this sample's own `C`, and bounds on the true outputs.
+    pub linearised: Option<(Matrix, Vec<Interval>)>,
 }
 
 /// One sensor's equation: `value = truth * t + noise * v + own * (a new unknown) + shares of its gain and offset`.
@@ -45,6 +47,9 @@ struct Equation {
 impl Direct {
     /// Bounds on a true output, given some on its `C x`.
     fn truth(&self, output: usize, seen: Interval) -> Interval {
+        if let Some((_, truths)) = &self.linearised {
+            return truths[output];
+        }
         let radius = absolute_sum(column_of(&self.slack, output)) + self.constant.row(output).abs().sum();
         if self.known[output].is_nan() {
             Interval::ALL
@@ -96,6 +101,9 @@ impl<'a> Hypothesis<'a> {
     }
 
     fn direct(&self, scaled: &ScaledDynamics, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Direct {
+        if let Some(equations) = self.model.equations.as_ref().filter(|equations| !equations.has_linear_outputs) {
+            return self.linearised_outputs(equations, history, sample, prior);
+        }
         let (dynamics, outputs) = (&scaled.dynamics, scaled.dynamics.level.len());
         let (mut known, mut slack) = (dynamics.level.clone(), GeneratorRows::default());
         let mut constant = Matrix::zeros(outputs, self.parameters.len());
@@ -128,7 +136,7 @@ impl<'a> Hypothesis<'a> {
             }
             slack.push_box(&sides);
         }
-        Direct { known, slack: slack.matrix(outputs), constant }
+        Direct { known, slack: slack.matrix(outputs), constant, linearised: None }
     }
 
     /// For each sensor at `sample`: bounds on `s t + v`, which is its reading less its offset.
@@ -160,6 +168,9 @@ impl<'a> Hypothesis<'a> {
             constant: Matrix::zeros(y.len(), self.parameters.len()),
             is_partial: false,
         };
+        if let Some((c, _)) = &direct.linearised {
+            Arc::make_mut(&mut measurement.output_map).c.clone_from(c);
+        }
         let (mut slack, mut own) = (direct.slack.clone(), Vec::new());
         for i in 0..y.len() {
             let ([gain, mut offset], entries) = (ranges.sensor(i), ranges.sensor_entries(i));

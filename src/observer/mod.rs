@@ -8,6 +8,7 @@ pub mod estimate;
 mod free;
 pub mod history;
 pub mod hypothesis;
+mod linearised;
 pub mod measurement;
 pub mod model;
 mod narrowing;
@@ -173,6 +174,11 @@ impl Observer {
 
     /// Sets the estimate against the latest measurement.
     pub fn innovate(&mut self, model: &Model, history: &History) {
+        self.innovate_with(model, history, None);
+    }
+
+    /// The same, with the measurement's equations if they are `known` already.
+    fn innovate_with(&mut self, model: &Model, history: &History, known: Option<MeasurementEquation>) {
         let sample = history.latest();
         if sample < self.origin {
             return;
@@ -184,8 +190,14 @@ impl Observer {
             self.priors.truncate((sample - self.anchors[0].0) as usize);
             self.priors.push_back(prior);
         }
-        let measurement = self.hypothesis(model).measurement(history, sample, self.priors.back());
-        self.innovation = Some(self.estimate.innovation(model, measurement));
+        let measurement =
+            known.unwrap_or_else(|| self.hypothesis(model).measurement(history, sample, self.priors.back()));
+        let innovation = self.estimate.innovation(model, measurement);
+        // Equations are linearised over these bounds, and the remainder grows with the square of their width.
+        if let Some(prior) = self.priors.back_mut().filter(|_| model.equations.is_some()) {
+            prior.state = self.estimate.corrected_bounds(model, &innovation);
+        }
+        self.innovation = Some(innovation);
     }
 
     /// Moves on to the latest sample, with the gain that `design` chooses. Returns that gain and the transition, unless
@@ -208,7 +220,7 @@ impl Observer {
             return None;
         };
         let transition = self.hypothesis(model).transition(history, sample - 1, self.priors.back());
-        let next = (!mode_model.needs_prior_bounds).then(|| self.hypothesis(model).measurement(history, sample, None));
+        let next = (!mode_model.measures_with_prior).then(|| self.hypothesis(model).measurement(history, sample, None));
         let gain = design(&Step { estimate: &self.estimate, innovation, transition: &transition, next: next.as_ref() });
         self.estimate = self.estimate.next(model, innovation, &gain, &transition);
 
@@ -223,10 +235,7 @@ impl Observer {
         } else {
             self.move_window(model, sample, held);
         }
-        match next {
-            Some(measurement) => self.innovation = Some(self.estimate.innovation(model, measurement)),
-            None => self.innovate(model, history),
-        }
+        self.innovate_with(model, history, next);
         Some((gain, transition))
     }
 
@@ -300,7 +309,10 @@ impl Observer {
             Some(prior) => prior.seen.clone(),
             None => self.estimate.seen(model, hypothesis.at_measurement(sample).0, self.innovation()),
         };
-        hypothesis.readings_less_offsets(history, sample, self.priors.back(), seen)
+        // A prediction must not rest on the measurement, which the prior bounds of equations have used.
+        let unaided =
+            model.equations.as_ref().map(|_| PriorBounds { state: self.estimate.bounds(model), seen: Vec::new() });
+        hypothesis.readings_less_offsets(history, sample, unaided.as_ref().or(self.priors.back()), seen)
     }
 
     /// Bounds on each state at the latest sample.

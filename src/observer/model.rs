@@ -6,6 +6,7 @@ use super::history::History;
 use super::ranges::Ranges;
 use super::wrapping::Reducer;
 use crate::plant::dynamics::{DelayLines, Dynamics};
+use crate::plant::equations::Equations;
 use crate::plant::settings::{GainConstraint, Settings};
 use crate::plant::system::{System, dividing};
 use crate::plant::{Mode, Plant, PlantError};
@@ -25,6 +26,11 @@ pub struct Model {
     pub settings: Settings,
     /// The scaled healthy system, with hidden states for dead times. Its noise set is never flat.
     pub system: System,
+    /// The model in the user's units, if it is not stated as matrices. All matrices here are then its tangents.
+    pub(crate) equations: Option<Arc<Equations>>,
+    /// For such a model, each output that reads one state and nothing else, with that state.
+    pub(crate) direct_sensors: Vec<(usize, usize)>,
+    delay_lines: DelayLines,
     pub(crate) sample_time: f64,
     pub(crate) limits: Limits,
     pub(crate) measured: Vec<bool>,
@@ -67,7 +73,7 @@ pub struct ScaledDynamics {
     pub output_map: Arc<OutputMap>,
     /// Each input that shows through `D`, and how many samples late.
     pub feeds: Vec<(usize, usize)>,
-    pub reducer: Reducer,
+    pub reducer: Arc<Reducer>,
 }
 
 /// One mode, as the observers need it.
@@ -83,6 +89,8 @@ pub struct ModeModel {
     pub is_gradual: bool,
     /// Whether some of its equations multiply the state with an unknown, and so need bounds on the state.
     pub needs_prior_bounds: bool,
+    /// Whether a measurement's equations do.
+    pub measures_with_prior: bool,
 }
 
 /// `noise`, widened where it is too thin for the arithmetic.
@@ -92,6 +100,14 @@ fn thickened(noise: &Zonotope, level: &Vector, output_reach: &Vector) -> Zonotop
     let whitening = orthonormaliser(widened.generators.clone());
     let is_thin = whitening.row_iter().zip(&thinnest).any(|(row, thinnest)| row.norm() * thinnest > 0.01);
     if is_thin { widened } else { noise.clone() }
+}
+
+fn direct_sensors(equations: &Equations, Dynamics { c, d, .. }: &Dynamics) -> Vec<(usize, usize)> {
+    let lone_state = |output: usize| {
+        let mut states = (0..c.ncols()).filter(|&state| c[(output, state)] != 0.0);
+        states.next().filter(|_| states.next().is_none() && d.row(output).amax() == 0.0).map(|state| (output, state))
+    };
+    (0..c.nrows()).filter(|_| equations.has_linear_outputs).filter_map(lone_state).collect()
 }
 
 impl Model {
@@ -126,7 +142,7 @@ impl Model {
                 index: scaled_dynamics.len(),
                 output_map: Arc::new(OutputMap { c: dynamics.c.clone(), noise: noise.generators.clone() }),
                 feeds: fed.map(|j| (j, data.timing.shown_lag(j, settings.feedthrough))).collect(),
-                reducer: Reducer::new(&dynamics, &own_reach, &output_reach, settings.order),
+                reducer: Arc::new(Reducer::new(&dynamics, &own_reach, &output_reach, settings.order)),
                 dynamics,
             }));
             Arc::clone(&scaled_dynamics[scaled_dynamics.len() - 1])
@@ -136,6 +152,10 @@ impl Model {
             let ranges = Ranges::of(mode);
             let is_scaled = mode.sensor_gains.iter().any(|gain| *gain != Interval::ONE);
             let can_be_bounded = |b: &Interval| !b.is_bounded() && (mode.constant || *b != Interval::ALL);
+            let has_nonlinear_outputs =
+                data.equations.as_ref().map_or(mode.changes_model(), |model| !model.has_linear_outputs);
+            let measures_with_prior =
+                has_nonlinear_outputs || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded);
             ModeModel {
                 scaled: if mode.changes_model() { scaled(&mode.dynamics) } else { Arc::clone(&healthy) },
                 between: mode.between.as_ref().map_or_else(|| Arc::clone(&healthy), |between| scaled(between)),
@@ -143,7 +163,8 @@ impl Model {
                 ranges,
                 is_constant: mode.constant && !mode.gradual,
                 is_gradual: mode.gradual,
-                needs_prior_bounds: mode.changes_model() || is_scaled || mode.sensor_offsets.iter().any(can_be_bounded),
+                needs_prior_bounds: measures_with_prior || data.equations.is_some(),
+                measures_with_prior,
             }
         };
         let part_of = |mode: usize| data.parts.iter().position(|part| part.modes.contains(&mode));
@@ -151,6 +172,11 @@ impl Model {
         Ok(Self {
             settings: settings.clone(),
             system: modes[0].system.clone(),
+            equations: data.equations.clone(),
+            direct_sensors: data
+                .equations
+                .as_ref()
+                .map_or(Vec::new(), |model| direct_sensors(model, &healthy.dynamics)),
             sample_time: plant.sample_time(),
             limits: data.limits.clone(),
             measured: data.measured.clone(),
@@ -160,12 +186,38 @@ impl Model {
             initial: data.initial.map(&dividing(&own_scale)),
             open_loop_initial: data.open_loop_initial.map(&dividing(&own_scale)),
             hidden: delay_lines.lengths.iter().enumerate().flat_map(line).collect(),
+            delay_lines,
             modes,
             state_scale,
             output_scale,
             state_reach,
             output_reach,
         })
+    }
+
+    /// The model for planning near `state`, in the user's units: each mode's `system` becomes its tangent there.
+    pub(crate) fn planned_at(&self, state: &[f64]) -> Self {
+        let mut local = self.clone();
+        for (mode, equations) in local.modes.iter_mut().zip(self.equations.iter().cycle()) {
+            let tangent = equations.tangent(state, &equations.resting, &mode.typical_parameters());
+            let system = tangent
+                .augmented(&equations.timing, &self.delay_lines, &self.initial)
+                .scaled(&self.state_scale, &self.output_scale);
+            mode.system = System { initial: self.system.initial.clone(), noise: self.system.noise.clone(), ..system };
+        }
+        local.system = local.modes[0].system.clone();
+        local
+    }
+
+    /// The tangent of the equations of `mode` at the scaled `state`, for the joint design. `None` for matrices.
+    pub(crate) fn tangent(&self, mode: usize, state: &Vector) -> Option<ScaledDynamics> {
+        let (equations, scale) = (self.equations.as_ref()?, self.state_scale.rows(0, state.len()).into_owned());
+        let tangent = equations.tangent(
+            state.component_mul(&scale).as_slice(),
+            &equations.resting,
+            &self.modes[mode].typical_parameters(),
+        );
+        Some(self.mode_models[mode].scaled.with(tangent.scaled(&scale, &self.output_scale)))
     }
 
     /// The number of the plant's own states, which are all that the observers follow.

@@ -3,11 +3,12 @@
 use crate::plant::Mode;
 use crate::set::Interval;
 
-/// The actuators' gains and offsets, then the sensors' gains and offsets.
+/// The actuators' gains and offsets, then the sensors' gains and offsets, and then the parameters.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Ranges {
     pub entries: Vec<Interval>,
     inputs: usize,
+    outputs: usize,
 }
 
 /// A sensor gain whose ends differ by at most this factor is divided by. A wider one is multiplied with.
@@ -16,8 +17,9 @@ const NARROW: f64 = 4.0;
 impl Ranges {
     /// Those that `mode` states.
     pub fn of(mode: &Mode) -> Self {
-        let entries = [&mode.gains[..], &mode.input_offsets, &mode.sensor_gains, &mode.sensor_offsets].concat();
-        Self { entries, inputs: mode.gains.len() }
+        let entries =
+            [&mode.gains[..], &mode.input_offsets, &mode.sensor_gains, &mode.sensor_offsets, &mode.parameters].concat();
+        Self { entries, inputs: mode.gains.len(), outputs: mode.sensor_gains.len() }
     }
 
     /// Ranges of the same shape with other `entries`, if those are intervals within these ones.
@@ -25,7 +27,7 @@ impl Ranges {
         let is_within =
             |(new, old): (&Interval, &Interval)| old.min <= new.min && new.min <= new.max && new.max <= old.max;
         (entries.len() == self.entries.len() && entries.iter().zip(&self.entries).all(is_within))
-            .then_some(Self { entries, inputs: self.inputs })
+            .then_some(Self { entries, ..*self })
     }
 
     /// The smallest ranges that hold both.
@@ -46,7 +48,12 @@ impl Ranges {
 
     /// Where the gain and the offset of a sensor are in `entries`.
     pub fn sensor_entries(&self, output: usize) -> [usize; 2] {
-        [2 * self.inputs + output, self.inputs + self.entries.len() / 2 + output]
+        [2 * self.inputs + output, 2 * self.inputs + self.outputs + output]
+    }
+
+    /// Where the parameters are in `entries`.
+    pub fn parameter_entries(&self) -> std::ops::Range<usize> {
+        2 * (self.inputs + self.outputs)..self.entries.len()
     }
 
     /// An actuator's gain and offset.
@@ -59,9 +66,9 @@ impl Ranges {
         self.sensor_entries(output).map(|entry| self.entries[entry])
     }
 
-    /// The four lists, in the order of the type's description.
+    /// The four lists of gains and offsets, in the order of the type's description.
     pub fn lists(&self) -> [&[Interval]; 4] {
-        let (actuators, sensors) = self.entries.split_at(2 * self.inputs);
+        let (actuators, sensors) = self.entries[..self.parameter_entries().start].split_at(2 * self.inputs);
         let ((gains, offsets), sensors) = (actuators.split_at(self.inputs), sensors.split_at(sensors.len() / 2));
         [gains, offsets, sensors.0, sensors.1]
     }
@@ -74,7 +81,7 @@ impl Ranges {
     /// Whether the equations hold the inverse of this entry, and not the entry itself.
     pub fn is_inverted(&self, entry: usize) -> bool {
         let range = self.entries[entry];
-        (2 * self.inputs..self.inputs + self.entries.len() / 2).contains(&entry)
+        (2 * self.inputs..2 * self.inputs + self.outputs).contains(&entry)
             && range.radius() > 0.0
             && !range.contains(0.0)
             && range.magnitude() <= NARROW * range.min.abs().min(range.max.abs())

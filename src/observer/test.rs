@@ -146,8 +146,9 @@ impl Observer {
         if ranges.entries.iter().zip(&self.window_ranges.entries).any(is_bounded) {
             (self.window_ranges, self.window) = (ranges.clone(), None);
         }
-        let reads_otherwise =
-            ranges.lists()[2..] != self.ranges.lists()[2..] || !model.mode_models[self.mode].scaled.feeds.is_empty();
+        let reads_otherwise = ranges.lists()[2..] != self.ranges.lists()[2..]
+            || !model.mode_models[self.mode].scaled.feeds.is_empty()
+            || model.equations.as_ref().is_some_and(|equations| !equations.has_linear_outputs);
         self.ranges = ranges;
         if reads_otherwise {
             self.innovate(model, history);

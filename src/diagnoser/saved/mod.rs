@@ -208,6 +208,21 @@ mod tests {
     use crate::testing::world::{Run, Story, World};
 
     #[test]
+    fn a_diagnoser_on_equations_goes_on_alike_after_a_restore() {
+        let text = include_str!("../../../examples/three_tanks/three_tanks.toml");
+        let fresh = Diagnoser::new(&crate::Plant::parse(&format!("{text}\n[design]\nupsets = 1")).unwrap());
+        let (mut kept, mut twin) = (fresh.clone(), fresh.clone());
+        for sample in 0..50 {
+            let bytes = postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()))).unwrap();
+            let (saved, naming) = postcard::from_bytes(&bytes).unwrap();
+            twin = fresh.resumed(saved, naming).unwrap();
+            let y = [0.386 - 0.008 * f64::from(sample).sqrt(), 0.204 - 0.002 * f64::from(sample).sqrt(), 0.295];
+            assert_eq!(twin.step(crate::Sample::new(&y)), kept.step(crate::Sample::new(&y)), "sample {sample}");
+        }
+        assert!(kept.verdict().fault_detected);
+    }
+
+    #[test]
     fn a_diagnoser_restored_at_every_sample_says_the_same_as_one_that_never_was() {
         for seed in 0..60 {
             let world = World::random(seed);
