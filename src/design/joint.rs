@@ -46,11 +46,13 @@ impl OpenLoop {
         transition: &Transition,
         observed: &Zonotope,
     ) {
+        let shared = &model.mode_models[mode].scaled.dynamics;
+        let shared = if model.equations.is_some() { shared } else { &transition.scaled.dynamics };
         let (dynamics, mode, coupling) =
             (&transition.scaled.dynamics, &model.modes[mode], model.settings.input_coupling);
         self.center = &dynamics.a * &self.center + &transition.center;
         for j in mode.faulty_actuators() {
-            self.center += dynamics.column(j) * (coupling * mode.gains[j].middle() * input[j]);
+            self.center += shared.column(j) * (coupling * mode.gains[j].middle() * input[j]);
         }
         self.covariance = &dynamics.a * &self.covariance * dynamics.a.transpose();
         for (boost, generators) in [(1.0, &dynamics.disturbance.generators), (1.0 + coupling, &transition.varying)] {
@@ -92,11 +94,15 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> (Probl
     let coupling = model.settings.input_coupling;
     let total = candidates.iter().map(|candidate| candidate.open_loop.degree).sum::<Option<f64>>();
     let total = total.filter(|total| *total > 0.0 && total.is_finite());
-    let frame =
-        |candidate: &JointMember| gain_set.frame(&model.mode_models[candidate.mode].scaled, candidate.innovation);
-    let frames: Vec<_> = candidates.iter().map(frame).collect();
-    let block = |(JointMember { mode, estimate, innovation, open_loop }, frame): (&JointMember, &Frame)| {
-        let (dynamics, mode) = (&model.mode_models[*mode].scaled.dynamics, &model.modes[*mode]);
+    let tangents: Vec<_> =
+        candidates.iter().map(|member| model.tangent(member.mode, &member.estimate.set.center)).collect();
+    let scaled =
+        |number: usize| tangents[number].as_ref().unwrap_or(&model.mode_models[candidates[number].mode].scaled);
+    let frames: Vec<_> =
+        (0..candidates.len()).map(|number| gain_set.frame(scaled(number), candidates[number].innovation)).collect();
+    let block = |(number, frame): (usize, &Frame)| {
+        let JointMember { mode, estimate, innovation, open_loop } = &candidates[number];
+        let (dynamics, mode) = (&scaled(number).dynamics, &model.modes[*mode]);
         let couple = |input: usize| {
             let (column, gain) = (dynamics.column(input), mode.gains[input]);
             let size = column.norm_squared() * (coupling * gain.radius()).powi(2);
@@ -111,10 +117,7 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> (Probl
             ..frame.block.clone()
         }
     };
-    (
-        Problem { blocks: candidates.iter().zip(&frames).map(block).collect(), limits: Some(model.limits.clone()) },
-        frames,
-    )
+    (Problem { blocks: frames.iter().enumerate().map(block).collect(), limits: Some(model.limits.clone()) }, frames)
 }
 
 /// The problem that [`design`] solves, for handing to another solver.

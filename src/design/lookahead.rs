@@ -13,6 +13,7 @@ pub use super::pairs::Standing;
 use super::pairs::pairs;
 use super::responses::{MEMORY, Responses};
 use super::safety::{InputTrail, SafetyFilter};
+use super::schedule::Schedule;
 use super::separation::Separation;
 use super::shaping::{Lookouts, Shaper};
 use super::visibility::{USUAL_HOLD, Visibility};
@@ -36,7 +37,7 @@ const OFF_COURSE: f64 = 0.2;
 /// A round that wants a verdict is planned for this many horizons, then left to the periodic excitation for as long, and so on.
 const STINT: usize = 4;
 /// If an output has a limit, the periodic excitation does better at detection. It then comes first, for this many stints.
-const PATROLLED_STINTS: usize = 3;
+const PERIODIC_STINTS: usize = 3;
 
 /// The cost is only a model. If plans have excluded nothing for the first of these many samples, each input swings as
 /// slowly and as far as its limits allow for the second, and so on in turn.
@@ -46,6 +47,7 @@ const STALEMATE: (u32, u32) = (64, 128);
 #[derive(Debug)]
 pub struct Lookahead {
     responses: Responses,
+    schedule: Schedule,
     lookouts: Lookouts,
     excitation: PeriodicExcitation,
     /// Whether the plant needs long holds, which average out only as whole waves.
@@ -107,6 +109,7 @@ impl Lookahead {
             excitation: PeriodicExcitation::new(model, &responses, safety, &lookouts, hold),
             lookouts,
             responses,
+            schedule: Schedule::default(),
             is_slow: hold > USUAL_HOLD,
         }
     }
@@ -170,13 +173,13 @@ impl Planner {
     ) -> Vector {
         let has_progressed = !task.is_monitoring && self.purpose != task.modes;
         self.probed = if has_progressed { 0 } else { self.probed.wrapping_add(1) };
-        let patrols = self.patrols(model, setup, task);
-        // Within limits on the outputs, the patrol's sizes are also the best start for a plan.
-        if self.phases.is_empty() && (patrols || (self.plan.is_empty() && setup.lookouts.count() > 0)) {
+        let is_periodic = self.is_periodic(model, setup, task);
+        // Within limits on the outputs, the periodic excitation's sizes are also the best start for a plan.
+        if self.phases.is_empty() && (is_periodic || (self.plan.is_empty() && setup.lookouts.count() > 0)) {
             self.pause();
             self.phases = setup.excitation.start(trail);
         }
-        if patrols {
+        if is_periodic {
             return setup.excitation.advance(safety, trail, &mut self.phases);
         }
         let horizon = setup.horizon();
@@ -196,10 +199,10 @@ impl Planner {
     }
 
     /// Whether this sample is left to the periodic excitation. That knows nothing of a controller that pushes back.
-    fn patrols(&self, model: &Model, setup: &Lookahead, task: &Task) -> bool {
+    fn is_periodic(&self, model: &Model, setup: &Lookahead, task: &Task) -> bool {
         let stint = self.probed as usize / (STINT * setup.horizon());
         let is_planned = if setup.lookouts.count() > 0 {
-            task.wants_verdict && stint % (PATROLLED_STINTS + 1) == PATROLLED_STINTS
+            task.wants_verdict && stint % (PERIODIC_STINTS + 1) == PERIODIC_STINTS
         } else {
             (task.wants_verdict && stint.is_multiple_of(2))
                 || self.feedback.as_ref().is_some_and(|feedback| feedback.is_felt(model))
@@ -235,9 +238,12 @@ impl Planner {
     fn make_plan(&mut self, model: &Model, setup: &Lookahead, safety: &SafetyFilter, trail: &InputTrail, task: &Task) {
         let (horizon, inputs) = (setup.horizon(), trail.last.len());
         let zeros = vec![0.0; horizon * inputs];
+        let tangent = setup.schedule.at(model, horizon, task.state);
+        let (model, responses) =
+            tangent.as_deref().map_or((model, &setup.responses), |(model, responses)| (model, responses));
         let mut search = PlanSearch {
             shaper: Shaper::new(safety, &setup.lookouts, trail, horizon),
-            separation: self.separation(model, &setup.responses, trail, task),
+            separation: self.separation(model, responses, trail, task),
             horizon,
             trial: [zeros.clone(), zeros.clone()],
             wish: zeros.clone(),
@@ -245,9 +251,9 @@ impl Planner {
             cost: f64::INFINITY,
         };
         let actuators: Vec<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
-        let patrolled = |a: usize, t: usize| Some(setup.excitation.wish(a, self.phases.get(a)? + t));
+        let periodic = |a: usize, t: usize| Some(setup.excitation.wish(a, self.phases.get(a)? + t));
         let afresh = |a: usize, t: usize| {
-            patrolled(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())
+            periodic(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())
         };
         let is_stalled = !task.is_monitoring && self.probed % (STALEMATE.0 + STALEMATE.1) >= STALEMATE.0;
         search.offer(|wish| {

@@ -13,6 +13,7 @@ pub mod prober;
 mod responses;
 mod safety;
 pub mod saved;
+mod schedule;
 mod separation;
 mod shaping;
 mod turning;
