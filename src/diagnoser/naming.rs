@@ -43,7 +43,8 @@ impl State {
     }
 
     /// Whether a measurement lies outside `[range]`, or what an actuator delivered over the last interval does. That is
-    /// judged under the likely fault, since a controller that doubles its command to a halved pump stays in range.
+    /// judged under the likely fault, since a controller that doubles its command to a halved pump stays in range. For
+    /// equations, it also counts if no mode that is left allows a state within its range.
     fn is_out_of_range(&self, setup: &Setup, y: &[f64]) -> bool {
         let is_outside = |value: f64, range: &Interval| value < range.min || value > range.max;
         let likely = match self.verdict.likely_part {
@@ -57,7 +58,15 @@ impl State {
                 is_outside(likely.as_ref().map_or(command, |likely| likely.delivered(j, command)), range)
             })
         };
-        y.iter().zip(&setup.range.y).any(|(y, range)| is_outside(*y, range))
+        // Once no mode is left, the bounds on the state are stale.
+        let states = setup
+            .model
+            .equations
+            .iter()
+            .flat_map(|equations| &equations.range)
+            .filter(|_| !self.bank.suspects.is_empty());
+        states.zip(&self.verdict.state).any(|(range, bounds)| range.intersection(*bounds).is_none())
+            || y.iter().zip(&setup.range.y).any(|(y, range)| is_outside(*y, range))
             || setup.range.u.iter().enumerate().any(has_strayed)
     }
 

@@ -59,6 +59,9 @@ pub struct ModeVerdict {
     /// The same for each sensor's offset. Its ends may be infinite.
     #[serde(default)]
     pub sensor_offsets: Vec<Interval>,
+    /// The same for each entry of `[parameters]`, in the order of the file.
+    #[serde(default)]
+    pub parameters: Vec<Interval>,
     /// How many stretches within the last `upset_span` samples it could not explain. More than `upsets` exclude it.
     #[serde(default)]
     pub strikes: usize,
@@ -155,6 +158,7 @@ impl Verdict {
             input_offsets: mode.input_offsets.clone(),
             sensor_gains: mode.sensor_gains.clone(),
             sensor_offsets: mode.sensor_offsets.clone(),
+            parameters: mode.parameters[..plant.parameter_names().len()].to_vec(),
             strikes: 0,
         };
         let mut seen = system.initial.map(&system.c);
@@ -187,6 +191,10 @@ impl ModeVerdict {
     /// Shows the bounds in `ranges`, which lie within those that `mode` states.
     pub(super) fn show(&mut self, ranges: &Ranges, mode: &Mode, output_scale: &Vector) {
         let [gains, input_offsets, sensor_gains, sensor_offsets] = ranges.lists();
+        self.parameters
+            .iter_mut()
+            .zip(ranges.parameter_entries())
+            .for_each(|(shown, entry)| *shown = ranges.entries[entry]);
         self.gains.copy_from_slice(gains);
         self.input_offsets.copy_from_slice(input_offsets);
         self.sensor_gains.copy_from_slice(sensor_gains);

@@ -39,11 +39,13 @@ pub enum FaultKind {
     Erratic,
     /// The plant follows a fault's own matrices. The size is how far it has gone, from 0 to 1.
     ChangedModel,
+    /// A parameter of the equations has changed. The size is its value, or that of the first if there are several.
+    Parameter,
 }
 
 impl FaultKind {
     /// Each kind with its word, in the order of their codes.
-    pub(crate) const ALL: [(Self, &str); 9] = [
+    pub(crate) const ALL: [(Self, &str); 10] = [
         (Self::Gain, "gain"),
         (Self::Stuck, "stuck"),
         (Self::InputOffset, "input offset"),
@@ -53,6 +55,7 @@ impl FaultKind {
         (Self::Frozen, "frozen"),
         (Self::Erratic, "erratic"),
         (Self::ChangedModel, "changed model"),
+        (Self::Parameter, "parameter"),
     ];
 
     /// The value of the FMU's `likely_kind` output, from 1.
@@ -66,7 +69,7 @@ pub fn fault_kind(code: i32) -> Option<FaultKind> {
     FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
 }
 
-/// Where a size acts. The index is that of an input, an output or a state.
+/// Where a size acts. The index is that of an input, an output, a parameter or a state.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effect {
     Gain(usize),
@@ -75,6 +78,7 @@ pub enum Effect {
     SensorOffset(usize),
     /// Per sample.
     Drift(usize),
+    Parameter(usize),
     /// A jump of the state at the onset.
     Knock(usize),
 }
@@ -155,24 +159,33 @@ fn stated_sizes(mode: &Mode, output_reach: &Vector, least: f64) -> Vec<FaultSize
         (Effect::SensorGain, &mode.sensor_gains, Interval::ONE),
         (Effect::SensorOffset, &mode.sensor_offsets, Interval::ZERO),
     ];
-    let mut sizes = Vec::new();
-    for (place, ranges, healthy) in lists {
-        for (index, &range) in ranges.iter().enumerate().filter(|(_, range)| **range != healthy) {
-            // Only a sensor's offset can be endless.
-            let typical = output_reach.get(index).map_or(1.0, |reach| 2.0 * reach);
-            let far = if healthy.min - range.min > range.max - healthy.min { range.min } else { range.max };
-            let near = healthy.min + if far.is_finite() { least * (far - healthy.min) } else { 0.0 };
-            let range = if mode.gradual { range.hull(Interval::around(near, 0.0)) } else { range };
-            sizes.push(FaultSize::new(place(index), range, healthy.min, typical));
-        }
-    }
-    sizes
+    let ports = lists.into_iter().flat_map(|(place, ranges, healthy)| {
+        let faulty = ranges.iter().enumerate().filter(move |(_, range)| **range != healthy);
+        // Only a sensor's offset can be endless, and so needs a typical size.
+        faulty.map(move |(index, range)| {
+            (place(index), *range, healthy.min, output_reach.get(index).map_or(1.0, |reach| 2.0 * reach))
+        })
+    });
+    let parameters =
+        mode.faulty_parameters().map(|k| (Effect::Parameter(k), mode.parameters[k], mode.healthy_parameters[k], 1.0));
+    let size = |(effect, range, healthy, typical): (Effect, Interval, f64, f64)| {
+        let far = if healthy - range.min > range.max - healthy { range.min } else { range.max };
+        let near = healthy + if far.is_finite() { least * (far - healthy) } else { 0.0 };
+        FaultSize::new(
+            effect,
+            if mode.gradual { range.hull(Interval::around(near, 0.0)) } else { range },
+            healthy,
+            typical,
+        )
+    };
+    ports.chain(parameters).map(size).collect()
 }
 
-/// The word for the first thing that is wrong in `mode`.
-fn kind_of(mode: &Mode) -> FaultKind {
+/// The word for the first thing that is wrong in `mode`. So many of the parameters are `named`.
+fn kind_of(mode: &Mode, named: usize) -> FaultKind {
     let is_held = |gain: Interval, offset: Interval| gain == Interval::ZERO && offset != Interval::ZERO;
     match (mode.faulty_actuators().next(), mode.faulty_sensors().next()) {
+        _ if mode.faulty_parameters().any(|k| k < named) => FaultKind::Parameter,
         _ if mode.changes_model() => FaultKind::ChangedModel,
         (Some(j), _) if is_held(mode.gains[j], mode.input_offsets[j]) => FaultKind::Stuck,
         (Some(j), _) if mode.gains[j] != Interval::ONE => FaultKind::Gain,
@@ -206,13 +219,13 @@ impl Explanation {
         Self { unknowns: sizes.iter().filter(|size| size.deviation > 0.0).count(), sizes, ..self.clone() }
     }
 
-    /// The explanations that belong to the fault `mode`, which has this `number`. Their predictors are not set yet.
-    pub fn of_mode(mode: &Mode, number: usize, output_reach: &Vector) -> Vec<Self> {
-        let share = f64::from(mode.changes_model());
-        let steady = Self { mode: number, kind: Some(kind_of(mode)), share, ..Self::healthy() }
+    /// The explanations that belong to the fault `mode`, which has this `number` and so many `named` parameters. Their predictors are not set yet.
+    pub fn of_mode(mode: &Mode, number: usize, named: usize, output_reach: &Vector) -> Vec<Self> {
+        let share = f64::from(mode.between.is_some());
+        let steady = Self { mode: number, kind: Some(kind_of(mode, named)), share, ..Self::healthy() }
             .with_sizes(stated_sizes(mode, output_reach, NOTICEABLE));
         let mut all = vec![steady.clone()];
-        if mode.gradual && mode.changes_model() {
+        if mode.gradual && mode.between.is_some() {
             all.extend(SHARES[1..].iter().map(|&share| Self { share, ..steady.clone() }));
         }
         if mode.constant && !mode.gradual {
@@ -274,6 +287,7 @@ impl Explanation {
                 (Some(FaultKind::Gain), Effect::Gain(_))
                     | (Some(FaultKind::Stuck | FaultKind::InputOffset), Effect::InputOffset(_))
                     | (Some(FaultKind::SensorOffset | FaultKind::Frozen), Effect::SensorOffset(_))
+                    | (Some(FaultKind::Parameter | FaultKind::ChangedModel), Effect::Parameter(_))
                     | (Some(FaultKind::Drift), Effect::Drift(_))
                     | (Some(FaultKind::SensorGain), Effect::SensorGain(_))
             )

@@ -6,10 +6,10 @@
 //! heavy tails.
 
 use super::explanation::{Effect, Explanation, FaultSize, Scatter, log_mass};
-use super::predictor::{BiasStep, Predictor};
+use super::nonlinear::EquationWork;
+use super::predictor::BiasStep;
 use super::setup::EvidenceSetup;
 use super::uncertainty::{Uncertainty, Use};
-use crate::solve::Matrix;
 use crate::solve::kernel::{add_scaled, column_of, dot};
 
 /// The degrees of freedom of Student's t.
@@ -73,6 +73,7 @@ pub struct Measurement<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Workspace {
     state: Vec<f64>,
+    equations: EquationWork,
     /// For each memory, what the error model adds to each output.
     corrections: Vec<f64>,
     /// The true outputs as they are predicted.
@@ -178,9 +179,21 @@ impl OnsetHypothesis {
         command + explanation.sizes.iter().zip(&self.sizes).map(change).sum::<f64>()
     }
 
-    /// Notes what the actuators deliver for the `command` that acts from the latest sample on.
+    /// Notes the parameters, and what the actuators deliver for the `command` that acts from the latest sample on.
     pub fn deliver(&mut self, setup: &EvidenceSetup, explanation: &Explanation, command: &[f64]) {
         let length = setup.layout.length();
+        self.memories[setup.layout.parameters.clone()].copy_from_slice(&setup.healthy_parameters);
+        for (number, (size, value)) in explanation.sizes.iter().zip(&self.sizes).enumerate() {
+            if let Effect::Parameter(k) = size.effect {
+                let place = setup.layout.parameters.start + k;
+                self.memories[place] = *value;
+                // A size that the mode fixes has no derivative.
+                self.memories
+                    .get_mut((1 + number) * length + place)
+                    .into_iter()
+                    .for_each(|derivative| *derivative = 1.0);
+            }
+        }
         for (j, &place) in setup.layout.inputs.iter().enumerate() {
             self.memories[place] = self.delivered(explanation, j, command[j]);
             for (number, size) in explanation.sizes[..explanation.unknowns].iter().enumerate() {
@@ -193,14 +206,20 @@ impl OnsetHypothesis {
         }
     }
 
-    /// Moves on by one sample, with this Kalman gain and this step of the bias.
+    /// Moves on by one sample, with this filter's gain and this step of the bias.
     pub fn propagate(
         &mut self,
         setup: &EvidenceSetup,
-        predictor: &Predictor,
-        gains: (&Matrix, BiasStep),
+        explanation: &Explanation,
+        (uncertainty, bias): (&Uncertainty, BiasStep),
         work: &mut Workspace,
     ) {
+        let predictor = &setup.predictors[explanation.predictor];
+        if let Some(equations) = &predictor.equations {
+            let gains = (&predictor.filter.a, &uncertainty.update, bias);
+            return equations.propagate((&setup.layout, explanation), gains, &mut self.memories, &mut work.equations);
+        }
+        let gains = (&uncertainty.gain, bias);
         work.state.resize(setup.layout.states, 0.0);
         for (number, memory) in self.memories.chunks_exact_mut(setup.layout.length()).enumerate() {
             predictor.propagate(&setup.layout, gains, memory, f64::from(number == 0), &mut work.state);
@@ -230,6 +249,11 @@ impl OnsetHypothesis {
     pub fn expect(&self, setup: &EvidenceSetup, explanation: &Explanation, number: u64, readings: &mut [f64]) {
         let (mut correction, mut sensors) = (vec![0.0; readings.len()], Vec::new());
         setup.predictors[explanation.predictor].predict(&setup.layout, &self.memories, 1.0, readings, &mut correction);
+        let (equations, mut work) = (&setup.predictors[explanation.predictor].equations, EquationWork::default());
+        if equations.as_ref().is_some_and(|model| model.predict(&setup.layout, explanation, &self.memories, &mut work))
+        {
+            readings.copy_from_slice(&work.results[..readings.len()]);
+        }
         self.sensors(explanation, readings.len(), number, &mut sensors);
         readings.iter_mut().zip(sensors).for_each(|(reading, [gain, offset])| *reading = gain * *reading + offset);
     }
@@ -249,11 +273,18 @@ impl OnsetHypothesis {
         work.corrections.resize((1 + explanation.unknowns) * outputs, 0.0);
         work.outputs.resize(outputs, 0.0);
         work.predicted.resize(outputs, 0.0);
+        let is_nonlinear = predictor
+            .equations
+            .as_ref()
+            .is_some_and(|model| model.predict(layout, explanation, &self.memories, &mut work.equations));
         let corrections = work.corrections.chunks_exact_mut(outputs);
         for (column, (memory, correction)) in
             self.memories.chunks_exact_mut(layout.length()).zip(corrections).enumerate()
         {
             predictor.predict(layout, memory, f64::from(column == 0), &mut work.outputs, correction);
+            if is_nonlinear {
+                work.outputs.copy_from_slice(&work.equations.results[column * outputs..][..outputs]);
+            }
             let effect = column.checked_sub(1).map(|number| explanation.sizes[number].effect);
             for (i, residual) in memory[layout.residuals.clone()].iter_mut().enumerate() {
                 let ([gain, offset], predicted) = (work.sensors[i], work.outputs[i] + correction[i]);

@@ -7,6 +7,7 @@
 
 mod explanation;
 mod hypothesis;
+mod nonlinear;
 mod onsets;
 mod predictor;
 pub mod ranking;
@@ -23,7 +24,7 @@ pub use explanation::{FaultKind, fault_kind};
 use hypothesis::{Measurement, OnsetHypothesis, Workspace};
 pub use hypothesis::{log_student, student_weight};
 use onsets::{LONGEST_SEARCH, Onsets};
-use predictor::BiasStep;
+use predictor::{BiasStep, FilterModel, Predictor};
 use screen::Screen;
 pub use setup::EvidenceSetup;
 use setup::{KNOCK, RECOVERY, UNLISTED};
@@ -71,11 +72,9 @@ pub struct Evidence {
 impl Evidence {
     /// No evidence yet. The next sample has this `number`, and unless that is 0 the state is not known.
     pub fn new(setup: &EvidenceSetup, number: u64) -> Self {
-        let (state, covariance) = &setup.initial;
-        let (mut memory, mut healthy) = (state.as_slice().to_vec(), OnsetHypothesis::unused());
-        memory.resize(setup.layout.length(), 0.0);
-        healthy.begin(&setup.explanations[RECOVERY], 0, number, &memory, 0.0);
-        let uncertainty = |predictor| Uncertainty::new(predictor, covariance.clone(), false);
+        let mut healthy = OnsetHypothesis::unused();
+        healthy.begin(&setup.explanations[RECOVERY], 0, number, &setup.initial_memory(), 0.0);
+        let uncertainty = |predictor: &Predictor| Uncertainty::new(&predictor.filter, setup.initial.1.clone(), false);
         let mut evidence = Self {
             sample: number,
             healthy,
@@ -99,7 +98,9 @@ impl Evidence {
     /// Gives up what is known of the state and of the commands so far. The evidence stays.
     pub fn lose_track(&mut self, setup: &EvidenceSetup) {
         self.adrift = setup.layout.longest_delay + 1;
-        self.screen.settling = self.adrift + setup.layout.lags + 1;
+        // A filter on equations is linearised at a wrong state until it has found the right one.
+        let finding = if setup.predictors[0].equations.is_some() { setup.layout.states } else { 0 };
+        self.screen.settling = self.adrift + setup.layout.lags + 1 + finding;
     }
 
     /// Whether the evidence says that the plant is not healthy. It has to last longer than a glitch may.
@@ -133,6 +134,16 @@ impl Evidence {
         std::iter::once((RECOVERY, healthy)).chain(numbered)
     }
 
+    /// The best hypothesis of the `strongest` explanation if that is notable, and else the healthy one, with its number.
+    fn leader<'a>(
+        (number, standing): (usize, f64),
+        healthy: &'a mut OnsetHypothesis,
+        onsets: &'a mut [Onsets],
+    ) -> (usize, &'a mut OnsetHypothesis) {
+        let place = onsets[number].best_place();
+        if standing > NOTABLE { (number, &mut onsets[number].places[place]) } else { (RECOVERY, healthy) }
+    }
+
     /// Remembers what is known of `command`. Track is lost if it `is_needed` and some of it is not known.
     fn note_command(&mut self, setup: &EvidenceSetup, command: &[f64], is_needed: bool) {
         self.command.iter_mut().zip(command).filter(|(_, new)| !new.is_nan()).for_each(|(known, new)| *known = *new);
@@ -143,23 +154,41 @@ impl Evidence {
 
     /// Moves everything on from the last sample to this one.
     fn propagate(&mut self, setup: &EvidenceSetup) {
+        let tangent = self.relinearise(setup);
         let is_scored = self.screen.uses.contains(&Use::Scored);
         let share = self.bias_variance * setup.settled_share(&self.uncertainties[0]);
         let gain = if is_scored { share / (1.0 + share) } else { 0.0 };
         let bias = BiasStep { gain, persistence: setup.bias_persistence };
         for (number, hypothesis) in Self::each(&mut self.healthy, &mut self.onsets) {
             let explanation = &setup.explanations[number];
-            let (predictor, uncertainty) =
-                (&setup.predictors[explanation.predictor], &self.uncertainties[explanation.predictor]);
             hypothesis.deliver(setup, explanation, &self.command);
-            hypothesis.propagate(setup, predictor, (&uncertainty.gain, bias), &mut self.work);
+            hypothesis.propagate(
+                setup,
+                explanation,
+                (&self.uncertainties[explanation.predictor], bias),
+                &mut self.work,
+            );
         }
         for (uncertainty, predictor) in self.uncertainties.iter_mut().zip(&setup.predictors) {
-            uncertainty.propagate(predictor, &self.screen.uses);
+            uncertainty.propagate(tangent.as_ref().unwrap_or(&predictor.filter), &self.screen.uses);
         }
         let lasting = bias.persistence * bias.persistence;
         self.bias_variance = lasting * (1.0 - gain) * self.bias_variance + (1.0 - lasting) * setup.bias_variance;
         self.screen.propagate(setup);
+        if let Some((tangent, learnt)) = tangent.zip(setup.learnt()) {
+            self.screen.doubt_model(&tangent, learnt);
+        }
+    }
+
+    /// For equations: works out the filter's gain anew at the state of the leading hypothesis, and returns its model there.
+    fn relinearise(&mut self, setup: &EvidenceSetup) -> Option<FilterModel> {
+        let Predictor { filter, equations, .. } = &setup.predictors[0];
+        let equations = equations.as_ref()?;
+        let (number, leader) = Self::leader(self.strongest(setup, RECOVERY), &mut self.healthy, &mut self.onsets);
+        leader.deliver(setup, &setup.explanations[number], &self.command);
+        let tangent = equations.filter_at(&setup.layout, &leader.memories, filter, setup.sigma_entries);
+        self.uncertainties[0] = Uncertainty::new(&tangent, self.uncertainties[0].covariance.clone(), false);
+        Some(tangent)
     }
 
     /// Forgets the state while commands that are not known still move it, or if its numbers have overflowed, as those
@@ -167,13 +196,16 @@ impl Evidence {
     fn find_state(&mut self, setup: &EvidenceSetup) {
         let is_finite = |uncertainty: &Uncertainty| uncertainty.covariance.trace().is_finite();
         if !self.healthy.memories.iter().sum::<f64>().is_finite() || !self.uncertainties.iter().all(is_finite) {
-            Self::each(&mut self.healthy, &mut self.onsets).for_each(|(_, one)| one.memories.fill(0.0));
+            for (_, hypothesis) in Self::each(&mut self.healthy, &mut self.onsets) {
+                hypothesis.memories.fill(0.0);
+                hypothesis.memories[..setup.layout.length()].copy_from_slice(&setup.initial_memory());
+            }
             self.lose_track(setup);
         }
         if self.adrift > 0 {
             self.adrift -= 1;
             for (uncertainty, predictor) in self.uncertainties.iter_mut().zip(&setup.predictors) {
-                *uncertainty = Uncertainty::new(predictor, setup.lost.clone(), false);
+                *uncertainty = Uncertainty::new(&predictor.filter, setup.lost.clone(), false);
             }
         }
     }
@@ -215,13 +247,7 @@ impl Evidence {
 
     /// Sorts the outputs by how well the leading hypothesis predicted them. A glitch may turn out to be a knock.
     fn screen_outputs(&mut self, setup: &EvidenceSetup, y: &[f64]) {
-        let (number, leader) = match self.strongest(setup, RECOVERY) {
-            (number, standing) if standing > NOTABLE => {
-                let place = self.onsets[number].best_place();
-                (number, &mut self.onsets[number].places[place])
-            }
-            _ => (RECOVERY, &mut self.healthy),
-        };
+        let (number, leader) = Self::leader(self.strongest(setup, RECOVERY), &mut self.healthy, &mut self.onsets);
         let explanation = &setup.explanations[number];
         leader.innovate(setup, explanation, self.sample, y, &mut self.work);
         let judged = (&leader.memories[setup.layout.residuals.clone()], explanation.blind());

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::nonlinear::EquationPredictor;
 use crate::plant::calibration::ErrorModel;
 use crate::plant::dynamics::{Dynamics, Timing};
 use crate::plant::settings::Feedthrough;
@@ -30,21 +31,31 @@ pub struct MemoryLayout {
     bias: usize,
     /// What is left of each output's latest error once all that could be predicted is taken off.
     pub residuals: Range<usize>,
+    /// The parameters of a model that is stated as equations.
+    pub parameters: Range<usize>,
     /// The most samples by which an input acts late.
     pub longest_delay: usize,
     /// The past samples that the error model uses.
     pub lags: usize,
 }
 
-/// The equations of one model, on memories.
-#[derive(Debug)]
-pub struct Predictor {
+/// What a Kalman filter needs to know of a model.
+#[derive(Clone, Debug)]
+pub struct FilterModel {
     pub a: Matrix,
     pub c: Matrix,
     /// The covariance of what is added to the state.
     pub disturbance: Matrix,
     /// The covariance of what is added to the outputs.
     pub noise: Matrix,
+}
+
+/// The equations of one model, on memories.
+#[derive(Debug)]
+pub struct Predictor {
+    pub filter: FilterModel,
+    /// If the model is stated as equations, they take the place of the matrices wherever they are defined.
+    pub equations: Option<EquationPredictor>,
     /// Where each delivered value that moves the state lies in a memory, and how it moves it.
     taps: Vec<(usize, Vector)>,
     /// The same for those that show in the outputs at once.
@@ -76,12 +87,24 @@ impl MemoryLayout {
         let inputs = delays.iter().map(|&delay| line(delay.max(lags))).collect();
         let errors = (0..outputs).map(|_| line(lags)).collect();
         let (residuals, longest_delay) = (end + outputs..end + 2 * outputs, delays.into_iter().max().unwrap_or(0));
-        Self { states, inputs, errors, lines: states..end, bias: end, residuals, longest_delay, lags }
+        let parameters = residuals.end..residuals.end + data.modes[0].parameters.len();
+        Self { parameters, states, inputs, errors, lines: states..end, bias: end, residuals, longest_delay, lags }
+    }
+
+    /// Puts the `next` state into `memory`, and moves its bias and its delay lines on by one sample.
+    pub fn shift(&self, memory: &mut [f64], next: &[f64], bias: BiasStep) {
+        for i in 0..self.errors.len() {
+            let estimate = memory[self.bias + i] + bias.gain * memory[self.residuals.start + i];
+            memory[self.bias + i] = bias.persistence * estimate;
+        }
+        memory[..self.states].copy_from_slice(next);
+        // Each line's oldest value spills into the next line's newest place, which is written before it is read.
+        memory.copy_within(self.lines.start..self.lines.end - 1, self.lines.start + 1);
     }
 
     /// The length of a memory.
     pub fn length(&self) -> usize {
-        self.residuals.end
+        self.parameters.end
     }
 }
 
@@ -131,10 +154,13 @@ impl Predictor {
             (0..data.outputs.len()).map(move |i| correction(errors, i, layout, &data.operating_point[0]))
         });
         Self {
-            a: blend(&|dynamics| dynamics.a.clone()),
-            c: blend(&|dynamics| dynamics.c.clone()),
-            disturbance: blend(&|dynamics| covariance(&dynamics.disturbance, data.sigma_entries[1])),
-            noise: covariance(&healthy.noise, data.sigma_entries[2]) + thinnest,
+            equations: data.equations.clone().map(|equations| EquationPredictor::new(equations, layout, feedthrough)),
+            filter: FilterModel {
+                a: blend(&|dynamics| dynamics.a.clone()),
+                c: blend(&|dynamics| dynamics.c.clone()),
+                disturbance: blend(&|dynamics| covariance(&dynamics.disturbance, data.sigma_entries[1])),
+                noise: covariance(&healthy.noise, data.sigma_entries[2]) + thinnest,
+            },
             taps: (0..healthy.taps.len()).map(tap).collect(),
             feeds: (0..d.ncols()).filter(|&j| d.column(j).amax() > 0.0).map(feed).collect(),
             drift: blend_vector(&|dynamics| dynamics.disturbance.center.clone()),
@@ -154,7 +180,7 @@ impl Predictor {
         correction: &mut [f64],
     ) {
         modelled.iter_mut().zip(&self.level).for_each(|(output, level)| *output = constants * level);
-        add_product(modelled, 1.0, &self.c, &memory[..layout.states]);
+        add_product(modelled, 1.0, &self.filter.c, &memory[..layout.states]);
         self.feeds.iter().for_each(|(place, column)| add_scaled(modelled, memory[*place], column.as_slice()));
         correction.copy_from_slice(&memory[layout.bias..layout.residuals.start]);
         for (correction, (constant, coefficients)) in correction.iter_mut().zip(&self.corrections) {
@@ -172,15 +198,9 @@ impl Predictor {
         next: &mut [f64],
     ) {
         next.iter_mut().zip(&self.drift).for_each(|(next, drift)| *next = constants * drift);
-        add_product(next, 1.0, &self.a, &memory[..layout.states]);
+        add_product(next, 1.0, &self.filter.a, &memory[..layout.states]);
         self.taps.iter().for_each(|(place, column)| add_scaled(next, memory[*place], column.as_slice()));
-        for (i, &error) in layout.errors.iter().enumerate() {
-            add_scaled(next, memory[error], column_of(gain, i));
-            let estimate = memory[layout.bias + i] + bias.gain * memory[layout.residuals.start + i];
-            memory[layout.bias + i] = bias.persistence * estimate;
-        }
-        memory[..layout.states].copy_from_slice(next);
-        // Each line's oldest value spills into the next line's newest place, which is written before it is read.
-        memory.copy_within(layout.lines.start..layout.lines.end - 1, layout.lines.start + 1);
+        layout.errors.iter().enumerate().for_each(|(i, &error)| add_scaled(next, memory[error], column_of(gain, i)));
+        layout.shift(memory, next, bias);
     }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::explanation::Explanation;
 use super::hypothesis::OnsetHypothesis;
 use super::onsets::{Onsets, PLACES};
+use super::predictor::Predictor;
 use super::screen::Screen;
 use super::setup::RECOVERY;
 use super::uncertainty::{Uncertainty, Use};
@@ -121,8 +122,8 @@ impl SavedEvidence {
                 *place = saved.map_or(Some(OnsetHypothesis::unused()), |saved| saved.restored(setup, explanation))?;
             }
         }
-        let uncertainty = |((covariance, is_settled), predictor)| {
-            Uncertainty::new(predictor, Matrix::from_vec(states, states, covariance), is_settled)
+        let uncertainty = |((covariance, is_settled), predictor): (_, &Predictor)| {
+            Uncertainty::new(&predictor.filter, Matrix::from_vec(states, states, covariance), is_settled)
         };
         let screen = Screen {
             uses: self

@@ -1,8 +1,10 @@
 //! Decides what is made of each output before any hypothesis sees it: glitches are set aside, and so are the repeated
 //! readings of a coarse sensor at rest.
 
+use super::predictor::FilterModel;
 use super::setup::EvidenceSetup;
 use super::uncertainty::{Uncertainty, Use};
+use crate::solve::Matrix;
 
 /// A residual of more than this many standard deviations may be a glitch.
 const GLITCH: f64 = 6.0;
@@ -79,6 +81,16 @@ impl Screen {
         let has_set_aside = worst > GLITCH && may_set_aside;
         self.allowance -= f64::from(has_set_aside);
         (has_set_aside && self.outliers == 1).then_some(worst)
+    }
+
+    /// Raises the doubt where the bounds of equations say that the model is poor, since the `learnt` covariance is mostly
+    /// that of places where it is good. A worst case is taken to be two standard deviations.
+    pub fn doubt_model(&mut self, tangent: &FilterModel, learnt: &Matrix) {
+        let shown = &tangent.c * &tangent.disturbance * tangent.c.transpose();
+        self.doubt
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, doubt)| *doubt = doubt.max(shown[(i, i)] / (4.0 * learnt[(i, i)])));
     }
 
     /// Moves on to the next sample. An error model that had to guess an output is unsure for as long as it remembers that.

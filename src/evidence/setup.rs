@@ -38,6 +38,10 @@ pub struct EvidenceSetup {
     pub initial: (Vector, Matrix),
     /// The covariance of a state that is not known.
     pub lost: Matrix,
+    /// Each parameter's value in the healthy plant.
+    pub healthy_parameters: Vec<f64>,
+    /// How many sides of the disturbance's box come from `sigma`.
+    pub sigma_entries: usize,
     /// The command that is assumed until one is known.
     pub resting: Vec<f64>,
     /// The slow bias's variance as a multiple of the residuals', and the share of it that lasts a sample.
@@ -58,10 +62,10 @@ pub struct EvidenceSetup {
     pub sample_time: f64,
 }
 
-fn settled_variance(predictor: &Predictor) -> Vec<f64> {
-    let uses = vec![Use::Scored; predictor.c.nrows()];
-    let mut uncertainty = Uncertainty::new(predictor, predictor.disturbance.clone(), false);
-    (0..SETTLING).for_each(|_| uncertainty.propagate(predictor, &uses));
+fn settled_variance(Predictor { filter, .. }: &Predictor) -> Vec<f64> {
+    let uses = vec![Use::Scored; filter.c.nrows()];
+    let mut uncertainty = Uncertainty::new(filter, filter.disturbance.clone(), false);
+    (0..SETTLING).for_each(|_| uncertainty.propagate(filter, &uses));
     (0..uses.len()).map(|i| uncertainty.variance(i, None, &[])).collect()
 }
 
@@ -74,12 +78,18 @@ impl EvidenceSetup {
         let context = PredictorContext { data, layout: &layout, errors, feedthrough, output_reach: &output_reach };
         let mut predictors = vec![Predictor::new(&context, &data.modes[0].dynamics, 0.0)];
         let mut explanations = vec![Explanation::healthy(), Explanation::knock(&state_reach), Explanation::unlisted()];
+        let named = data
+            .equations
+            .iter()
+            .flat_map(|model| &model.parameters)
+            .filter(|parameter| !parameter.name.is_empty())
+            .count();
         for (number, mode) in data.modes.iter().enumerate().skip(1) {
-            for mut explanation in Explanation::of_mode(mode, number, &output_reach) {
+            for mut explanation in Explanation::of_mode(mode, number, named, &output_reach) {
                 let is_alike = |other: &&Explanation| other.mode == number && other.share == explanation.share;
                 if let Some(alike) = explanations.iter().find(is_alike) {
                     explanation.predictor = alike.predictor;
-                } else if mode.changes_model() {
+                } else if mode.between.is_some() {
                     explanation.predictor = predictors.len();
                     predictors.push(Predictor::new(&context, &mode.dynamics, explanation.share));
                 }
@@ -96,6 +106,8 @@ impl EvidenceSetup {
             handicaps: explanations.iter().map(|one| if one.fits_scatter() { handicap } else { 0.0 }).collect(),
             initial: (data.initial.center.clone(), covariance(&data.initial, data.sigma_entries[0])),
             lost: Matrix::from_diagonal(&state_reach.map(|reach| reach * reach)),
+            healthy_parameters: data.modes[0].healthy_parameters.clone(),
+            sigma_entries: data.sigma_entries[1],
             resting: data.limits.center.as_slice().to_vec(),
             bias_variance: bias * bias,
             bias_persistence: 1.0 - bias_samples.recip(),
@@ -112,6 +124,13 @@ impl EvidenceSetup {
             explanations,
             calibration,
         }
+    }
+
+    /// The memory of a predictor that has seen nothing.
+    pub fn initial_memory(&self) -> Vec<f64> {
+        let mut memory = self.initial.0.as_slice().to_vec();
+        memory.resize(self.layout.parameters.start, 0.0);
+        [memory, self.healthy_parameters.clone()].concat()
     }
 
     /// The share of the residuals' variance that will remain once the filter has found the state. While that is small, a

@@ -1,7 +1,7 @@
 //! How far a predictor's next measurement may be off: the Kalman filter's covariance and gain, and the whitening of the
 //! residuals. None of it depends on a fault's size or onset, so all hypotheses with the same matrices share it.
 
-use super::predictor::Predictor;
+use super::predictor::FilterModel;
 use crate::solve::kernel::{add_scaled, column_of, dot};
 use crate::solve::{Matrix, Vector};
 
@@ -28,6 +28,8 @@ pub struct Uncertainty {
     pub is_settled: bool,
     /// From the errors of one sample to the next state.
     pub gain: Matrix,
+    /// From those errors to the same sample's state.
+    pub update: Matrix,
     /// The covariance of the residuals.
     scatter: Matrix,
     /// One column for each output that is scored: its product with the residuals is a white number of variance 1.
@@ -40,40 +42,51 @@ pub struct Uncertainty {
     is_usual: bool,
 }
 
-/// The covariance of the errors in the outputs `rows`, and the gain on them.
-fn innovation(predictor: &Predictor, covariance: &Matrix, rows: &[usize]) -> (Matrix, Matrix) {
-    let c = predictor.c.select_rows(rows);
+/// The covariance of the errors in the outputs `rows`, and the gain from them to the same sample's state.
+fn innovation(filter: &FilterModel, covariance: &Matrix, rows: &[usize]) -> (Matrix, Matrix) {
+    let c = filter.c.select_rows(rows);
     let seen = &c * covariance;
-    let mut scatter = &seen * c.transpose() + predictor.noise.select_rows(rows).select_columns(rows);
+    let mut scatter = &seen * c.transpose() + filter.noise.select_rows(rows).select_columns(rows);
     scatter.set_diagonal(&(scatter.diagonal() * (1.0 + RIDGE)));
     let weighted = scatter.clone().cholesky().map_or_else(|| &seen * 0.0, |factor| factor.solve(&seen));
-    (scatter, &predictor.a * weighted.transpose())
+    (scatter, weighted.transpose())
 }
 
 impl Uncertainty {
-    pub fn new(predictor: &Predictor, covariance: Matrix, is_settled: bool) -> Self {
-        let all: Vec<_> = (0..predictor.c.nrows()).collect();
-        let (scatter, gain) = innovation(predictor, &covariance, &all);
+    pub fn new(filter: &FilterModel, covariance: Matrix, is_settled: bool) -> Self {
+        let all: Vec<_> = (0..filter.c.nrows()).collect();
+        let (scatter, update) = innovation(filter, &covariance, &all);
         let (whitening, precision) = Default::default();
-        Self { covariance, is_settled, gain, scatter, whitening, precision, log_peak: 0.0, is_usual: false }
+        Self {
+            covariance,
+            is_settled,
+            gain: &filter.a * &update,
+            update,
+            scatter,
+            whitening,
+            precision,
+            log_peak: 0.0,
+            is_usual: false,
+        }
     }
 
     /// Takes in a sample whose outputs had these `uses`, and moves on to the next.
-    pub fn propagate(&mut self, predictor: &Predictor, uses: &[Use]) {
+    pub fn propagate(&mut self, filter: &FilterModel, uses: &[Use]) {
         let is_complete = !uses.contains(&Use::Missing);
         if self.is_settled && is_complete {
             return;
         }
         let rows: Vec<_> = (0..uses.len()).filter(|&i| uses[i] != Use::Missing).collect();
-        let gain = if is_complete { self.gain.clone() } else { innovation(predictor, &self.covariance, &rows).1 };
+        let gain =
+            if is_complete { self.gain.clone() } else { &filter.a * innovation(filter, &self.covariance, &rows).1 };
         // Joseph's form stays positive definite through rounding.
-        let closed = &predictor.a - &gain * predictor.c.select_rows(&rows);
-        let noise = predictor.noise.select_rows(&rows).select_columns(&rows);
+        let closed = &filter.a - &gain * filter.c.select_rows(&rows);
+        let noise = filter.noise.select_rows(&rows).select_columns(&rows);
         let next = &closed * &self.covariance * closed.transpose() + &gain * noise * gain.transpose();
-        let next = next + &predictor.disturbance;
+        let next = next + &filter.disturbance;
         let has_settled = |i: usize| (next[(i, i)] - self.covariance[(i, i)]).abs() <= SETTLED * next[(i, i)];
         let is_settled = is_complete && (0..next.nrows()).all(has_settled);
-        *self = Self::new(predictor, next, is_settled);
+        *self = Self::new(filter, next, is_settled);
     }
 
     /// The variance of output `i`'s residual. A `learnt` covariance replaces the filter's, and is widened by `doubt`.
