@@ -19,6 +19,7 @@ impl Variable {
     pub fn name(self, plant: &Plant) -> String {
         let item = |array: &str, i: usize| format!("{array}[{}]", i + 1);
         let of = |mode: usize, field: &str| format!("mode.{}.{field}", quoted(&plant.data.modes[mode].name));
+        let parameter = |k: usize| plant.parameter_names().nth(k).unwrap_or_default();
         let of_part = |part: usize, field: &str| format!("part.{}.{field}", quoted(&plant.data.parts[part].name));
         match self {
             Self::Input(Input::Y(i)) => item("y", i),
@@ -52,6 +53,8 @@ impl Variable {
             Self::Output(Output::SensorGainMax(mode, i)) => of(mode, &item("sensor_gain_max", i)),
             Self::Output(Output::SensorOffsetMin(mode, i)) => of(mode, &item("sensor_offset_min", i)),
             Self::Output(Output::SensorOffsetMax(mode, i)) => of(mode, &item("sensor_offset_max", i)),
+            Self::Output(Output::ParameterMin(mode, k)) => of(mode, &format!("parameter_min.{}", parameter(k))),
+            Self::Output(Output::ParameterMax(mode, k)) => of(mode, &format!("parameter_max.{}", parameter(k))),
             Self::Output(Output::FaultyPart) => "faulty_part".into(),
             Self::Output(Output::Warning) => "warning".into(),
             Self::Output(Output::LikelyPart) => "likely_part".into(),
@@ -116,6 +119,8 @@ impl Variable {
             Self::Output(Output::SensorOffsetMax(..)) => {
                 "Upper bound on the sensor's offset if this mode is the true one"
             }
+            Self::Output(Output::ParameterMin(..)) => "Lower bound on the parameter if this mode is the true one",
+            Self::Output(Output::ParameterMax(..)) => "Upper bound on the parameter if this mode is the true one",
             Self::Output(Output::FaultyPart) => "Proven: the part that every mode left belongs to; 0 for none yet",
             Self::Output(Output::Warning) => "Not proven: the evidence says that the plant is not healthy",
             Self::Output(Output::LikelyPart) => {
@@ -123,7 +128,7 @@ impl Variable {
             }
             Self::Output(Output::LikelyKind) => "Not proven: what is wrong with the likely part; 0 for no such part",
             Self::Output(Output::LikelySize) => {
-                "Not proven: the likely fault's gain, value, offset or drift per second"
+                "Not proven: the likely fault's gain, value, offset, drift per second or parameter"
             }
             Self::Output(Output::LikelyOnset) => "Not proven: the time at which the likely fault began",
             Self::Output(Output::OutOfRange) => {

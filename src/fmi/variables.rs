@@ -68,6 +68,8 @@ pub enum Output {
     PartConsistent(usize),
     PartWeight(usize),
     LikelyY(usize),
+    ParameterMin(usize, usize),
+    ParameterMax(usize, usize),
 }
 
 /// A variable of the FMU.
@@ -122,7 +124,24 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
     let first = FIRST_PARAMETERS.iter().filter_map(|name| SETTINGS.iter().position(|setting| setting.name == *name));
     let further = (0..SETTINGS.len()).filter(|&index| !FIRST_PARAMETERS.contains(&SETTINGS[index].name));
     let released = ports.chain(first.map(Variable::Parameter));
-    released.chain(further_ports(plant)).chain(further.map(Variable::Parameter)).chain(part_ports(plant)).collect()
+    released
+        .chain(further_ports(plant))
+        .chain(further.map(Variable::Parameter))
+        .chain(part_ports(plant))
+        .chain(parameter_ports(plant))
+        .collect()
+}
+
+/// The bounds on each parameter that a fault changes.
+fn parameter_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
+    let changed = plant
+        .data
+        .modes
+        .iter()
+        .enumerate()
+        .flat_map(|(number, mode)| mode.faulty_parameters().map(move |k| (number, k)));
+    let named = changed.filter(|(_, k)| *k < plant.parameter_names().len());
+    named.flat_map(|(mode, k)| [Output::ParameterMin(mode, k), Output::ParameterMax(mode, k)]).map(Variable::Output)
 }
 
 /// The outputs that name a part, by proof or by evidence.
@@ -184,6 +203,8 @@ impl Output {
             Self::SensorGainMax(mode, i) => verdict.modes[mode].sensor_gains[i].max,
             Self::SensorOffsetMin(mode, i) => verdict.modes[mode].sensor_offsets[i].min.max(f64::MIN),
             Self::SensorOffsetMax(mode, i) => verdict.modes[mode].sensor_offsets[i].max.min(f64::MAX),
+            Self::ParameterMin(mode, k) => verdict.modes[mode].parameters[k].min,
+            Self::ParameterMax(mode, k) => verdict.modes[mode].parameters[k].max,
             Self::FaultyPart => verdict.faulty_part.unwrap_or(0) as f64,
             Self::Warning => verdict.warning.into(),
             Self::LikelyPart => verdict.likely_part.code().into(),
