@@ -42,6 +42,8 @@ pub struct Port {
     pub max: f64,
     /// Its value unless a host sets another, if that is a number or a Boolean.
     pub start: Option<f64>,
+    /// Whether a host may change it between steps, though it is a parameter.
+    pub is_tunable: bool,
     pub(crate) reference: u32,
     pub(crate) kind: PortKind,
     pub(crate) role: Role,
@@ -112,6 +114,7 @@ fn port(variable: &Attributes, kind: PortKind, typed: &Attributes, declared: Opt
         max: limit("max").unwrap_or(f64::INFINITY),
         start: typed.number("start"),
         reference: reference.ok().with_context(|| format!("{} has no valid valueReference", listed(&[&name])))?,
+        is_tunable: variable.text("variability") == "tunable",
         kind,
         role: match variable.text("causality") {
             "input" => Role::Input,

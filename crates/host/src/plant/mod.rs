@@ -27,7 +27,7 @@ pub(super) use description::{PortKind, Role};
 pub use run::PlantRun;
 pub use worker::{WORKER_COMMAND, serve};
 use zonodiag_support::files::read_binary;
-use zonodiag_support::names::{Wanted, locate};
+use zonodiag_support::names::{Wanted, locate, squashed};
 use zonodiag_support::scratch::Scratch;
 use zonodiag_support::text::{listed, seconds};
 
@@ -135,6 +135,25 @@ impl PlantFmu {
         Ok(())
     }
 
+    /// The Real parameter that has this `name`, and the value that it will have. Failing an exact match, only the letters and
+    /// digits count, since a plant file's equations cannot spell `pipe.k[1]`.
+    pub fn parameter(&self, name: &str) -> Result<(Port, f64)> {
+        let all = self.reals(Role::Parameter);
+        let alike = all
+            .iter()
+            .find(|port| port.name == name)
+            .or(all.iter().find(|port| squashed(&port.name) == squashed(name)));
+        let port = alike.with_context(|| {
+            let names: Vec<_> = all.iter().map(|port| &port.name).collect();
+            format!("the FMU has no Real parameter {}; it has {}", listed(&[name]), listed(&names))
+        })?;
+        let given = self.values.iter().find_map(|(other, value)| match value {
+            Value::Real(value) if other.name == port.name => Some(*value),
+            _ => None,
+        });
+        Ok((port.clone(), given.or(port.start).context("that parameter has no start value; give it one with --set")?))
+    }
+
     pub(super) fn values(&self) -> &[(Port, Value)] {
         &self.values
     }
@@ -214,11 +233,23 @@ impl PlantFmu {
 
     /// The same, with `sub_steps` calls of `fmi2DoStep` in each step of `period` seconds.
     pub fn start_with(&self, u: &[Port], y: &[Port], first: &[f64], period: f64, sub_steps: u32) -> Result<PlantRun> {
+        self.start_changed((u, first), y, (period, sub_steps), &[])
+    }
+
+    /// The same, with other values for some `parameters` in this run.
+    pub fn start_changed(
+        &self,
+        (u, first): (&[Port], &[f64]),
+        y: &[Port],
+        (period, sub_steps): (f64, u32),
+        parameters: &[(Port, f64)],
+    ) -> Result<PlantRun> {
         self.has_binary()?;
-        self.can_drive(u)?;
+        self.can_drive(&u.iter().filter(|port| port.role == Role::Input).cloned().collect::<Vec<_>>())?;
         let (folder, description) = (self.folder()?, &self.description);
         let root = std::path::absolute(folder.path())?;
         let given = self.values.iter().map(|(port, value)| (port.reference, value.clone()));
+        let given = given.chain(parameters.iter().map(|(port, value)| (port.reference, Value::Real(*value))));
         let references = |ports: &[Port]| ports.iter().map(|port| port.reference).collect();
         let setup = RunSetup {
             library: self.library(&root),
