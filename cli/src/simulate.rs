@@ -1,10 +1,12 @@
 //! `zonodiag simulate`.
 
+use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use zonodiag::{Onset, Plant};
 use zonodiag_host::{Fmu, PlantFmu};
+use zonodiag_logs::read_inputs;
 use zonodiag_run::campaign::campaign;
 use zonodiag_run::closed_loop::{ClosedLoop, Place, Scenario, Upset};
 use zonodiag_run::fault_text::{FaultChoice, fault, upset};
@@ -24,7 +26,7 @@ const MAX_SAMPLES: u64 = 100_000_000;
 pub struct Arguments {
     /// The plant file
     plant: PathBuf,
-    /// The fault, by its name or as u1 or y1 if the plant file does not list it. Its size is a number (usually a gain)
+    /// The fault, by its name, or by a signal's or a part's (u1, speed) if the plant file does not list it. Its size is a number (usually a gain or a parameter)
     /// or any of gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen and over:SECONDS,
     /// separated by commas. The seed draws what is not given [default: healthy, or with --runs every mode]
     #[arg(long, value_name = "NAME=SIZE")]
@@ -35,6 +37,9 @@ pub struct Arguments {
     /// Add SIZE at one sample to a reading (y1), a state (x1) or what an actuator delivers (u1); may be repeated
     #[arg(long, value_name = "SIGNAL=SIZE@SECONDS")]
     upset: Vec<String>,
+    /// Take the operator's commands and the measured inputs from this log; the test input's offsets are added to them
+    #[arg(long, value_name = "FILE")]
+    inputs: Option<PathBuf>,
     /// Decides the initial state and the noise
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -108,15 +113,21 @@ fn cautions(rig: &ClosedLoop, choice: &FaultChoice, scenario: &Scenario) -> Vec<
 }
 
 /// The plant's FMU, if the loop is to be closed around one.
-fn plant_fmu(plant: &Plant, arguments: &Arguments, choice: &FaultChoice, upsets: &[Upset]) -> Result<Option<PlantFmu>> {
+fn plant_fmu(arguments: &Arguments, upsets: &[Upset]) -> Result<Option<PlantFmu>> {
     let Some(path) = &arguments.fmu else { return Ok(None) };
-    ensure!(
-        !plant.data().modes[choice.mode].changes_model(),
-        "--fault: a changed model cannot be injected at an FMU's ports; change its parameters with --set"
-    );
     let has_knock = upsets.iter().any(|upset| matches!(upset.place, Place::State(_)));
     ensure!(!has_knock, "--upset: an FMU's state cannot be reached; knock it through an input, as in u1=5@30");
     arguments.running.open(path).map(Some)
+}
+
+/// Whether the plant's FMU can have the fault `mode` only from its start. It fails if the FMU cannot have it at all.
+fn holds_from_start(plant: &Plant, hosting: &Hosting, mode: usize) -> Result<bool> {
+    let mode = &plant.data().modes[mode];
+    ensure!(
+        plant.data().equations.is_some() || !mode.changes_model(),
+        "a changed model cannot be injected at an FMU's ports; change its parameters with --set"
+    );
+    mode.faulty_parameters().try_fold(false, |is_fixed, k| Ok(!hosting.parameter(k)?.is_tunable || is_fixed))
 }
 
 /// Runs the diagnoser's FMU once, or many times.
@@ -127,30 +138,50 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let (chosen, onset) = (chosen.transpose()?, onset_sample(&plant, arguments)?);
     let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));
     let (upsets, choice) = (upsets.collect::<Result<Vec<_>>>()?, chosen.clone().unwrap_or_default());
-    let plant_fmu = plant_fmu(&plant, arguments, &choice, &upsets)?;
+    let plant_fmu = plant_fmu(arguments, &upsets)?;
     let wire = |(fmu, path): (_, &PathBuf)| {
         Hosting::new(&plant, fmu, &arguments.names.ports(), &arguments.noise)
             .with_context(|| path.display().to_string())
     };
     let hosting = plant_fmu.as_ref().zip(arguments.fmu.as_ref()).map(wire).transpose()?;
-    let rig = ClosedLoop::around(&plant, plant.settings(), hosting.as_ref());
-    let Arguments { seed, extreme, samples, .. } = *arguments;
+    let mut rig = ClosedLoop::around(&plant, plant.settings(), hosting.as_ref());
+    if let Some(path) = &arguments.inputs {
+        let read = || read_inputs(File::open(path)?, &plant);
+        rig.follow(read().with_context(|| path.display().to_string())?);
+    }
+    let is_fixed = hosting
+        .as_ref()
+        .map_or(Ok(false), |hosting| holds_from_start(&plant, hosting, choice.mode))
+        .context("--fault")?;
+    let late = (is_fixed && onset > 0).then(|| {
+        "The FMU lets that parameter be set only before it starts, so the fault holds from the start.".to_owned()
+    });
+    let (onset, samples) = if is_fixed { (0, onset + arguments.samples) } else { (onset, arguments.samples) };
+    let Arguments { seed, extreme, .. } = *arguments;
     let conditions = Conditions { onset, seed, extreme, samples, upsets };
     let scenario = conditions.scenario(&rig, &choice, 0);
     let mut lines = cautions(&rig, &choice, &scenario);
+    lines.extend(late);
     if let Some(runs) = arguments.runs {
         ensure!(
             !choice.is_unlisted(),
             "--runs judges verdicts against the true mode, so --fault must name one of the plant's"
         );
-        let can_run = |&mode: &usize| hosting.is_none() || !rig.data.modes[mode].changes_model();
+        let can_run = |&mode: &usize| {
+            hosting.as_ref().is_none_or(|hosting| {
+                holds_from_start(&plant, hosting, mode).is_ok_and(|is_fixed| !is_fixed || onset == 0)
+            })
+        };
         let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(FaultChoice::of).collect();
         let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
         lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
         return Ok(lines.join("\n"));
     }
-    let inputs: Vec<_> =
-        [Some(&arguments.plant), arguments.fmu.as_ref()].into_iter().flatten().map(PathBuf::as_path).collect();
+    let inputs: Vec<_> = [Some(&arguments.plant), arguments.fmu.as_ref(), arguments.inputs.as_ref()]
+        .into_iter()
+        .flatten()
+        .map(PathBuf::as_path)
+        .collect();
     let (mut recorder, fmu) = (arguments.destinations.recorder(&plant, &inputs)?, Fmu::new(&plant)?);
     let mut instance = fmu.instantiate(&rig.settings)?;
     let mut account =

@@ -228,7 +228,7 @@ impl Grid {
     }
 
     fn hand_on(&mut self, sample: &Sample, take: &mut impl Take) -> Result<()> {
-        let is_measured = sample.present.contains(&true);
+        let is_measured = sample.present.contains(&true) || sample.present.is_empty();
         self.measured += u64::from(is_measured);
         self.stranded += u64::from(is_measured && !sample.u_known);
         take(sample)

@@ -29,6 +29,7 @@ mod table;
 use std::io::Read;
 
 use anyhow::Result;
+use zonodiag::internal::plant::Label;
 use zonodiag::{AppliedInput, Plant};
 
 pub use calendar::Origin;
@@ -84,9 +85,31 @@ pub fn read_with_progress(
     plant: &Plant,
     columns: &Columns,
     progress: &dyn Progress,
+    take: impl Take,
+) -> Result<LogAccount> {
+    read_signals(source, plant, (columns, &plant.data().outputs), progress, take)
+}
+
+/// The inputs at each sample of a log, which need not have any output. Through a gap the last ones are held.
+pub fn read_inputs(source: impl Read, plant: &Plant) -> Result<Vec<Vec<f64>>> {
+    let mut inputs = Vec::new();
+    let keep = |sample: &Sample| {
+        inputs.push(sample.u.clone());
+        Ok(())
+    };
+    read_signals(source, plant, (&Columns::default(), &[]), &Silent, keep).map(|_| inputs)
+}
+
+fn read_signals(
+    source: impl Read,
+    plant: &Plant,
+    (columns, outputs): (&Columns, &[Label]),
+    progress: &dyn Progress,
     mut take: impl Take,
 ) -> Result<LogAccount> {
-    let expected = Expected { inputs: &plant.data().inputs, outputs: &plant.data().outputs, form: plant.log_form() };
+    let mut form = plant.log_form().clone();
+    form.y.truncate(outputs.len());
+    let expected = Expected { inputs: &plant.data().inputs, outputs, form: &form };
     let opened = formats::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
     let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
@@ -98,7 +121,7 @@ pub fn read_with_progress(
         is_continuous: plant.is_continuous(),
         interpolate: reader.interpolate,
     };
-    let mut grid = Grid::new(rules, reader.pace, plant.inputs(), plant.outputs())?;
+    let mut grid = Grid::new(rules, reader.pace, plant.inputs(), outputs.len())?;
     while let Some(row) = reader.next()? {
         progress.advance(row.bytes);
         grid.add(row, &mut take)?;

@@ -10,7 +10,7 @@ use zonodiag::internal::plant::PlantData;
 use zonodiag::{AppliedInput, InputFilter, Plant, Settings};
 
 use super::Hosting;
-use super::process::{Linear, Process};
+use super::process::{Process, Simulated};
 pub use super::scenario::{Place, Scenario, Upset};
 use zonodiag_host::DiagnosisUnit;
 
@@ -31,6 +31,8 @@ pub struct ClosedLoop<'a> {
     pub hosting: Option<&'a Hosting<'a>>,
     /// The operating point's command, if the test input lies around zero and is added to a controller's.
     bias: DVector<f64>,
+    /// The operator's commands and the measured inputs at each sample, if a log gives them. The last ones are held.
+    schedule: Vec<DVector<f64>>,
 }
 
 /// A run, as of its latest sample.
@@ -81,20 +83,32 @@ impl<'a> ClosedLoop<'a> {
         let bias = DVector::from_fn(plant.inputs(), |j, _| {
             data.operating_point[0][j] * f64::from(is_added && !data.measured[j] && !is_shown(j))
         });
-        if feedback.is_some() || settings.applied_input != AppliedInput::Own || (0..plant.inputs()).any(is_shown) {
-            settings.applied_input = AppliedInput::Past;
-            // An output that holds the coming command needs that to be settled before the sample.
-            if data.modes.iter().any(|mode| mode.system.d.amax() > 0.0) {
-                (settings.applied_input, settings.input_delay) = (AppliedInput::Coming, 1);
-            }
-        }
+        let is_shared =
+            feedback.is_some() || settings.applied_input != AppliedInput::Own || (0..plant.inputs()).any(is_shown);
         settings.input_filter = InputFilter::None;
-        Self { data, settings, feedback, hosting, bias }
+        let mut this = Self { data, settings, feedback, hosting, bias, schedule: Vec::new() };
+        is_shared.then(|| this.report_command());
+        this
+    }
+
+    /// Takes the inputs from `schedule`. The test input's offsets from its centre are added to them.
+    pub fn follow(&mut self, schedule: Vec<Vec<f64>>) {
+        self.schedule = schedule.into_iter().map(DVector::from).collect();
+        self.report_command();
+    }
+
+    /// Has the diagnoser told the whole command, since that is more than its own input.
+    fn report_command(&mut self) {
+        self.settings.applied_input = AppliedInput::Past;
+        // An output that holds the coming command needs that to be settled before the sample.
+        if self.data.modes.iter().any(|mode| mode.system.d.amax() > 0.0) {
+            (self.settings.applied_input, self.settings.input_delay) = (AppliedInput::Coming, 1);
+        }
     }
 
     /// A run of the model that has taken no sample yet.
     pub fn start(&'a self, scenario: &'a Scenario) -> Run<'a> {
-        self.run(scenario, Box::new(Linear::new(self.data, scenario)))
+        self.run(scenario, Box::new(Simulated::new(self.data, scenario)))
     }
 
     /// The same for the user's FMU, if there is one.
@@ -132,9 +146,12 @@ impl Run<'_> {
         let (rig, sample) = (self.rig, self.samples);
         self.go_on()?;
         self.move_measured_inputs();
-        let mut rest = &rig.bias + &self.load;
+        let scheduled = rig.schedule.get(sample as usize).or(rig.schedule.last());
+        let mut rest = scheduled.map_or_else(|| &rig.bias + &self.load, |inputs| inputs - &rig.data.limits.center);
         if let Some(feedback) = &rig.feedback {
-            rest -= feedback * &self.state;
+            // The state of equations is absolute, and the feedback holds it where it starts.
+            let target = &rig.data.system.initial.center * f64::from(rig.data.equations.is_some());
+            rest -= feedback * (&self.state - target);
         }
         let coming = &self.held + &rest;
         let [true_outputs, noise] = self.process.outputs(&self.state, sample, &coming)?;

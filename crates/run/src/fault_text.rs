@@ -1,7 +1,7 @@
 //! Faults and upsets as the user types them, and as a sentence gives them back.
 
 use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::plant::{Mode, PlantData};
+use zonodiag::internal::plant::{Label, Mode, PlantData};
 use zonodiag::{Interval, Plant};
 
 use super::scenario::{Place, Scenario, Upset};
@@ -11,7 +11,7 @@ use zonodiag_support::text::{counted, listed, rounded, seconds};
 
 const LARGEST: f64 = 1e30;
 const KEYS: &str =
-    "gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen or over:SECONDS";
+    "gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen, parameter:X or over:SECONDS";
 
 #[derive(Clone, Copy, PartialEq)]
 enum StatedSize {
@@ -21,6 +21,7 @@ enum StatedSize {
     SensorOffset,
     Drift,
     Frozen,
+    Parameter,
 }
 
 /// A mode, and those of its sizes that were given.
@@ -33,9 +34,19 @@ pub struct FaultChoice {
     ramp: f64,
 }
 
-/// Reads `u[2]`, `y1` or `x_3`.
+/// Reads `u[2]`, `y1` or `x_3`, a signal's name, or the name of a part that is one actuator or sensor.
 fn place(plant: &Plant, text: &str) -> Option<Place> {
-    let text = squashed(text);
+    let (data, text) = (plant.data(), squashed(text));
+    let among = |labels: &[Label]| labels.iter().position(|label| !text.is_empty() && squashed(&label.name) == text);
+    let part = data.parts.iter().find(|part| squashed(&part.name) == text).map(|part| &data.modes[part.modes[0]]);
+    let of_part = part.and_then(|mode| {
+        mode.faulty_actuators().next().map(Place::Input).or(mode.faulty_sensors().next().map(Place::Output))
+    });
+    let signal = among(&data.inputs).map(Place::Input).or(among(&data.outputs).map(Place::Output));
+    numbered_place(plant, &text).or(signal).or(among(&data.states).map(Place::State)).or(of_part)
+}
+
+fn numbered_place(plant: &Plant, text: &str) -> Option<Place> {
     let index = text.get(1..)?.parse::<usize>().ok()?.checked_sub(1)?;
     match text.get(..1)? {
         "u" if index < plant.inputs() => Some(Place::Input(index)),
@@ -51,6 +62,9 @@ fn number(word: &str) -> Option<f64> {
 
 /// What a bare number sets: the first of a mode's sizes that is free to vary, or else that is faulty.
 fn usual_key(mode: &Mode) -> &'static str {
+    if mode.faulty_parameters().next().is_some() {
+        return "parameter";
+    }
     let lists = [
         ("gain", &mode.gains, 1.0),
         ("offset", &mode.input_offsets, 0.0),
@@ -83,7 +97,7 @@ fn items<'a>(text: &'a str, usual: &'a str) -> Result<Vec<(&'a str, Vec<f64>)>> 
     Ok(items)
 }
 
-/// Reads `NAME`, `NAME=NUMBER` or `NAME=KEY:NUMBER,...`. For a fault that the plant file lacks, NAME is `u[j]` or `y[i]`.
+/// Reads `NAME`, `NAME=NUMBER` or `NAME=KEY:NUMBER,...`. For a fault that the plant file lacks, NAME is that of a signal or a part.
 pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
     let (names, period): (Vec<_>, _) = (plant.mode_names().collect(), plant.sample_time());
     let (name, given) =
@@ -101,6 +115,7 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
             listed(&names)
         ),
     };
+    let parameters: Vec<_> = plant.data().modes[mode].faulty_parameters().collect();
     let mut choice = FaultChoice { mode, ..FaultChoice::default() };
     for (key, values) in given.map_or(Ok(Vec::new()), |given| items(given, usual))? {
         let is_sensor = actuators.is_empty() && !sensors.is_empty();
@@ -116,11 +131,13 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
             "gain" | "sensor_gain" => (StatedSize::SensorGain, 1.0),
             "offset" | "sensor_offset" | "stuck" => (StatedSize::SensorOffset, 1.0),
             "drift" => (StatedSize::Drift, period),
+            "parameter" => (StatedSize::Parameter, 1.0),
             "frozen" => (StatedSize::Frozen, 1.0),
             _ => bail!("{} is no size of a fault; expected {KEYS}", listed(&[key])),
         };
         let (faulty, part, gain) = match size {
             StatedSize::Gain | StatedSize::InputOffset => (&actuators, "faulty actuator", StatedSize::Gain),
+            StatedSize::Parameter => (&parameters, "faulty parameter", size),
             _ => (&sensors, "faulty sensor", StatedSize::SensorGain),
         };
         ensure!(
@@ -150,7 +167,8 @@ impl FaultChoice {
 
     /// Puts the given sizes in place of those that were drawn. Beside them, a size that may be healthy is.
     pub(super) fn apply(&self, data: &PlantData, scenario: &mut Scenario) {
-        let Scenario { gains, input_offsets, sensor_gains, sensor_offsets, drift, frozen, ramp, .. } = scenario;
+        let Scenario { gains, input_offsets, sensor_gains, sensor_offsets, drift, frozen, parameters, ramp, .. } =
+            scenario;
         let (mode, mut lists) = (&data.modes[self.mode], [gains, input_offsets, sensor_gains, sensor_offsets, drift]);
         let stated =
             [(&mode.gains, 1.0), (&mode.input_offsets, 0.0), (&mode.sensor_gains, 1.0), (&mode.sensor_offsets, 0.0)];
@@ -164,6 +182,7 @@ impl FaultChoice {
         for &(size, index, value) in &self.sizes {
             match size {
                 StatedSize::Frozen => frozen[index] = true,
+                StatedSize::Parameter => parameters[index][1] = value,
                 _ => lists[size as usize][index] = value,
             }
         }
@@ -212,6 +231,8 @@ pub fn sizes(plant: &Plant, scenario: &Scenario) -> Vec<String> {
             (!sizes.is_empty()).then(|| format!("{} {}", signal_name(array, index, label), sizes.join(" and "))),
         );
     }
+    let changed = plant.parameter_names().zip(&scenario.parameters).filter(|(_, [healthy, value])| healthy != value);
+    words.extend(changed.map(|(name, [_, value])| format!("{name} = {}", rounded(*value, 4))));
     words.extend((scenario.ramp > 1.0).then(|| format!("growing over {}", seconds(scenario.ramp * period))));
     words
 }

@@ -4,7 +4,7 @@
 //! for the fault, judged by the controller's share a sample ago. It tells the diagnoser the command that such an actuator
 //! would have needed for what was really delivered, so the record is exactly that of the fault.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -15,7 +15,7 @@ use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
 use super::process::Process;
 use super::scenario::Scenario;
 use zonodiag_host::wiring::{PortNames, Wires};
-use zonodiag_host::{PlantFmu, PlantRun};
+use zonodiag_host::{PlantFmu, PlantRun, Port};
 use zonodiag_support::text::counted;
 
 /// The steps per sample in which a controller's command, or an output that is filtered, is followed.
@@ -28,6 +28,8 @@ pub struct Hosting<'a> {
     fmu: &'a PlantFmu,
     /// Its ports.
     pub wires: Wires,
+    /// The FMU's parameter for each of the plant file's, if it has one of that name.
+    pub parameters: Vec<Option<Port>>,
     /// The bound of the noise that is added to each output.
     noise: Vec<f64>,
     period: f64,
@@ -45,7 +47,17 @@ impl<'a> Hosting<'a> {
     pub fn wired(fmu: &'a PlantFmu, wires: Wires, period: f64, noise: Vec<f64>) -> Self {
         let mut settings = Settings::default();
         (settings.applied_input, settings.input_filter) = (AppliedInput::Past, InputFilter::Mean);
-        Self { fmu, wires, noise, period, settings, reads_after_setting: false, clips: true, notes: Vec::new() }
+        Self {
+            fmu,
+            wires,
+            parameters: Vec::new(),
+            noise,
+            period,
+            settings,
+            reads_after_setting: false,
+            clips: true,
+            notes: Vec::new(),
+        }
     }
 
     /// Finds the ports. `noise` is empty, or bounds the noise to add to each output.
@@ -70,12 +82,19 @@ impl<'a> Hosting<'a> {
         let mut hosting = Self::wired(fmu, wires, plant.sample_time(), noise);
         (hosting.settings.output_filter, hosting.settings.filter_span) =
             (plant.settings().output_filter, plant.settings().filter_span);
-        Ok(Self { reads_after_setting, clips: false, notes, ..hosting })
+        let parameters = plant.parameter_names().map(|name| fmu.parameter(name).ok().map(|(port, _)| port)).collect();
+        Ok(Self { parameters, reads_after_setting, clips: false, notes, ..hosting })
     }
 
     /// Whether a port of the FMU shows the whole command of input `j`.
     pub fn shows_command(&self, j: usize) -> bool {
         self.wires.u_applied[j].is_some()
+    }
+
+    /// The FMU's parameter for number `k` of the plant file's.
+    pub fn parameter(&self, k: usize) -> Result<&Port> {
+        let port = self.parameters.get(k).and_then(Option::as_ref);
+        port.context("a changed model cannot be injected at an FMU's ports, and the FMU has no parameter of that fault's name; change its parameters with --set")
     }
 
     /// Runs the FMU from its own start with its inputs at `first`, and then holds each of `commands` for one sample.
@@ -98,8 +117,20 @@ impl<'a> Hosting<'a> {
             wires.u_applied.iter().any(Option::is_some) || self.settings.output_filter != OutputFilter::None;
         let steps = if is_followed && self.fmu.may_step_finer() { usual.max(FOLLOWING_STEPS) } else { usual };
         let (seen, within) = if is_followed { (steps, 1) } else { (1, steps) };
-        let sent = wires.sent(first.as_slice());
-        let run = self.fmu.start_with(&wires.driven(), &wires.read(), &sent, self.period / f64::from(seen), within)?;
+        let (mut driven, mut sent, mut tuned, mut fixed) =
+            (wires.driven(), wires.sent(first.as_slice()), Vec::new(), Vec::new());
+        for (k, [_, value]) in scenario.parameters.iter().enumerate().filter(|(_, [healthy, value])| healthy != value) {
+            match self.parameter(k)?.clone() {
+                port if port.is_tunable => {
+                    driven.push(port);
+                    sent.push(scenario.parameter(0, k));
+                    tuned.push(k);
+                }
+                port => fixed.push((port, *value)),
+            }
+        }
+        let run =
+            self.fmu.start_changed((&driven, &sent), &wires.read(), (self.period / f64::from(seen), within), &fixed)?;
         let (y, shown) = (&run.y()[..wires.y.len()], wires.commands(run.y(), first.as_slice()));
         let mut conditioner = Conditioner::new(first.len(), y.len());
         conditioner.sample(&self.settings, &shown, y);
@@ -108,6 +139,7 @@ impl<'a> Hosting<'a> {
             hosting: self,
             scenario,
             run,
+            tuned,
             seen,
             conditioner,
             y,
@@ -121,6 +153,8 @@ pub struct Hosted<'a> {
     hosting: &'a Hosting<'a>,
     scenario: &'a Scenario,
     run: PlantRun,
+    /// The parameters that are set at every step, after the inputs.
+    tuned: Vec<usize>,
     /// How many times per sample the ports are read.
     seen: u32,
     conditioner: Conditioner,
@@ -138,7 +172,10 @@ impl Hosted<'_> {
         for (sent, port) in sent.iter_mut().zip(&wires.u).filter(|_| *clips) {
             *sent = port.as_ref().map_or(*sent, |port| sent.max(port.min).min(port.max));
         }
-        let read = self.run.steps(&vec![wires.sent(sent.as_slice()); self.seen as usize])?;
+        let tuned = self.tuned.iter().map(|&k| self.scenario.parameter(sample, k));
+        let read = self
+            .run
+            .steps(&vec![wires.sent(sent.as_slice()).into_iter().chain(tuned).collect(); self.seen as usize])?;
         let (last, outputs) = (read.len() - 1, wires.y.len());
         for (step, values) in read[..last].iter().enumerate() {
             let phase = (step + 1) as f64 / f64::from(self.seen);
@@ -170,7 +207,8 @@ impl Process for Hosted<'_> {
     fn outputs(&mut self, _: &DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<[DVector<f64>; 2]> {
         let hosting = self.hosting;
         if hosting.reads_after_setting {
-            let sent = hosting.wires.sent(self.scenario.delivered(sample, command).as_slice());
+            let mut sent = hosting.wires.sent(self.scenario.delivered(sample, command).as_slice());
+            sent.extend(self.tuned.iter().map(|&k| self.scenario.parameter(sample, k)));
             self.y = DVector::from_row_slice(&self.run.peek(&sent)?[..self.y.len()]);
         }
         let noise = hosting.noise.iter().map(|bound| {

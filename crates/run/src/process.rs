@@ -6,11 +6,14 @@ use anyhow::Result;
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use zonodiag::internal::plant::{PlantData, SIGMA_FACTOR, System, Zonotope};
+use zonodiag::internal::plant::{Equations, PlantData, SIGMA_FACTOR, Scratchpad, System, Zonotope};
 
 use super::scenario::{Place, Scenario};
 
-/// A plant that can be stepped. Only the linear model has a `state`; for any other it is empty.
+/// Equations in continuous time are integrated in this many times as many steps as the evidence takes.
+const REFINEMENT: usize = 8;
+
+/// A plant that can be stepped. Only the plant file's model has a `state`; for any other it is empty.
 pub trait Process {
     /// The state at the first sample.
     fn initial_state(&mut self) -> DVector<f64>;
@@ -23,17 +26,18 @@ pub trait Process {
 }
 
 /// The plant file's own model, with seeded noise.
-pub struct Linear<'a> {
+pub struct Simulated<'a> {
     data: &'a PlantData,
+    pad: Scratchpad,
     scenario: &'a Scenario,
     random: ChaCha8Rng,
 }
 
-impl<'a> Linear<'a> {
+impl<'a> Simulated<'a> {
     pub fn new(data: &'a PlantData, scenario: &'a Scenario) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
         random.set_stream(scenario.mode as u64);
-        Self { data, scenario, random }
+        Self { data, pad: Scratchpad::default(), scenario, random }
     }
 
     /// A weight for each generator of one of the three bounds. Those of a bound from `sigma` are Gaussian.
@@ -47,6 +51,45 @@ impl<'a> Linear<'a> {
             }
             uniform => uniform,
         })
+    }
+
+    /// What the equations take beside the state at `sample`: for each of `delays` what was delivered then, and the parameters.
+    fn values(
+        &self,
+        delays: impl Iterator<Item = (usize, usize)>,
+        state: &DVector<f64>,
+        delivered: &DVector<f64>,
+        sample: u64,
+    ) -> Vec<f64> {
+        let value = |(input, lag)| {
+            if lag == 0 {
+                delivered[input]
+            } else {
+                self.data.delayed_input(input, lag).map_or(0.0, |place| state[place])
+            }
+        };
+        delays
+            .map(value)
+            .chain((0..self.scenario.parameters.len()).map(|k| self.scenario.parameter(sample, k)))
+            .collect()
+    }
+
+    /// The next state under `equations`. The tangent's matrices move the commands that a dead time still holds.
+    fn follow(
+        &mut self,
+        equations: &Equations,
+        state: &DVector<f64>,
+        delivered: &DVector<f64>,
+        sample: u64,
+    ) -> DVector<f64> {
+        let (system, own, Zonotope { center, generators }) =
+            (&self.data.system, equations.range.len(), &equations.disturbance);
+        let push = center + generators.tr_mul(&self.weights(generators.nrows(), 1));
+        let (values, mut next) =
+            (self.values(equations.delays(), state, delivered, sample), &system.a * state + &system.b * delivered);
+        next.rows_mut(0, own).copy_from(&state.rows(0, own));
+        equations.advance(&mut next.as_mut_slice()[..own], &values, push.as_slice(), REFINEMENT, &mut self.pad);
+        next
     }
 
     /// `of` the healthy system, of the faulty one, or between the two while the fault grows.
@@ -75,7 +118,7 @@ impl<'a> Linear<'a> {
     }
 }
 
-impl Process for Linear<'_> {
+impl Process for Simulated<'_> {
     fn initial_state(&mut self) -> DVector<f64> {
         let Zonotope { center, generators } = &self.data.system.initial;
         center + generators.tr_mul(&self.weights(generators.nrows(), 0))
@@ -83,19 +126,34 @@ impl Process for Linear<'_> {
 
     fn advance(&mut self, state: &mut DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
         let (scenario, delivered) = (self.scenario, self.scenario.delivered(sample, command));
-        let [next, pushed] =
-            self.blend(sample, 1, |system| &system.disturbance, |system| &system.a * &*state + &system.b * &delivered);
-        *state = (next + pushed).map_with_location(|i, _, x| x + scenario.upset(sample + 1, Place::State(i)));
+        let next = match &self.data.equations {
+            Some(equations) => self.follow(equations, state, &delivered, sample),
+            None => self
+                .blend(sample, 1, |system| &system.disturbance, |system| &system.a * &*state + &system.b * &delivered)
+                .into_iter()
+                .sum(),
+        };
+        *state = next.map_with_location(|i, _, x| x + scenario.upset(sample + 1, Place::State(i)));
         Ok(command.clone())
     }
 
     fn outputs(&mut self, state: &DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<[DVector<f64>; 2]> {
         let delivered = self.scenario.delivered(sample, command);
-        Ok(self.blend(
+        let [mut outputs, noise] = self.blend(
             sample,
             2,
             |system| &system.noise,
             |system| &system.c * state + &system.d * &delivered + &system.level,
-        ))
+        );
+        if let Some(equations) = &self.data.equations {
+            let values = self.values(self.data.shown_lags().enumerate(), state, &delivered, sample);
+            equations.measure(
+                &state.as_slice()[..equations.range.len()],
+                &values,
+                outputs.as_mut_slice(),
+                &mut self.pad,
+            );
+        }
+        Ok([outputs, noise])
     }
 }

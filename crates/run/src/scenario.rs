@@ -20,6 +20,8 @@ pub struct Scenario {
     pub sensor_gains: Vec<f64>,
     /// Each sensor's offset from then on.
     pub sensor_offsets: Vec<f64>,
+    /// Each parameter of the equations, before the onset and from then on.
+    pub parameters: Vec<[f64; 2]>,
     /// What is added to each sensor's offset per sample.
     pub drift: Vec<f64>,
     /// Which sensors keep the last reading that they gave before the onset.
@@ -86,6 +88,7 @@ impl Scenario {
             input_offsets: vec![0.0; inputs],
             sensor_gains: vec![1.0; outputs],
             sensor_offsets: vec![0.0; outputs],
+            parameters: Vec::new(),
             drift: vec![0.0; outputs],
             frozen: vec![false; outputs],
             ramp: 0.0,
@@ -100,7 +103,7 @@ impl Scenario {
     /// A run with `mode` present from the start. Each gain and offset lies `share` of the way up its interval.
     pub fn new(data: &PlantData, mode: usize, share: f64, seed: u64) -> Self {
         let stated = &data.modes[mode];
-        let drawn = |ranges: &[Interval]| ranges.iter().map(|range| within(*range, share, 1.0)).collect();
+        let drawn = |ranges: &[Interval]| ranges.iter().map(|range| within(*range, share, 1.0)).collect::<Vec<_>>();
         let offsets = stated.sensor_offsets.iter().zip(output_bounds(data));
         Self {
             mode,
@@ -108,6 +111,12 @@ impl Scenario {
             input_offsets: drawn(&stated.input_offsets),
             sensor_gains: drawn(&stated.sensor_gains),
             sensor_offsets: offsets.map(|(range, bound)| within(*range, share, LARGE_OFFSET * bound)).collect(),
+            parameters: stated
+                .healthy_parameters
+                .iter()
+                .zip(drawn(&stated.parameters))
+                .map(|(healthy, drawn): (_, f64)| [*healthy, drawn])
+                .collect(),
             seed,
             ..Self::healthy(data.inputs.len(), data.outputs.len())
         }
@@ -127,6 +136,11 @@ impl Scenario {
             1.0 => full,
             share => healthy + share * (full - healthy),
         }
+    }
+
+    /// The value of parameter `k` at `sample`.
+    pub(super) fn parameter(&self, sample: u64, k: usize) -> f64 {
+        self.between(sample, self.parameters[k][0], self.parameters[k][1])
     }
 
     /// What the upsets add at `place`.
@@ -189,6 +203,10 @@ impl Scenario {
                     && holds(offsets, self.sensor_offsets[i], 0.0)
         };
         let model = self.ramp <= 1.0 || mode.gradual || !mode.changes_model();
-        model && (0..self.gains.len()).all(actuator) && (0..self.frozen.len()).all(sensor)
+        let parameter = |([healthy, value], range): (&[f64; 2], &Interval)| holds(*range, *value, *healthy);
+        model
+            && self.parameters.iter().zip(&mode.parameters).all(parameter)
+            && (0..self.gains.len()).all(actuator)
+            && (0..self.frozen.len()).all(sensor)
     }
 }

@@ -66,7 +66,11 @@ impl InputEffect {
             let allowed = limit.map_or(String::new(), |limit| format!(" (of {} allowed)", rounded(limit, 3)));
             format!("{} by {}{allowed}", signal_name("y", i, label), amount(&rounded(self.furthest[i], 3), label))
         });
-        let by = if rig.hosting.is_some() { "By the model with no controller, it" } else { "It" };
+        let by = match rig.hosting {
+            _ if rig.data.equations.is_some() => "By the equations' tangent at the operating point, it",
+            Some(_) => "By the model with no controller, it",
+            None => "It",
+        };
         let moved = if is_bounded {
             format!(" {by} moved at most {}.", each.collect::<Vec<_>>().join(", "))
         } else {
