@@ -11,6 +11,13 @@ use zonodiag_support::text::{counted, rounded, seconds};
 pub fn caveats(plant: &Plant, allowed: &Allowed) -> String {
     let (data, settings) = (plant.data(), plant.settings());
     let mut lines = vec![format!("{} is detectable.", plant.name())];
+    if data.equations.is_some() {
+        lines.push(
+            "Its model is stated as equations, and all that follows holds at the operating point only: it is for their \
+             tangent there, with each faulty parameter in the middle of its interval. It is no guarantee for the equations."
+                .into(),
+        );
+    }
     lines.extend(data.modes.iter().filter_map(|mode| undetectable(plant, mode)));
     if data.system.stabilising_feedback(&data.limits.reach).is_some() {
         lines.push(

@@ -85,6 +85,13 @@ impl Naming {
             Some(FaultKind::SensorGain) => format!("reading {share} of the true value"),
             Some(FaultKind::Frozen) => format!("frozen at {}", sized(self.size, true)),
             Some(FaultKind::Erratic) => format!("erratic by about {}", sized(self.size, true)),
+            Some(FaultKind::Parameter) => {
+                let first = data.parts[part].modes.iter().find_map(|&mode| data.modes[mode].faulty_parameters().next());
+                let parameter = data.equations.as_ref().zip(first).map(|(equations, k)| &equations.parameters[k]);
+                let (name, healthy) = parameter.map_or(("", 0.0), |parameter| (&parameter.name, parameter.healthy));
+                let subject = if name == data.parts[part].name { String::new() } else { format!("with {name} ") };
+                format!("{subject}at {} instead of {}", rounded(self.size, 3), rounded(healthy, 6))
+            }
             Some(FaultKind::ChangedModel) if self.size < 1.0 => {
                 format!("about {share} of the way to its changed model")
             }

@@ -13,13 +13,14 @@ const ENDLESS: f64 = 1e300;
 const ZERO: Interval = Interval { min: 0.0, max: 0.0 };
 const ONE: Interval = Interval { min: 1.0, max: 1.0 };
 
-/// A gain or an offset that a mode leaves open.
+/// A gain, an offset or a parameter that a mode leaves open.
 #[derive(Clone, Copy, PartialEq)]
 pub struct SizeBounds {
     pub mode: usize,
     is_sensor: bool,
     is_gain: bool,
-    /// The actuator or the sensor.
+    is_parameter: bool,
+    /// The actuator, the sensor or the parameter.
     index: usize,
 }
 
@@ -35,15 +36,28 @@ impl SizeBounds {
                 let has_offset = *offset != ZERO;
                 let has_gain = *gain != ONE && !(has_offset && *gain == ZERO && !stated.gradual);
                 let kinds = [(true, has_gain), (false, has_offset)].into_iter().filter(|kind| kind.1);
-                sizes.extend(kinds.map(|(is_gain, _)| Self { mode, is_sensor, is_gain, index }));
+                sizes.extend(kinds.map(|(is_gain, _)| Self { mode, is_sensor, is_gain, is_parameter: false, index }));
             }
         }
+        let named = stated.faulty_parameters().map(|index| Self {
+            mode,
+            is_sensor: false,
+            is_gain: false,
+            is_parameter: true,
+            index,
+        });
+        sizes.extend(named.filter(|size| !size.parameter_name(data).is_empty()));
         sizes
+    }
+
+    fn parameter_name(self, data: &PlantData) -> &str {
+        data.equations.as_ref().map_or("", |equations| &equations.parameters[self.index].name)
     }
 
     /// Its bounds in the latest verdict.
     pub fn read(self, unit: &impl DiagnosisUnit) -> [f64; 2] {
         let ends = match (self.is_sensor, self.is_gain) {
+            _ if self.is_parameter => [Output::ParameterMin, Output::ParameterMax],
             (false, true) => [Output::GainMin, Output::GainMax],
             (false, false) => [Output::InputOffsetMin, Output::InputOffsetMax],
             (true, true) => [Output::SensorGainMin, Output::SensorGainMax],
@@ -57,6 +71,7 @@ impl SizeBounds {
     pub fn is_narrowed(self, data: &PlantData, [min, max]: [f64; 2]) -> bool {
         let mode = &data.modes[self.mode];
         let stated = match (self.is_sensor, self.is_gain) {
+            _ if self.is_parameter => mode.parameters[self.index],
             (false, true) => mode.gains[self.index],
             (false, false) => mode.input_offsets[self.index],
             (true, true) => mode.sensor_gains[self.index],
@@ -78,6 +93,9 @@ impl SizeBounds {
     }
 
     pub fn title(self, data: &PlantData) -> String {
+        if self.is_parameter {
+            return format!("Parameter {} under {}", self.parameter_name(data), data.modes[self.mode].name);
+        }
         let ((name, label), mode) = (self.signal(data), &data.modes[self.mode].name);
         let unit = if self.is_gain || label.unit.is_empty() { String::new() } else { format!(", in {}", label.unit) };
         match self.is_stuck(data) {
@@ -88,6 +106,10 @@ impl SizeBounds {
 
     /// Such as `u[1] is stuck between 2.1 and 2.4 V`.
     pub fn words(self, data: &PlantData, unit: &impl DiagnosisUnit) -> String {
+        if self.is_parameter {
+            let [min, max] = self.read(unit);
+            return format!("{} lies between {}", self.parameter_name(data), outwards(min, max, false).join(" and "));
+        }
         let ((name, label), [min, max]) = (self.signal(data), self.read(unit));
         let (label, [low, high]) =
             (if self.is_gain { &Label::default() } else { label }, outwards(min, max, self.is_gain));
