@@ -3,14 +3,14 @@
 use anyhow::{Context, Result, ensure};
 use zonodiag::internal::linalg::spectral_radius;
 
-use super::algebra::{Matrix, Vector, quantile};
+use super::algebra::{Matrix, Vector};
 use super::arx::is_pure_feedback;
 use super::bounds::{Bounds, worst_pieces};
 use super::file::FittedModel;
 use super::model::{InnovationsModel, Prediction};
 use super::prediction_error::{HORIZON, PredictionErrorProblem};
 use super::quality::{Quality, response_time};
-use super::record::{Record, Scale, Signal, values, without_spikes};
+use super::record::{Record, Scale, extremes, without_spikes};
 use super::sensor::resolution;
 use super::structure::{Structure, StructureSearch};
 use super::tuning::choose;
@@ -41,12 +41,6 @@ struct ScaledData<'a> {
     y: Scale,
     /// The least and the most of each output, without its spikes.
     output_range: [Vec<f64>; 2],
-}
-
-/// The least and the most of each row of a signal.
-fn extremes(records: &[Record], signal: Signal) -> [Vec<f64>; 2] {
-    let rows = 0..signal(&records[0]).nrows();
-    [0.0, 1.0].map(|share| rows.clone().map(|row| quantile(values(records, signal, row), share)).collect())
 }
 
 fn fitted_errors(problem: &PredictionErrorProblem, predictions: &[Prediction]) -> Vec<Matrix> {
@@ -133,6 +127,7 @@ impl ScaledData<'_> {
             noise,
             delays,
             window,
+            equations: None,
         };
         Ok((numbers, Quality::new(&problem, &predictions, y, horizon, settling)))
     }

@@ -4,9 +4,9 @@ use anyhow::{Context, Result};
 use zonodiag::Plant;
 use zonodiag::internal::plant::{Calibration, Label};
 
-use super::Subject;
 use super::algebra::{Matrix, Vector};
 use super::detection::{DetectionTrial, Tuning};
+use super::{FittedEquations, Subject};
 use zonodiag_support::text::rounded;
 
 /// Significant digits of the model. A slow plant's behaviour lies in the last ones of `A`.
@@ -17,6 +17,8 @@ const ROUGH: usize = 4;
 const WORN: f64 = 0.8;
 /// `[range]` reaches past the data by this share of their span, since a fault pushes signals about.
 const RANGE_MARGIN: f64 = 0.25;
+/// The same for equations, which are not to be trusted far out.
+pub(super) const EQUATIONS_MARGIN: f64 = 0.1;
 /// Significant digits of the error model.
 const FINE: usize = 8;
 
@@ -42,6 +44,8 @@ pub struct FittedModel {
     pub(super) output_range: [Vec<f64>; 2],
     pub(super) output_change: Vec<f64>,
     pub(super) window: usize,
+    /// If the model is stated as equations, they stand in for the matrices, the disturbances and the initial state.
+    pub(super) equations: Option<FittedEquations>,
 }
 
 fn list<T>(items: impl IntoIterator<Item = T>, show: impl Fn(T) -> String) -> String {
@@ -93,6 +97,9 @@ impl FittedModel {
         let Subject { name, sample_time, .. } = &self.subject;
         let mut text = format!("name = {}\n", quoted(name));
         text += &remarked(&format!("sample_time = {}", rounded(*sample_time, 17)), "seconds");
+        if let Some(equations) = &self.equations {
+            return text + &self.equation_tables(equations);
+        }
         text += "\n#     x[k+1] = A x[k] + B (u[k] - u0) + E w[k]        y[k] = y0 + C x[k] + v[k]\n#\n";
         text += "# The states have no physical meaning. Each moved by about 1 in the data.\n[model]\n";
         text += &[("A", &self.a), ("B", &self.b), ("C", &self.c)]
@@ -103,13 +110,35 @@ impl FittedModel {
         }
         let columns: Vec<_> = self.disturbances.iter().map(|(column, ..)| column.clone()).collect();
         text += &matrix("E", &Matrix::from_columns(&columns), EXACT);
-        if self.delays.iter().any(|&delay| delay > 0) {
-            let times = list(&self.delays, |&delay| rounded(delay as f64 * sample_time, 15));
-            text += &remarked(&format!("dead_time = {times}"), "seconds, per input");
-        }
+        text += &self.dead_time();
         let [u, y] = self.operating_point.each_ref().map(|point| numbers(point, 15));
         text + &format!(
             "\n# u0 and y0: the model's equilibrium nearest the data's mean.\n[operating_point]\nu = {u}\ny = {y}\n"
+        )
+    }
+
+    fn dead_time(&self) -> String {
+        let times = list(&self.delays, |&delay| rounded(delay as f64 * self.subject.sample_time, 15));
+        let is_late = self.delays.iter().any(|&delay| delay > 0);
+        if is_late { remarked(&format!("dead_time = {times}"), "seconds, per input") } else { String::new() }
+    }
+
+    fn equation_tables(&self, equations: &FittedEquations) -> String {
+        let remark =
+            "f is the next state. The first states are the outputs, and any others lag behind the outputs and inputs.";
+        let mut text = format!("\n{}[model]\n{}{}", comment(remark), equations.model(&self.subject), self.dead_time());
+        if !self.subject.faults.is_empty() {
+            text += "\n# The healthy values.\n[parameters]\n";
+            text.extend(
+                self.subject
+                    .faults
+                    .iter()
+                    .map(|fault| format!("{} = {}\n", fault.identifier(), rounded(fault.healthy, 17))),
+            );
+        }
+        text + &format!(
+            "\n# The mean command in the data.\n[operating_point]\nu = {}\n",
+            numbers(&self.operating_point[0], ROUGH)
         )
     }
 
@@ -125,6 +154,14 @@ impl FittedModel {
              proof: if a healthy run raises an alarm, fit again with more data of that kind.",
             rounded(margin, 3)
         ));
+        if let Some(equations) = &self.equations {
+            return text
+                + &format!(
+                    "[bounds]\nnoise = {{ radius = {} }}\n{}",
+                    numbers(noise, ROUGH),
+                    equations.bounds(&self.subject, margin)
+                );
+        }
         text += &format!("[bounds]\ninitial_state = {{ radius = {} }}\n", numbers(&self.initial, 2));
         text += &format!("noise = {{ radius = {} }}\ndisturbance = {{ radius = [\n", numbers(noise, ROUGH));
         for (_, radius, meaning) in &self.disturbances {
@@ -142,7 +179,18 @@ impl FittedModel {
                 &self.range,
             ),
         };
-        format!("{}[input]\nmin = {}\nmax = {}\n", comment(remark), numbers(min, EXACT), numbers(max, EXACT))
+        let end = |j: usize, side: f64| match self.subject.amplitude.get(j) {
+            Some(amplitude) if 2.0 * amplitude < max[j] - min[j] => min[j].midpoint(max[j]) + side * amplitude,
+            _ => {
+                if side < 0.0 {
+                    min[j]
+                } else {
+                    max[j]
+                }
+            }
+        };
+        let [min, max] = [-1.0, 1.0].map(|side| list(0..min.len(), |j| rounded(end(j, side), EXACT)));
+        format!("{}[input]\nmin = {min}\nmax = {max}\n", comment(remark))
     }
 
     fn input_options(&self, output_change: &[f64]) -> String {
@@ -170,6 +218,8 @@ impl FittedModel {
         let [low, high] = self.range.each_ref().map(|ends| ends[j]);
         let [least, most] = [low - (high - low), high + (high - low)];
         match self.travel(j) {
+            // Equations say nothing of what lies beyond the data.
+            _ if self.equations.is_some() => [low, high],
             Some([min, max]) => [min.min(low), max.max(high)],
             None if low >= 0.0 && high <= 100.0 => {
                 [if low == 0.0 { 0.0 } else { least.min(0.0) }, most.max(10_f64.powf(high.log10().ceil().max(0.0)))]
@@ -181,21 +231,27 @@ impl FittedModel {
     fn range_table(&self) -> String {
         let widened = |[low, high]: &[Vec<f64>; 2]| {
             list(low.iter().zip(high), |(low, high)| {
-                let margin = RANGE_MARGIN * (high - low);
+                let margin = if self.equations.is_some() { EQUATIONS_MARGIN } else { RANGE_MARGIN } * (high - low);
                 let digits = 3 + (low.abs().max(high.abs()) / margin).log10().clamp(0.0, 14.0) as usize;
                 numbers(&[low - margin, high + margin], digits)
             })
         };
         let remark = "Where the model is known to hold: the range of the data, with a margin. Outside it, no part is named \
                       as certain.";
-        format!("{}[range]\nu = {}\ny = {}\n", comment(remark), widened(&self.range), widened(&self.output_range))
+        let states = self.equations.as_ref().map(FittedEquations::range).unwrap_or_default();
+        format!(
+            "{}[range]\n{states}u = {}\ny = {}\n",
+            comment(remark),
+            widened(&self.range),
+            widened(&self.output_range)
+        )
     }
 
     fn faults(&self, detection_trials: &[Vec<DetectionTrial>]) -> String {
         let (m, p) = (self.subject.inputs.len(), self.subject.outputs.len());
         let mut text = String::new();
         let mut add = |remark: String, name: String, keys: String| {
-            text += &format!("{}[[fault]]\nname = \"{name}\"\n{keys}\n", comment(&remark));
+            text += &format!("{}[[fault]]\nname = {}\n{keys}\n", comment(&remark), quoted(&name));
         };
         for j in self.subject.actuators() {
             let least = detection_trials[j].iter().rfind(|trial| trial.is_visible()).map_or(0.5, |seen| seen.loss);
@@ -215,6 +271,13 @@ impl FittedModel {
                 remark,
                 format!("sensor_{}", i + 1),
                 format!("sensor_offsets = {}\n", intervals(p, i, "-inf, inf", "0, 0")),
+            );
+        }
+        for fault in &self.subject.faults {
+            add(
+                format!("A parameter of the FMU has changed. {}", fault.port.about),
+                fault.port.name.clone(),
+                fault.keys(),
             );
         }
         text
@@ -285,7 +348,7 @@ impl FittedModel {
     pub(super) fn healthy_plant(&self, margin: f64, noise: &Vector) -> Result<Plant> {
         let gains = list(&self.delays, |_| "[0, 0]".into());
         let rest = format!("[[fault]]\nname = \"dead\"\ngains = {gains}\n[design]\nwindow = {}\n", self.window);
-        parse(&(self.model() + &self.bounds(margin, noise) + &self.input() + &rest))
+        parse(&(self.model() + &self.bounds(margin, noise) + &self.range_table() + &self.input() + &rest))
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! [`from_logs`] and [`from_fmu`] gather [`Record`]s of a [`Subject`]. `arx`, `subspace` and `prediction_error` identify
 //! models, `structure` chooses their order, and `bounds` turns their errors into worst cases, which gives a [`FittedModel`].
+//! `nonlinear` identifies equations in their place, where the data need those.
 //! `tuning` tries margins and upsets on it, and `calibration` learns what the evidence needs. A [`Fit`] holds it all.
 
 mod adequacy;
@@ -19,6 +20,8 @@ mod findings;
 mod fmu;
 mod logs;
 mod model;
+mod nonlinear;
+mod parameters;
 mod ports;
 mod prediction_error;
 mod quality;
@@ -26,6 +29,7 @@ mod record;
 mod sensor;
 mod structure;
 mod subspace;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -39,11 +43,16 @@ pub use detection::{DetectionTrial, Tuning, UpsetBudget};
 pub use file::FittedModel;
 pub use fmu::{FmuOptions, from_fmu};
 pub use logs::from_logs;
+pub use nonlinear::FittedEquations;
+pub use parameters::ParameterFault;
 pub use quality::{Errors, Quality};
 pub use record::Record;
 
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;
+
+/// Equations are tried on logs only if they leave at most this share of the linear model's errors.
+const NONLINEAR_GAIN: f64 = 0.7;
 
 /// What is known of the plant before the fit.
 #[derive(Clone, Debug, Default)]
@@ -68,6 +77,10 @@ pub struct Subject {
     pub limits: Option<[Vec<f64>; 2]>,
     /// All that each actuator can deliver, where that is known; or empty.
     pub travel: Vec<Option<[f64; 2]>>,
+    /// How far the test input may move each input from the middle of its limits; or empty.
+    pub amplitude: Vec<f64>,
+    /// The parameters that are declared as faults.
+    pub faults: Vec<ParameterFault>,
     /// The plant file's last tables, which say how its signals are read.
     pub tables: String,
 }
@@ -81,6 +94,19 @@ impl Subject {
     /// The inputs that are not merely measured.
     pub fn actuators(&self) -> impl Iterator<Item = usize> {
         (0..self.measured.len()).filter(|&j| !self.measured[j])
+    }
+
+    /// Takes in `--amplitude`: one number per input or per actuator, or one for all.
+    fn set_amplitude(&mut self, given: &[f64]) -> Result<()> {
+        let actuators: Vec<_> = self.actuators().collect();
+        let is_valid = [0, 1, actuators.len(), self.inputs.len()].contains(&given.len())
+            && given.iter().all(|size| (0.0..1e30).contains(size));
+        anyhow::ensure!(is_valid, "--amplitude expects a number of 0 or more for each actuator, or one for all");
+        self.amplitude = vec![f64::INFINITY; self.inputs.len()];
+        for (number, j) in actuators.into_iter().enumerate().filter(|_| !given.is_empty()) {
+            self.amplitude[j] = given[if given.len() == self.inputs.len() { j } else { number % given.len() }];
+        }
+        Ok(())
     }
 
     /// Input `j`, in a sentence.
@@ -119,6 +145,29 @@ impl Fit {
     fn new(subject: Subject, mut records: Vec<Record>, progress: &dyn Progress) -> Result<Self> {
         adequacy::check_and_split(&subject, &mut records)?;
         estimate::estimate(&subject, &records, progress)
+    }
+
+    /// Gives `model` its bounds on `records`, and tunes them on the healthy ones. The plant responds in so many samples.
+    fn of_equations(
+        subject: &Subject,
+        records: &[Record],
+        model: &nonlinear::Identified,
+        response: usize,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let healthy: Vec<_> = records.iter().filter(|record| record.parameters.is_empty()).cloned().collect();
+        tuning::choose([nonlinear::bounded(subject, records, model, response)].into_iter(), &healthy, progress)
+    }
+
+    /// The same plant as equations, if those predict the held-out stretches clearly better and show a loss sooner.
+    fn with_equations(&self, progress: &dyn Progress) -> Option<Self> {
+        progress.stage("Looking for nonlinear terms", 0);
+        let (subject, cleaned) = (&self.numbers.subject, record::without_spikes(&self.records));
+        let model = nonlinear::identify(subject, &cleaned, false);
+        let gains = model.ahead.iter().zip(&self.quality.errors).map(|(own, linear)| (own / linear.ahead).ln());
+        let is_better = model.is_nonlinear() && gains.sum::<f64>() < model.ahead.len() as f64 * NONLINEAR_GAIN.ln();
+        let bounded = is_better.then(|| nonlinear::bounded(subject, &cleaned, &model, self.numbers.window / 2))?;
+        tuning::choose([bounded].into_iter(), &self.records, progress).ok().filter(|fit| fit.tuning.beats(&self.tuning))
     }
 
     /// Learns what the evidence needs.

@@ -105,13 +105,13 @@ fn stated_travel(subject: &Subject, [min, max]: [&[f64]; 2]) -> Result<Vec<Optio
     Ok(travel)
 }
 
-/// Fits the plant `name` to the healthy logs at `paths`. `travel` holds the least and the most that each actuator
-/// can deliver, as far as the user has said.
+/// Fits the plant `name` to the healthy logs at `paths`. The lists hold the least and the most that each actuator
+/// can deliver and the test input's amplitude, as far as the user has said.
 pub fn from_logs(
     name: &str,
     paths: &[PathBuf],
     columns: &Columns,
-    travel: [&[f64]; 2],
+    [min, max, amplitude]: [&[f64]; 3],
     sample_time: f64,
     progress: &dyn Progress,
 ) -> Result<Fit> {
@@ -134,7 +134,8 @@ pub fn from_logs(
     let mut subject =
         Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
     adequacy::check_size(&subject)?;
-    subject.travel = stated_travel(&subject, travel)?;
+    subject.travel = stated_travel(&subject, [min, max])?;
+    subject.set_amplitude(amplitude)?;
 
     // A filter helps only where every log has several rows to a sample. Otherwise it would make the logs unlike.
     let is_fine = logs.iter().all(|log| 1.5 * log.recording.row_time() < sample_time);
@@ -147,7 +148,8 @@ pub fn from_logs(
         .flat_map(|Log { name, recording }| recording.notes.into_iter().map(move |note| format!("{name}: {note}")));
     let notes = notes.collect();
 
-    let mut fit = Fit::new(subject, records, progress)?;
+    let linear = Fit::new(subject, records, progress)?;
+    let mut fit = linear.with_equations(progress).unwrap_or(linear);
     fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
     fit.calibrate(progress)?;
     Ok(Fit { notes, ..fit })

@@ -24,6 +24,8 @@ pub struct Record {
     pub u: Matrix,
     /// The outputs, NaN where missing.
     pub y: Matrix,
+    /// The value of each parameter that is declared as a fault; or empty, if all are healthy.
+    pub parameters: Vec<f64>,
     /// Whether each sample is held out.
     pub held: Vec<bool>,
 }
@@ -31,7 +33,7 @@ pub struct Record {
 impl Record {
     /// A record with nothing held out yet.
     pub fn new(source: &str, start: f64, u: Matrix, y: Matrix) -> Self {
-        Self { source: source.into(), start, held: vec![false; u.ncols()], u, y }
+        Self { source: source.into(), start, parameters: Vec::new(), held: vec![false; u.ncols()], u, y }
     }
 
     /// Holds out one of every four blocks: the one with this number, counted from 0.
@@ -91,6 +93,12 @@ pub(super) type Signal = fn(&Record) -> &Matrix;
 pub(super) fn values(records: &[Record], signal: Signal, row: usize) -> Vec<f64> {
     let all = records.iter().flat_map(|record| (0..record.samples()).map(move |k| signal(record)[(row, k)]));
     all.filter(|value| !value.is_nan()).collect()
+}
+
+/// The least and the most of each row of a signal.
+pub(super) fn extremes(records: &[Record], signal: Signal) -> [Vec<f64>; 2] {
+    let rows = 0..signal(&records[0]).nrows();
+    [0.0, 1.0].map(|share| rows.clone().map(|row| quantile(values(records, signal, row), share)).collect())
 }
 
 /// The sizes of the steps that one row of a signal makes from sample to sample.

@@ -80,7 +80,7 @@ impl Tuning {
         Ok(Self { margin, budget, detection_trials, cost })
     }
 
-    fn beats(&self, other: &Self) -> bool {
+    pub(super) fn beats(&self, other: &Self) -> bool {
         self.cost < other.cost - WORTHWHILE
     }
 }
