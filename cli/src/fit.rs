@@ -48,6 +48,12 @@ struct FmuFlags {
     /// The upper limit of each input [default: as the FMU states]; for logs, the most that each actuator can deliver
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
     max: Vec<f64>,
+    /// How far the test input may move each actuator from the middle of its limits [default: to those limits]
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
+    amplitude: Vec<f64>,
+    /// Declare that this parameter of the FMU may take any value in that range, as a fault; may be repeated
+    #[arg(long, value_name = "NAME=LOW..HIGH")]
+    fault: Vec<String>,
     /// The largest error of each sensor
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',', allow_hyphen_values = true)]
     noise: Vec<f64>,
@@ -66,7 +72,15 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     let Some(fmu) = sources.iter().find(|source| is_fmu(source)) else {
         let is_plain = bench.noise.is_empty() && bench.u_applied.is_empty() && *running == ports::Running::default();
         ensure!(is_plain, "--noise, --u-applied, --set and --step are for an FMU; logs show those themselves");
-        return from_logs(&name, sources, &columns, [&bench.min, &bench.max], *sample_time, &Bar::new("Reading logs"));
+        ensure!(bench.fault.is_empty(), "--fault is for an FMU; healthy logs cannot show what a parameter does");
+        return from_logs(
+            &name,
+            sources,
+            &columns,
+            [&bench.min, &bench.max, &bench.amplitude],
+            *sample_time,
+            &Bar::new("Reading logs"),
+        );
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
     let Columns { u, y, measured, time: None, time_unit: None, row_time: None, late_u: None, start: None, .. } =
@@ -74,8 +88,9 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     else {
         anyhow::bail!("--time, --time-unit, --row-time, --late-u and --start are for logs, not for an FMU");
     };
-    let (ports, FmuFlags { min, max, noise, .. }) = (PortNames { u, y, u_applied: split(&bench.u_applied) }, bench);
-    let options = FmuOptions { ports, measured, min: min.clone(), max: max.clone(), noise: noise.clone() };
+    let ports = PortNames { u, y, u_applied: split(&bench.u_applied) };
+    let [min, max, amplitude, noise] = [&bench.min, &bench.max, &bench.amplitude, &bench.noise].map(Vec::clone);
+    let options = FmuOptions { ports, measured, min, max, amplitude, noise, faults: bench.fault.clone() };
     let bar = Bar::new("Unpacking the FMU");
     from_fmu(&name, &running.open(fmu)?, &options, *sample_time, &bar).with_context(|| fmu.display().to_string())
 }

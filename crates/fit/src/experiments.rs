@@ -22,7 +22,7 @@ const RUNAWAY: f64 = 50.0;
 const SPELL: (usize, usize, usize) = (3, 16, 128);
 const SHORTEST_RUN: usize = 400;
 /// The samples of a held-out run that are fitted.
-const LEAD_IN: usize = 40;
+pub(super) const LEAD_IN: usize = 40;
 /// The share of the spells that lie at a corner of the limits.
 const CORNERS: f64 = 0.75;
 
@@ -32,7 +32,7 @@ pub(super) struct InputLimits(pub [Vec<f64>; 2]);
 
 impl InputLimits {
     /// The input that lies `share(j)` of the way from the centre to each upper limit.
-    fn at(&self, share: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub fn at(&self, share: impl Fn(usize) -> f64) -> Vec<f64> {
         let [min, max] = &self.0;
         (0..min.len()).map(|j| min[j].midpoint(max[j]) + share(j) * (max[j] - min[j]) / 2.0).collect()
     }

@@ -32,6 +32,9 @@ impl Fit {
     fn model_in_words(&self) -> String {
         let (numbers, held) = (&self.numbers, self.held_samples());
         let mut text = format!("Fitted a model of {}", counted(numbers.order() as u64, "state"));
+        if let Some(equations) = &numbers.equations {
+            text += &format!(", as equations of {}", counted(equations.terms() as u64, "term"));
+        }
         if numbers.delays.iter().any(|&delay| delay > 0) {
             let times: Vec<_> = numbers.delays.iter().map(|&delay| self.duration(delay as f64)).collect();
             text += &format!(", with dead time ({})", times.join(", "));
@@ -92,7 +95,7 @@ impl Fit {
         let name = self.numbers.subject.input(j);
         let Some(least) = detection_trials.iter().rfind(|trial| trial.is_visible()) else {
             return format!(
-                "- even a loss of 90% in {name} mostly went unseen. It needs larger commands, a sensor nearer to it, or \
+                "- even a loss of 50% in {name} mostly went unseen. It needs larger commands, a sensor nearer to it, or \
                  data over a range in which the plant is more linear."
             );
         };

@@ -1,15 +1,18 @@
 //! A fit from a plant's FMU: experiments, a fit to them, and closed-loop runs that try the result.
 //!
-//! Bounds that also cover the plant at a low gain stay true after a severe fault, but on a nonlinear plant they may be
-//! too wide to find one. So the fit is tried with ever less of that cover, and then with ever narrower limits.
+//! A plant that a linear model predicts poorly, or that has parameters as faults, gets equations. Any other gets matrices.
+//! Bounds on matrices that also cover the plant at a low gain stay true after a severe fault, but they may be too wide to
+//! find one, so ever less of that cover is tried. If nothing serves, the limits are narrowed.
 
 use anyhow::{Result, bail, ensure};
+use rayon::prelude::*;
 use zonodiag::internal::plant::Label;
 
 use super::closing::{ClosingRun, close_loop};
 use super::experiments::{InputLimits, experiments, pilot};
 use super::file::remarked;
-use super::{Fit, Subject, Tuning, UpsetBudget, adequacy, ports};
+use super::survey::survey;
+use super::{Fit, ParameterFault, Record, Subject, Tuning, UpsetBudget, adequacy, nonlinear, ports};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_host::{PlantFmu, Port};
 use zonodiag_run::Hosting;
@@ -23,6 +26,11 @@ const COVERS: [f64; 3] = [0.0, 0.4, 1.0];
 const WEAK: f64 = 0.5;
 /// With errors below this share of the noise, other experiments would change nothing.
 const EXACT: f64 = 0.1;
+/// Equations are tried if a linear model's errors exceed the first share of the noise, and kept if they leave at most
+/// the second share of those errors.
+const NONLINEAR: (f64, f64) = (0.5, 0.5);
+/// The healthy closing run covers the FMU's own stop time, up to this many samples.
+const LONGEST_RUN: f64 = 10_000.0;
 const NARROWINGS: i32 = 4;
 /// The closing runs last this many times `upset_span`.
 const SPANS: usize = 3;
@@ -39,6 +47,10 @@ pub struct FmuOptions {
     pub min: Vec<f64>,
     /// The most of each input, likewise.
     pub max: Vec<f64>,
+    /// How far the test input may move each actuator; or empty, for as far as the limits allow.
+    pub amplitude: Vec<f64>,
+    /// The parameters that are faults, each as `NAME=LOW..HIGH`.
+    pub faults: Vec<String>,
     /// The bound on each sensor's error.
     pub noise: Vec<f64>,
 }
@@ -49,14 +61,16 @@ struct Bench<'a> {
     /// Each sensor's bound. The subject holds only the part of it that the FMU does not make by itself.
     stated: Vec<f64>,
     longest: usize,
+    /// The samples of the FMU's own default experiment.
+    own_length: u64,
     progress: &'a dyn Progress,
 }
 
 /// How a fit fared in closed loop.
 struct Runs {
     healthy: ClosingRun,
-    /// For each actuator, the run in which it was weak. `None` if the FMU failed in it.
-    weak: Vec<(usize, Option<ClosingRun>)>,
+    /// Each weak actuator and each changed parameter in words, with its run. `None` if the FMU failed in it.
+    weak: Vec<(String, Option<ClosingRun>)>,
 }
 
 /// A fit to experiments with gains down to `cover`.
@@ -147,7 +161,7 @@ impl Attempt {
             "In closed loop with the diagnoser, the healthy FMU raised no alarm in {}, and:",
             duration(self.runs.healthy.record.samples())
         ));
-        for (j, outcome) in &self.runs.weak {
+        for (fault, outcome) in &self.runs.weak {
             let fate = match outcome {
                 None => "could not be tried, since the FMU failed".into(),
                 Some(ClosingRun { named_after: Some(samples), .. }) => {
@@ -158,7 +172,7 @@ impl Attempt {
                 }
                 Some(_) => "went unseen; wider limits or less noise would help".into(),
             };
-            notes.push(format!("- {} at gain {WEAK} {fate}.", subject.input(*j)));
+            notes.push(format!("- {fault} {fate}."));
         }
         if self.fit.tuning.budget.upsets == 0 {
             notes.push(
@@ -180,25 +194,75 @@ impl Bench<'_> {
     /// Tries `fit` in closed loop.
     fn close_loops(&self, fit: &Fit) -> Result<Runs> {
         let (plant, samples) = (fit.plant()?, (SPANS * fit.tuning.budget.span) as u64);
-        self.progress.stage("Closing the loop", 1 + self.subject.actuators().count() as u64);
-        let healthy = Scenario::healthy(plant.inputs(), plant.outputs());
+        let (subject, onset) = (&self.subject, fit.numbers.window as u64);
+        let healthy = Scenario::new(plant.data(), 0, 0.0, 0);
         let weaken = |(before, input): (usize, usize)| {
-            self.progress.advance(1);
-            let mut scenario = Scenario { mode: 1 + before, onset: fit.numbers.window as u64, ..healthy.clone() };
+            let mut scenario = Scenario { mode: 1 + before, onset, ..healthy.clone() };
             scenario.gains[input] = WEAK;
-            (input, close_loop(&plant, &self.hosting, &scenario, samples).ok())
+            (format!("{} at gain {WEAK}", subject.input(input)), scenario)
         };
-        let weak = self.subject.actuators().enumerate().map(weaken).collect();
-        Ok(Runs { healthy: close_loop(&plant, &self.hosting, &healthy, samples)?, weak })
+        let change = |(k, fault): (usize, &ParameterFault)| {
+            let scenario = Scenario::new(plant.data(), plant.mode_names().len() - subject.faults.len() + k, 0.5, 0);
+            let words = format!("{} at {}", listed(&[&fault.port.name]), rounded(scenario.parameters[k][1], 3));
+            (words, Scenario { onset: if fault.port.is_tunable { onset } else { 0 }, ..scenario })
+        };
+        let faulty: Vec<_> =
+            subject.actuators().enumerate().map(weaken).chain(subject.faults.iter().enumerate().map(change)).collect();
+        self.progress.stage("Closing the loop", 1 + faulty.len() as u64);
+        let run = |scenario: &Scenario, samples| {
+            close_loop(&plant, &self.hosting, scenario, samples).inspect(|_| self.progress.advance(1))
+        };
+        let (healthy, weak) = rayon::join(
+            || run(&healthy, samples.max(self.own_length)),
+            || faulty.into_par_iter().map(|(words, scenario)| (words, run(&scenario, samples).ok())).collect(),
+        );
+        Ok(Runs { healthy: healthy?, weak })
     }
 
+    fn subject_within(&self, limits: &InputLimits) -> Subject {
+        Subject { limits: Some(limits.0.clone()), ..self.subject.clone() }
+    }
+
+    /// An attempt with matrices.
     fn attempt(&self, limits: &InputLimits, cover: f64) -> Result<Attempt> {
-        let subject = Subject { limits: Some(limits.0.clone()), ..self.subject.clone() };
-        let mut records =
-            experiments(&self.hosting, &self.subject.measured, limits, self.longest, cover, self.progress)?;
+        let records = experiments(&self.hosting, &self.subject.measured, limits, self.longest, cover, self.progress)?;
+        self.tried(records, cover, |records| Fit::new(self.subject_within(limits), records.to_vec(), self.progress))
+    }
+
+    /// An attempt with equations, unless matrices serve as well.
+    fn attempt_equations(&self, limits: &InputLimits) -> Result<Option<Attempt>> {
+        let subject = self.subject_within(limits);
+        let records = survey(&self.hosting, &subject, limits, self.longest, self.progress)?;
+        self.progress.stage("Looking for nonlinear terms", 0);
+        let error = |model: &nonlinear::Identified| {
+            model.ahead.iter().zip(&self.stated).map(|(error, noise)| error / noise).fold(0.0, f64::max)
+        };
+        let linear = if subject.faults.is_empty() {
+            error(&nonlinear::identify(&subject, &records, true))
+        } else {
+            f64::INFINITY
+        };
+        let model = (linear > NONLINEAR.0).then(|| nonlinear::identify(&subject, &records, false));
+        let Some(model) = model.filter(|model| error(model) < NONLINEAR.1 * linear) else { return Ok(None) };
+        let (first, cover) = (records.len(), if self.hosting.wires.shows_commands() { 0.4 } else { 0.0 });
+        let fitted = |records: &[Record]| {
+            let model =
+                if records.len() > first { nonlinear::identify(&subject, records, false) } else { model.clone() };
+            Fit::of_equations(&subject, records, &model, self.longest / 3, self.progress)
+        };
+        self.tried(records, cover, fitted).map(Some)
+    }
+
+    /// What `fitted` makes of `records`, tried in closed loop. A healthy run that breaks the bounds joins the records.
+    fn tried(
+        &self,
+        mut records: Vec<Record>,
+        cover: f64,
+        fitted: impl Fn(&[Record]) -> Result<Fit>,
+    ) -> Result<Attempt> {
         let mut retries = 0..RETRIES;
         let (mut fit, mut runs) = loop {
-            let fit = Fit::new(subject.clone(), records.clone(), self.progress)?;
+            let fit = fitted(&records)?;
             let runs = self.close_loops(&fit)?;
             if !(runs.healthy.has_alarmed || runs.healthy.was_upset) || retries.next().is_none() {
                 break (fit, runs);
@@ -219,8 +283,24 @@ impl Bench<'_> {
         Ok(Attempt { error: shares.fold(0.0, f64::max), fit, cover, runs })
     }
 
-    /// The best attempt within `limits`, with the widest cover among equals. An FMU may fail at a low gain.
+    /// The best attempt within `limits`.
     fn best_attempt(&self, limits: &InputLimits) -> Result<Attempt> {
+        match self.attempt_equations(limits) {
+            Ok(Some(equations)) if equations.runs.works() || !self.subject.faults.is_empty() => Ok(equations),
+            Ok(Some(equations)) => Ok(self
+                .best_linear(limits)
+                .ok()
+                .filter(|linear| linear.merit() > equations.merit())
+                .unwrap_or(equations)),
+            Err(error) if !self.subject.faults.is_empty() => Err(error),
+            Ok(None) if !self.subject.faults.is_empty() => bail!("the equations that fit the experiments overflow"),
+            // An FMU that fails somewhere in its range may still survive the plainer experiments.
+            _ => self.best_linear(limits),
+        }
+    }
+
+    /// The best attempt with matrices, with the widest cover among equals. An FMU may fail at a low gain.
+    fn best_linear(&self, limits: &InputLimits) -> Result<Attempt> {
         let [min, max] = &limits.0;
         // A weak actuator stays within limits that hold zero, so the healthy experiments cover it.
         if !self.hosting.wires.shows_commands() && self.subject.actuators().all(|j| min[j] <= 0.0 && max[j] >= 0.0) {
@@ -245,21 +325,30 @@ impl Bench<'_> {
         best
     }
 
-    /// The message for a plant that `failed` within `limits`.
-    fn too_nonlinear(&self, limits: &InputLimits, failed: &Attempt) -> String {
+    /// The fit for the widest narrower limits that serve, for a plant that `failed` within `limits`.
+    fn narrowed(&self, limits: &InputLimits, failed: &Attempt) -> Result<Fit> {
         let symptom = match failed.merit() {
             _ if failed.runs.healthy.has_alarmed => "a healthy run raises an alarm".into(),
-            (_, false, ..) => format!("an actuator at gain {WEAK} takes it outside its bounds"),
-            _ => format!("bounds that cover a linear model's errors hide an actuator at gain {WEAK}"),
+            (_, false, ..) => "a fault takes it outside its bounds".to_owned(),
+            _ => "bounds that cover the model's errors hide a fault".into(),
         };
-        let flag = |values: &Vec<f64>| values.iter().map(|value| rounded(*value, 12)).collect::<Vec<_>>().join(",");
-        let mut narrower = (1..=NARROWINGS).map(|halvings| limits.narrowed(0.5_f64.powi(halvings)));
-        let advice = match narrower.find(|limits| self.best_attempt(limits).is_ok_and(|attempt| attempt.runs.works())) {
-            Some(InputLimits([min, max])) => format!("These narrower limits work: --min={} --max={}", flag(&min), flag(&max)),
-            None => "No narrower limits about the same centre work either. Choose another centre, start the FMU nearer to it \
-                     with --set, and look for switching or saturation in the model".into(),
-        };
-        format!("the plant is too nonlinear for these limits: {symptom}. {advice}")
+        for limits in (1..=NARROWINGS).map(|halvings| limits.narrowed(0.5_f64.powi(halvings))) {
+            let Some(attempt) = self.best_attempt(&limits).ok().filter(|attempt| attempt.runs.works()) else {
+                continue;
+            };
+            let [min, max] =
+                limits.0.map(|values| values.iter().map(|value| rounded(*value, 12)).collect::<Vec<_>>().join(","));
+            let mut fit = attempt.into_fit();
+            fit.notes.push(format!(
+                "No model serves the whole range that was asked for: {symptom}. This file is for the narrower limits \
+                 --min={min} --max={max}. Outside its [range], it names no part as certain."
+            ));
+            return Ok(fit);
+        }
+        bail!(
+            "the plant is too nonlinear for these limits: {symptom}. No narrower limits about the same centre work either. \
+             Choose another centre, start the FMU nearer to it with --set, and look for switching or saturation in the model"
+        )
     }
 }
 
@@ -289,20 +378,29 @@ pub fn from_fmu(
             .map(|port| (port.max - port.min < 1e30 && !has_controller).then_some([port.min, port.max]))
             .collect(),
         noise,
+        faults: ParameterFault::read_all(fmu, &options.faults)?,
         tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
         ..Subject::default()
     };
     adequacy::check_size(&subject)?;
+    subject.set_amplitude(&options.amplitude)?;
     let silent = Hosting::wired(fmu, wires.clone(), sample_time, Vec::new());
     let ((longest, own_noise), stated) = (pilot(&silent, &limits, progress)?, subject.noise.clone());
     subject.noise.iter_mut().zip(own_noise).for_each(|(noise, own)| *noise = (*noise - own).max(EXACT * *noise));
-    let hosting = Hosting::wired(fmu, wires, sample_time, subject.noise.clone());
-    let bench = Bench { hosting, subject, stated, longest, progress };
+    let mut hosting = Hosting::wired(fmu, wires, sample_time, subject.noise.clone());
+    hosting.parameters = subject.faults.iter().map(|fault| Some(fault.port.clone())).collect();
+    let own_time = fmu.description.stop_time.map_or(0.0, |stop| stop - fmu.description.start_time);
+    let bench = Bench {
+        hosting,
+        subject,
+        stated,
+        longest,
+        own_length: (own_time / sample_time).min(LONGEST_RUN) as u64,
+        progress,
+    };
     let best = bench.best_attempt(&limits)?;
-    if !(best.runs.works() || best.runs.is_sound() && best.error < 1.0) {
-        bail!(bench.too_nonlinear(&limits, &best));
-    }
-    let mut fit = best.into_fit();
+    let serves = best.runs.works() || best.runs.is_sound() && best.error < 1.0;
+    let mut fit = if serves { best.into_fit() } else { bench.narrowed(&limits, &best)? };
     fit.calibrate(progress)?;
     Ok(fit)
 }
