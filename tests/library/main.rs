@@ -1,6 +1,7 @@
 //! The library, checked against definitions, brute force and other solvers.
 
 mod design;
+mod equations;
 mod evidence;
 #[path = "../common/first_step.rs"]
 mod first_step;
@@ -9,6 +10,8 @@ mod footprint;
 mod general;
 mod isolation;
 mod monitoring;
+#[path = "../common/nonlinear.rs"]
+mod nonlinear;
 mod plant_file;
 #[path = "../common/plants.rs"]
 mod plants;
