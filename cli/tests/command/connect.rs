@@ -17,6 +17,7 @@ fn lag(before: &str, after: &str) -> String {
 }
 
 const BARE: Model = Model {
+    is_tunable: false,
     inputs: &["u"],
     outputs: &["y"],
     parameters: &[],

@@ -87,14 +87,14 @@ fn an_fmu_may_integrate_feed_through_and_start_far_off() {
 }
 
 #[test]
-fn a_plant_that_is_too_nonlinear_gets_limits_that_work() {
+fn a_plant_that_no_model_serves_gets_a_file_for_limits_that_work() {
     let folder = Folder::new(PAPER);
-    let step = "x[0] += h * 0.3 * (sin(u[0]) - x[0]);";
+    // Far from the centre, the actuator's effect is a jumble.
+    let step = "x[0] += h * 0.3 * (u[0] + (fabs(u[0]) < 1.5 ? 0 : 3 * sin(1e4 * u[0] + t)) - x[0]);";
     Model { inputs: &["u"], outputs: &["y"], step, read: "y[0] = x[0];", ..Model::default() }.write(&folder, "p.fmu");
-    let fit = |limits: &str| format!("fit p.fmu {limits} --noise 0.005 --sample-time 1 -o p.toml");
-    let (status, _, message) = folder.run(&fit("--min=-2.8 --max=2.8"));
-    assert!(status == Some(2) && message.contains("too nonlinear"), "{message}");
-    folder.prints(&fit(message.split_once("limits work: ").expect(&message).1.trim()), "raised no alarm");
+    let line = "fit p.fmu --min=-2.8 --max=2.8 --noise 0.005 --sample-time 1 -o p.toml";
+    folder.prints(line, "This file is for the narrower limits --min=-1.4 --max=1.4");
+    assert!(folder.text("p.toml").contains("A = [["));
 }
 
 #[test]

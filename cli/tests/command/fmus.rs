@@ -26,6 +26,8 @@ pub struct Model<'a> {
     pub read: &'a str,
     /// XML before the variables, such as `UnitDefinitions` or `DefaultExperiment`.
     pub xml: &'a str,
+    /// Whether its parameters may be set between steps.
+    pub is_tunable: bool,
 }
 
 /// The first value reference of the inputs, the outputs and the parameters is 0, 1 and 2 times this.
@@ -54,8 +56,9 @@ impl Model<'_> {
 
     pub fn description(&self) -> String {
         let variable = |(reference, causality, name, attributes)| {
+            let tunable = if self.is_tunable && causality == "parameter" { " variability=\"tunable\"" } else { "" };
             format!(
-                "<ScalarVariable name=\"{name}\" valueReference=\"{reference}\" causality=\"{causality}\">\
+                "<ScalarVariable name=\"{name}\" valueReference=\"{reference}\" causality=\"{causality}\"{tunable}>\
                  <Real {attributes}/></ScalarVariable>\n"
             )
         };

@@ -2,6 +2,7 @@
 
 mod check;
 mod connect;
+mod equations;
 mod fit;
 mod fmus;
 mod interrupt;

@@ -4,6 +4,7 @@ use crate::fmus::{Model, zipped};
 use crate::{Folder, PAPER};
 
 const PLANT: Model = Model {
+    is_tunable: false,
     inputs: &["u1", "u2"],
     outputs: &["y1", "y2"],
     parameters: &["how start=\"0\""],

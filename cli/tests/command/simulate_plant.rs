@@ -10,6 +10,7 @@ const PLANT: &str = "name = 'lags'\nsample_time = 1\ninput = { min = [-1, -1], m
 
 /// The parameter is the second pump's gain.
 const LAGS: Model = Model {
+    is_tunable: false,
     inputs: &["u1", "u2"],
     outputs: &["y1", "y2"],
     parameters: &["strength start=\"1\""],
