@@ -1,10 +1,15 @@
 //! The promise over many samples: random plants, every kind of fault, any onset, upsets as often as the promise allows,
-//! and noise mostly on its bounds. `-- MILLIONS FIRST_SEED` sets how many samples there are, and which.
+//! and noise mostly on its bounds. `-- MILLIONS FIRST_SEED` sets how many samples there are, and which. With the word
+//! `nonlinear` among those, the plants are stated as equations.
 
+#[path = "../tests/common/nonlinear.rs"]
+mod nonlinear;
 #[path = "../tests/common/world/mod.rs"]
 mod world;
 
+use nonlinear::NonlinearWorld;
 use peak_alloc::PeakAlloc;
+use rayon::prelude::*;
 use world::{Run, Story, World};
 use zonodiag::{Diagnoser, Diagnosis};
 
@@ -14,10 +19,33 @@ static HEAP: PeakAlloc = PeakAlloc;
 /// The samples of most runs. One run in `LONG.0` has `LONG.1` instead, and shows whether memory grows.
 const SHORT: usize = 600;
 const LONG: (u64, usize) = (500, 50_000);
+/// The samples of a nonlinear plant's run.
+const NONLINEAR: usize = 200;
+
+/// Runs of nonlinear plants from the seed `first` on, on all cores.
+fn soak_nonlinear(samples: usize, first: u64) {
+    let run = |seed: u64| {
+        let mut world = NonlinearWorld::random(seed);
+        let verdict = world
+            .run(NONLINEAR)
+            .inspect_err(|problem| println!("seed {seed}, {problem}"))
+            .map(|last| last.verdict().clone());
+        let is_named = verdict.as_ref().is_ok_and(|verdict| verdict.diagnosis == Diagnosis::Fault(world.mode));
+        [verdict.is_err(), world.mode > 0, verdict.is_ok_and(|verdict| verdict.fault_detected), is_named]
+    };
+    let runs: Vec<_> = (first..first + samples.div_ceil(NONLINEAR) as u64).into_par_iter().map(run).collect();
+    let [wrong, faults, detected, named] = [0, 1, 2, 3].map(|column| runs.iter().filter(|run| run[column]).count());
+    println!("| Samples | Runs | Wrong | Faults | of them detected | named |\n{}|", "|---".repeat(6));
+    println!("| {} | {} | {wrong} | {faults} | {detected} | {named} |", runs.len() * NONLINEAR, runs.len());
+    assert_eq!(wrong, 0);
+}
 
 fn main() {
     let mut numbers = std::env::args().filter_map(|word| word.parse::<f64>().ok());
     let (wanted, first) = ((numbers.next().unwrap_or(20.0) * 1e6) as usize, numbers.next().unwrap_or(0.0) as u64);
+    if std::env::args().any(|word| word == "nonlinear") {
+        return soak_nonlinear(wanted, first);
+    }
     let (mut samples, mut runs, mut upsets, mut wrong, mut faults, mut named) = (0, 0, 0, 0, 0, 0);
     let mut memory = [0; 2];
     while samples < wanted {
