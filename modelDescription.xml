@@ -266,10 +266,10 @@
     <ScalarVariable name="likely_part" valueReference="83" description="Not proven: the part that leads clearly; 0 for none, -2 if nothing listed fits: 1 actuator_1, 2 actuator_2" causality="output" variability="discrete">
       <Integer/>
     </ScalarVariable>
-    <ScalarVariable name="likely_kind" valueReference="84" description="Not proven: what is wrong with the likely part; 0 for no such part: 1 gain, 2 stuck, 3 input offset, 4 sensor offset, 5 drift, 6 sensor gain, 7 frozen, 8 erratic, 9 changed model" causality="output" variability="discrete">
+    <ScalarVariable name="likely_kind" valueReference="84" description="Not proven: what is wrong with the likely part; 0 for no such part: 1 gain, 2 stuck, 3 input offset, 4 sensor offset, 5 drift, 6 sensor gain, 7 frozen, 8 erratic, 9 changed model, 10 parameter" causality="output" variability="discrete">
       <Integer/>
     </ScalarVariable>
-    <ScalarVariable name="likely_size" valueReference="85" description="Not proven: the likely fault&apos;s gain, value, offset or drift per second" causality="output" variability="discrete">
+    <ScalarVariable name="likely_size" valueReference="85" description="Not proven: the likely fault&apos;s gain, value, offset, drift per second or parameter" causality="output" variability="discrete">
       <Real/>
     </ScalarVariable>
     <ScalarVariable name="likely_onset" valueReference="86" description="Not proven: the time at which the likely fault began" causality="output" variability="discrete">
