@@ -23,7 +23,8 @@ pub struct Arguments {
 /// The flag that adds platforms to an FMU.
 #[derive(clap::Args)]
 pub struct Binaries {
-    /// Add the zonodiag library of another platform, such as win64=zonodiag.dll; may be repeated
+    /// Add the zonodiag library of another platform, such as win64=zonodiag.dll or aarch64-linux=libzonodiag.so; may
+    /// be repeated
     #[arg(long, value_name = "PLATFORM=FILE")]
     binary: Vec<String>,
 }

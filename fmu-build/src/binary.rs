@@ -3,21 +3,12 @@
 use std::borrow::Cow;
 use std::env::consts::{ARCH, OS};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Error, Result};
 use zonodiag::internal::fmi::MODEL_IDENTIFIER;
 
-use crate::processor::{X86, X86_64, processor};
+use crate::processor::{place, processor};
 
 const OWN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/library"));
-
-/// The platform's name, its libraries' ending, and how they may begin.
-const PLATFORMS: [(&str, &str, &[&[u8]]); 5] = [
-    ("linux64", "so", &[b"\x7fELF\x02"]),
-    ("linux32", "so", &[b"\x7fELF\x01"]),
-    ("win64", "dll", &[b"MZ"]),
-    ("win32", "dll", &[b"MZ"]),
-    ("darwin64", "dylib", &[b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"]),
-];
 
 /// What FMI 2.0 calls the platform that this program runs on.
 pub fn platform() -> String {
@@ -27,6 +18,17 @@ pub fn platform() -> String {
         other => other,
     };
     format!("{system}{}", usize::BITS)
+}
+
+/// The same as a platform tuple, such as `aarch64-darwin`, which FMI 2.0 allows since 2.0.4.
+pub fn platform_tuple() -> String {
+    let architecture = match ARCH {
+        "arm" => "aarch32",
+        "powerpc" => "ppc32",
+        "powerpc64" => "ppc64",
+        other => other,
+    };
+    format!("{architecture}-{}", if OS == "macos" { "darwin" } else { OS })
 }
 
 /// A build of the zonodiag library for one platform.
@@ -39,21 +41,9 @@ pub struct Binary {
 impl Binary {
     /// Checks that `bytes` look like a zonodiag library for `platform`.
     pub fn new(platform: &str, bytes: impl Into<Cow<'static, [u8]>>) -> Result<Self> {
-        let (bytes, known) = (bytes.into(), PLATFORMS.map(|(name, ..)| name).join(", "));
-        let (_, ending, starts) = (PLATFORMS.iter().find(|(name, ..)| *name == platform))
-            .with_context(|| format!("unknown platform \"{platform}\"; expected one of: {known}"))?;
-        ensure!(starts.iter().any(|start| bytes.starts_with(start)), "this is not a shared library for {platform}");
-        let holds = |word: &str| bytes.windows(word.len()).any(|window| window == word.as_bytes());
-        ensure!(holds("fmi2Instantiate") && holds(MODEL_IDENTIFIER), "this is not the zonodiag library");
-        let usual = if platform.ends_with("64") { X86_64 } else { X86 };
-        let unusual = processor(&bytes).filter(|found| *found != usual);
-        if let Some(found @ (X86 | X86_64)) = unusual {
-            bail!("this library is for {found}, but {platform} stands for {usual}");
-        }
-        let label = unusual.map(|found| {
-            format!("The {platform} binary is for {found}. FMI 2.0 has no name for that, and a host on {usual} cannot load it.")
-        });
-        Ok(Self { path: format!("binaries/{platform}/{MODEL_IDENTIFIER}.{ending}"), label, bytes })
+        let bytes = bytes.into();
+        let (path, label) = place(platform, MODEL_IDENTIFIER, &bytes).map_err(Error::msg)?;
+        Ok(Self { path, label, bytes })
     }
 
     /// The library that this executable carries.

@@ -15,7 +15,7 @@ use zonodiag::Plant;
 use zonodiag::internal::fmi::PLANT_RESOURCE;
 
 pub use archive::{Archive, unpack};
-pub use binary::{Binary, platform};
+pub use binary::{Binary, platform, platform_tuple};
 pub use description::model_description;
 pub use processor::processor;
 pub use ssp::{Experiment, SspSystem};
@@ -37,7 +37,7 @@ pub fn fmu(plant: &Plant, further: &[Binary]) -> Result<Vec<u8>> {
     let (own, labels) = (own_beside(further), processor_labels(further));
     let mut binaries: Vec<_> = own.iter().chain(further).collect();
     binaries.sort_by_key(|binary| binary.path());
-    ensure!(!binaries.is_empty(), "FMI 2.0 has no name for this platform; add a binary for one that it names");
+    ensure!(!binaries.is_empty(), "zonodiag knows no FMI name for this platform; add a binary for another");
     ensure!(binaries.windows(2).all(|pair| pair[0].path() != pair[1].path()), "two binaries are for the same platform");
 
     let (description, page) = (model_description(plant)?, documentation::page(plant));

@@ -128,3 +128,41 @@ fn a_further_binary_goes_into_its_platforms_folder() {
     assert_eq!(folder.bytes("binaries/win32/zonodiag.dll"), folder.bytes("z.dll"));
     assert!(!folder.bytes(fmu_build::Binary::own().unwrap().path()).is_empty());
 }
+
+#[test]
+fn a_platform_tuple_takes_only_a_library_for_its_processor() {
+    let folder = Folder::new(PAPER);
+    let library =
+        |file, header: &[&[u8]]| folder.write(file, [&header.concat(), &b"zonodiag fmi2Instantiate"[..]].concat());
+    library("arm.so", &[b"\x7fELF\x02", &[0; 13], &[183, 0]]);
+    library("x64.dll", &[b"MZ", &[0; 58], &[64, 0, 0, 0], b"PE\0\0\x64\x86"]);
+    library("headless.dll", &[b"MZ"]);
+    library("arm.dylib", &[b"\xcf\xfa\xed\xfe", &[12, 0, 0, 1]]);
+    library("both.dylib", &[b"\xca\xfe\xba\xbe", &[0, 0, 0, 2], &[1, 0, 0, 12], &[0; 16], &[1, 0, 0, 7], &[0; 16]]);
+    library("intel.dylib", &[b"\xca\xfe\xba\xbe", &[0, 0, 0, 1], &[1, 0, 0, 7], &[0; 16], &[1, 0, 0, 12]]);
+    for (platform, file, name) in [
+        ("aarch64-linux", "arm.so", "zonodiag.so"),
+        ("x86_64-windows", "x64.dll", "zonodiag.dll"),
+        ("aarch64-darwin", "arm.dylib", "zonodiag.dylib"),
+        ("x86_64-darwin", "both.dylib", "zonodiag.dylib"),
+    ] {
+        let text = folder.prints(&format!("build plant.toml --binary {platform}={file}"), "Wrote");
+        assert!(!text.contains(&format!("The {platform} binary")), "{text}");
+        fmu_build::unpack(&folder.bytes("plant.fmu"), &folder.0.path().join(platform)).unwrap();
+        assert_eq!(folder.bytes(&format!("{platform}/binaries/{platform}/{name}")), folder.bytes(file));
+        assert!(!folder.bytes(&format!("{platform}/{}", fmu_build::Binary::own().unwrap().path())).is_empty());
+    }
+    for (binary, words) in [
+        ("x86_64-linux=arm.so", "is for 64-bit ARM (aarch64), but x86_64-linux stands for x86-64"),
+        ("aarch64-windows=x64.dll", "is for x86-64, but aarch64-windows stands for 64-bit ARM"),
+        ("aarch64-darwin=intel.dylib", "does not name 64-bit ARM"),
+        ("x86_64-windows=headless.dll", "does not name x86-64"),
+        ("aarch64-darwin=arm.so", "not a shared library for aarch64-darwin"),
+    ] {
+        folder.refuses(&format!("build plant.toml --binary {binary}"), words);
+    }
+    folder.prints("build plant.toml --binary linux64=arm.so", "FMI 2.0.4 calls its platform aarch64-linux");
+
+    folder.write("own", folder.bytes(&format!("aarch64-linux/{}", fmu_build::Binary::own().unwrap().path())));
+    folder.prints(&format!("build plant.toml --binary {}=own", fmu_build::platform_tuple()), "Wrote");
+}
