@@ -159,10 +159,10 @@ impl Selection<'_> {
         Some(term)
     }
 
-    /// The mean size of the held-out errors. Their squares would be ruled by a few that no term can mend.
+    /// The root mean square of the held-out errors. It heeds the large ones, which the bounds will have to cover.
     fn held_error(&self) -> f64 {
         let held = self.errors.rows_range(self.fitted..);
-        held.abs().sum() / held.len().max(1) as f64
+        (held.norm_squared() / held.len().max(1) as f64).sqrt()
     }
 }
 

@@ -21,10 +21,8 @@ pub struct Argument {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Atom {
     Linear(Argument),
-    /// `tanh` of the argument over this width. It serves for friction.
+    /// `tanh` of the argument over this width. It serves for friction, and for a flow through an opening.
     Step(Argument, f64),
-    /// The root of the argument's size, times such a step. It serves for a flow through an opening.
-    Root(Argument, f64),
     /// The argument's part on this side of zero. It serves for an overflow or a saturation.
     Ramp(Argument, f64),
     /// 1 where the argument is zero, falling to 0 at this distance. Only bounds use it.
@@ -92,9 +90,6 @@ impl Atom {
         match self {
             Self::Linear(argument) => argument.value(signals),
             Self::Step(argument, width) => (argument.value(signals) / width).tanh(),
-            Self::Root(argument, width) => {
-                Self::Step(argument, width).value(signals) * argument.value(signals).abs().sqrt()
-            }
             Self::Ramp(argument, side) => (side * argument.value(signals)).max(0.0),
             Self::Peak(argument, width) => (1.0 - argument.value(signals).abs() / width).max(0.0),
         }
@@ -104,9 +99,6 @@ impl Atom {
         match self {
             Self::Linear(argument) => argument.text(names),
             Self::Step(argument, width) => format!("tanh({} / {width})", argument.text(names)),
-            Self::Root(argument, width) => {
-                format!("{} * sqrt(abs({}))", Self::Step(argument, width).text(names), argument.bare(names))
-            }
             Self::Ramp(argument, 1.0) => format!("max({}, 0)", argument.bare(names)),
             Self::Ramp(argument, _) => format!("max(-{}, 0)", argument.text(names)),
             Self::Peak(argument, width) => format!("max(1 - abs({}) / {width}, 0)", argument.bare(names)),
@@ -169,8 +161,6 @@ impl Library {
                 .map(|(argument, width)| Atom::Step(argument, width))
                 .chain(ramps[..ports * KNOTS.len()].iter().copied()),
         );
-        atoms
-            .extend(corners.iter().map(|(argument, width)| Atom::Root(*argument, as_written(width / STEEPNESS[3], 2))));
         let gates = widths.map(|(argument, width)| Atom::Peak(argument, width)).chain(ramps).collect();
         Self { given: atoms.len(), atoms, ranges, ports, gates }
     }
