@@ -49,7 +49,8 @@ impl<'a> Archive<'a> {
         for index in 0..zip.len() {
             let entry = zip.by_index_raw(index)?;
             let name = entry.name();
-            paths.push(inner_path(name).with_context(|| format!("its entry {name:?} lies outside the archive"))?);
+            let name = name?;
+            paths.push(inner_path(&name).with_context(|| format!("its entry {name:?} lies outside the archive"))?);
             size = size.saturating_add(entry.size());
         }
         ensure!(size <= MAX_UNPACKED_BYTES, "it unpacks to {} MiB, and the limit is 2 GiB", size >> 20);
@@ -96,7 +97,7 @@ impl<'a> Archive<'a> {
     }
 
     fn write(&mut self, index: usize, target: &Path) -> Result<()> {
-        if self.zip.by_index_raw(index)?.name().ends_with(['/', '\\']) {
+        if self.zip.by_index_raw(index)?.name()?.ends_with(['/', '\\']) {
             return Ok(fs::create_dir_all(target)?);
         }
         fs::create_dir_all(target.with_file_name(""))?;
