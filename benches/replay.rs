@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use peak_alloc::PeakAlloc;
 use zonodiag::Diagnoser;
-use zonodiag_logs::Columns;
+use zonodiag_logs::{Columns, Source};
 use zonodiag_report::Recorder;
 use zonodiag_run::closed_loop::{ClosedLoop, Scenario};
 use zonodiag_run::replay::replay;
@@ -41,11 +41,14 @@ fn main() {
         measured(|| {
             let (mut recorder, file) =
                 (Recorder::new(&plant, None, Some(&report), &[]).unwrap(), std::fs::File::open(&log).unwrap());
-            let replayed =
-                replay(&plant, file, &Columns::default(), &zonodiag_support::progress::Silent, |signals, unit| {
-                    recorder.add(signals, unit)
-                })
-                .unwrap();
+            let replayed = replay(
+                &plant,
+                vec![Source::unnamed(file)],
+                &Columns::default(),
+                &zonodiag_support::progress::Silent,
+                |signals, unit| recorder.add(signals, unit),
+            )
+            .unwrap();
             recorder.finish(&replayed.account, &replayed.diagnoser).unwrap();
         })
     });

@@ -27,6 +27,20 @@ pub struct Flags {
     /// Pass over the rows before this time, which should be a sample instant [default: the first row's]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     start: Option<f64>,
+    /// A command holds until its next value, through empty cells and missing rows [default: as the log's habits show]
+    #[arg(long, value_name = "true|false", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    hold: Option<bool>,
+    /// The log's decimal mark, where a number such as 1,012 leaves it in doubt
+    #[arg(long, value_name = "point|comma", value_parser = decimal_mark)]
+    decimal_mark: Option<char>,
+}
+
+fn decimal_mark(word: &str) -> Result<char, &'static str> {
+    match word {
+        "point" | "." => Ok('.'),
+        "comma" | "," => Ok(','),
+        _ => Err("expected point or comma"),
+    }
 }
 
 impl Flags {
@@ -39,6 +53,8 @@ impl Flags {
             row_time: self.row_time,
             late_u: self.late_u,
             start: self.start,
+            hold: self.hold,
+            decimal_mark: self.decimal_mark,
             ..Columns::default()
         }
     }

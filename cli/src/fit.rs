@@ -16,7 +16,7 @@ use crate::{columns, ports};
 /// The flags of `fit`.
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Logs of the healthy plant, in which every input moves; or the plant's FMU
+    /// Logs of the healthy plant, in which every input moves (a file that lacks a signal is read beside the next); or the plant's FMU
     #[arg(required = true, value_name = "LOG|PLANT.fmu")]
     sources: Vec<PathBuf>,
     /// The time between the diagnoser's samples; a tenth to a fiftieth of the plant's rise time suits most
@@ -83,10 +83,23 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
         );
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
-    let Columns { u, y, measured, time: None, time_unit: None, row_time: None, late_u: None, start: None, .. } =
-        columns
+    let Columns {
+        u,
+        y,
+        measured,
+        time: None,
+        time_unit: None,
+        row_time: None,
+        late_u: None,
+        start: None,
+        hold: None,
+        decimal_mark: None,
+        ..
+    } = columns
     else {
-        anyhow::bail!("--time, --time-unit, --row-time, --late-u and --start are for logs, not for an FMU");
+        anyhow::bail!(
+            "--time, --time-unit, --row-time, --late-u, --start, --hold and --decimal-mark are for logs, not for an FMU"
+        );
     };
     let ports = PortNames { u, y, u_applied: split(&bench.u_applied) };
     let [min, max, amplitude, noise] = [&bench.min, &bench.max, &bench.amplitude, &bench.noise].map(Vec::clone);

@@ -20,8 +20,10 @@ const LOG_ADVICE: &str = "For a log that means: check its units, name the column
 pub struct Arguments {
     /// The plant file
     plant: PathBuf,
-    /// The log, as text or a MAT file, with columns time, u[i] and y[i]; a row's u is the whole command from its time on
-    log: PathBuf,
+    /// The log, as text, .xlsx or a MAT file, with columns time, u[i] and y[i]; a row's u is the whole command from its
+    /// time on. Several files are read side by side, each with its own time and some of the signals
+    #[arg(required = true, value_name = "LOG")]
+    logs: Vec<PathBuf>,
     #[command(flatten)]
     columns: columns::Flags,
     /// Interpolate the outputs at a sample instant that has no row; the bounds must allow for that
@@ -35,15 +37,19 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<String> {
     let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
-    let path = &arguments.log;
+    let paths = &arguments.logs;
+    let inputs: Vec<_> = [&arguments.plant].into_iter().chain(paths).map(PathBuf::as_path).collect();
     let pass = |columns: &Columns| {
-        let mut recorder = arguments.destinations.recorder(&plant, &[&arguments.plant, path])?;
+        let mut recorder = arguments.destinations.recorder(&plant, &inputs)?;
         let mut read = || {
-            let log = open(path, "Replaying", &bar)?;
+            let log = open(paths, "Replaying", &bar)?;
             let replayed = replay(&plant, log, columns, &bar, |signals, diagnoser| recorder.add(signals, diagnoser))?;
-            anyhow::Ok((replayed.better_timing(&plant, path, columns, &bar)?, replayed))
+            anyhow::Ok((replayed.better_timing(&plant, paths, columns, &bar)?, replayed))
         };
-        let (late_u, replayed) = read().with_context(|| path.display().to_string())?;
+        let (late_u, replayed) = match &paths[..] {
+            [path] => read().with_context(|| path.display().to_string())?,
+            _ => read()?,
+        };
         anyhow::Ok((recorder, replayed, late_u))
     };
     let columns = Columns { interpolate: arguments.interpolate, ..arguments.columns.columns() };

@@ -55,7 +55,10 @@ fn log_file(bytes: &[u8]) {
     };
     drop(log::read(bytes, &PLANTS[bytes.len() % 2], &columns, |_: &log::Sample| Ok(())));
     std::fs::write(&*PATH, bytes).unwrap();
-    drop(Recording::read(&PATH, &columns, 1.0, None).map(|recording| recording.sampled(1.0, PLANTS[1].settings())));
+    drop(
+        Recording::read(std::slice::from_ref(&PATH), &columns, 1.0, None)
+            .map(|(recording, _)| recording.sampled(1.0, PLANTS[1].settings())),
+    );
 }
 
 /// Passes over what has lost the look of version 4 and of version 5, since reading it as text takes far longer.

@@ -3,7 +3,7 @@
 use super::PlantError;
 use super::node::Table;
 
-const KEYS: [&str; 7] = ["time", "u", "y", "time_unit", "row_time", "late_u", "interpolate"];
+const KEYS: [&str; 9] = ["time", "u", "y", "time_unit", "row_time", "late_u", "interpolate", "hold", "decimal_mark"];
 
 /// What is known about a log beforehand. A column is given by its heading, or by its number counted from 1.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,6 +22,10 @@ pub struct LogForm {
     pub late_u: Option<bool>,
     /// Whether the bounds allow for outputs that are interpolated between two rows.
     pub interpolate: bool,
+    /// Whether a command holds until its next value, however long that takes, or never.
+    pub hold: Option<bool>,
+    /// The point or the comma, where a number such as `1,012` leaves that in doubt.
+    pub decimal_mark: Option<char>,
 }
 
 pub(super) fn read(root: &Table, inputs: usize, outputs: usize) -> Result<LogForm, PlantError> {
@@ -40,7 +44,14 @@ pub(super) fn read(root: &Table, inputs: usize, outputs: usize) -> Result<LogFor
         seconds if seconds > 0.0 => Ok(seconds),
         seconds => Err(node.error(format!("expected a positive number of seconds, found {seconds}"))),
     });
+    let decimal_mark = table.get("decimal_mark").map(|node| match node.text()? {
+        "." => Ok('.'),
+        "," => Ok(','),
+        _ => Err(node.error("expected \".\" or \",\"".to_owned())),
+    });
     Ok(LogForm {
+        hold: boolean("hold")?,
+        decimal_mark: decimal_mark.transpose()?,
         time: text("time")?,
         u: columns("u", inputs)?,
         y: columns("y", outputs)?,

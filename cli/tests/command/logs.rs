@@ -129,7 +129,7 @@ fn what_is_ambiguous_or_unsound_is_refused_with_its_row() {
         ("time,u,y\n0,1,0\npause,1,0\n1,1,0", "row 3: time is `pause`"),
         ("time,u,y\n0,1,0\n0.5,1,0\n0,1,0", "row 4: the time goes back"),
         ("time,u,y\n0,1,5,0,2", "row 2: it has 5 cell(s), but the header has 3"),
-        ("time;u;y\n0;1.5;0\n0.5;1,234;0", "row 3: u[1] is `1,234`: earlier numbers have `.`"),
+        ("time;u;y\n0;1.5;0\n0.5;1,234;0", "row 3: u[1] is `1,234`: its `,` may separate thousands"),
         ("time,u,y\n0,1,inf", "row 2: y[1] is `inf`"),
         ("time,u,y\n12:00,1,0", "row 2: time is `12:00`: give --time-unit"),
         ("time,u,y,note\n0,1,0,\"open\n0.5,1,0,\n", "row 2: a quote is never closed"),
@@ -220,10 +220,10 @@ fn a_recording_gives_the_samples_that_its_log_table_makes_replay_give() {
     for (header, columns) in [("", numbered), ("Time (ms),Mode,Level \"A\" [m],Pump (V)\n", named)] {
         let text = format!("{header}{rows}");
         folder.write("log", &text);
-        let recording = Recording::read(&folder.0.path().join("log"), &columns, 0.5, None).unwrap();
+        let recording = Recording::read(&[folder.0.path().join("log")], &columns, 0.5, None).unwrap().0;
         let wiring = "wiring = { input_filter = 'mean', output_filter = 'median' }";
         let plant = Plant::parse(&format!("{PLANT}{wiring}\n{}", recording.log_table())).unwrap();
-        let samples = recording.sampled(0.5, plant.settings()).unwrap();
+        let samples = recording.sampled(0.5, plant.settings()).unwrap().0;
         assert_eq!((samples.len(), recording.inputs[0].unit.as_str()), (11, if header.is_empty() { "" } else { "V" }));
         assert_eq!(sampled(&plant, text.as_bytes(), &Columns::default()), Ok(samples));
     }
@@ -235,8 +235,8 @@ fn a_second_recording_is_converted_to_the_units_of_the_first() {
     folder.write("a", "time,u1,y1 [degC],wind\n0,1,20,3\n1,1,20,3\n");
     folder.write("b", "time,wind,y1 [K],u1\n0,4,300,2\n1,4,300,2\n");
     let columns = Columns { measured: vec!["wind".into()], ..Columns::default() };
-    let first = Recording::read(&folder.0.path().join("a"), &columns, 1.0, None).unwrap();
-    let second = Recording::read(&folder.0.path().join("b"), &columns, 1.0, Some(&first)).unwrap();
+    let first = Recording::read(&[folder.0.path().join("a")], &columns, 1.0, None).unwrap().0;
+    let second = Recording::read(&[folder.0.path().join("b")], &columns, 1.0, Some(&first)).unwrap().0;
     assert_eq!((&first.measured[..], &second.rows()[0].u[..]), (&[false, true][..], &[2.0, 4.0][..]));
     assert!((second.rows()[0].y[0] - 26.85).abs() < 1e-9);
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
 
 use super::algebra::Matrix;
@@ -20,13 +20,8 @@ const LONGEST_BLANK: usize = 10;
 /// The median shrugs off glitches, so the mean is taken only where it leaves squared errors this many times smaller.
 const MEDIAN_BONUS: f64 = 2.0;
 
-struct Log {
-    name: String,
-    recording: Recording,
-}
-
-/// The unbroken stretches of `samples`.
-fn split(name: &str, samples: &[Sample]) -> Vec<Record> {
+/// The unbroken stretches of `samples`, and how many samples were in stretches too short to keep.
+fn split(name: &str, samples: &[Sample]) -> (Vec<Record>, usize) {
     let (mut records, mut first, mut end) = (Vec::new(), None, 0);
     for (k, sample) in samples.iter().enumerate() {
         if sample.present.contains(&true) {
@@ -39,27 +34,44 @@ fn split(name: &str, samples: &[Sample]) -> Vec<Record> {
             records.push(Record::new(name, part[0].time, u, Matrix::from_fn(sample.y.len(), part.len(), y)));
         }
     }
-    records.retain(|record| record.samples() >= SHORTEST_RECORD);
-    records
+    let (kept, scraps): (Vec<_>, Vec<_>) = records.into_iter().partition(|record| record.samples() >= SHORTEST_RECORD);
+    (kept, scraps.iter().map(Record::samples).sum())
 }
 
-/// The records of all logs, and whether every command was held for whole samples.
-fn sampled(logs: &[Log], sample_time: f64, filter: OutputFilter) -> Result<(Vec<Record>, bool)> {
+/// The logs as samples.
+struct Sampled {
+    records: Vec<Record>,
+    /// Whether every command was held for whole samples.
+    is_held: bool,
+    /// For each log, what was assumed, and how many samples were used and lost.
+    notes: Vec<String>,
+}
+
+fn sampled(logs: &[Recording], sample_time: f64, filter: OutputFilter) -> Result<Sampled> {
     let mut settings = Settings::default();
     (settings.applied_input, settings.input_filter, settings.output_filter) =
         (AppliedInput::Coming, InputFilter::Mean, filter);
-    let (mut records, mut is_held) = (Vec::new(), true);
-    for Log { name, recording } in logs {
-        let samples = recording.sampled(sample_time, &settings).with_context(|| name.clone())?;
-        is_held &= samples.iter().all(|sample| sample.spread.iter().all(|&spread| spread == 0.0));
-        records.extend(split(name, &samples));
+    let mut all = Sampled { records: Vec::new(), is_held: true, notes: Vec::new() };
+    for log in logs {
+        let (samples, tally) = log.sampled(sample_time, &settings).with_context(|| log.name.clone())?;
+        let (records, scraps) = split(&log.name, &samples);
+        let scraps = (scraps > 0).then(|| {
+            format!(
+                "{} in stretches of under {SHORTEST_RECORD} between gaps were left out too.",
+                counted(scraps as u64, "sample")
+            )
+        });
+        let notes = [tally.words()].into_iter().chain(scraps).chain(log.notes.iter().cloned());
+        all.notes.extend(notes.map(|note| format!("{}: {note}", log.name)));
+        all.is_held &= samples.iter().all(|sample| sample.spread.iter().all(|&spread| spread == 0.0));
+        all.records.extend(records);
     }
-    Ok((records, is_held))
+    Ok(all)
 }
 
 /// The filter that suits rows that are finer than the samples. A median distorts a signal that turns within a sample.
-fn best_filter(logs: &[Log], sample_time: f64) -> Result<OutputFilter> {
-    let of = |filter| anyhow::Ok(unpredictability(&sampled(logs, sample_time, filter)?.0));
+fn best_filter(logs: &[Recording], sample_time: f64) -> Result<OutputFilter> {
+    let of = |filter| anyhow::Ok(unpredictability(&sampled(logs, sample_time, filter)?.records));
     let is_mean_better = of(OutputFilter::Mean)? + MEDIAN_BONUS.ln() < of(OutputFilter::Median)?;
     Ok(if is_mean_better { OutputFilter::Mean } else { OutputFilter::Median })
 }
@@ -116,20 +128,21 @@ pub fn from_logs(
     progress: &dyn Progress,
 ) -> Result<Fit> {
     progress.stage("Reading logs", paths.len() as u64);
-    let mut logs: Vec<Log> = Vec::new();
-    for path in paths {
-        let recording = Recording::read(path, columns, sample_time, logs.first().map(|log| &log.recording))?;
-        let (name, spacing) = (path.display().to_string(), recording.row_time());
+    let (mut logs, mut unread) = (Vec::<Recording>::new(), paths);
+    while !unread.is_empty() {
+        let (recording, files) = Recording::read(unread, columns, sample_time, logs.first())?;
+        let (name, spacing) = (&recording.name, recording.row_time());
         ensure!(
             spacing < 1.5 * sample_time,
             "{name}: its rows are {} apart, so a --sample-time of {} would make up samples; give at least that",
             seconds(spacing),
             seconds(sample_time)
         );
-        logs.push(Log { name, recording });
-        progress.advance(1);
+        logs.push(recording);
+        unread = &unread[files..];
+        progress.advance(files as u64);
     }
-    let first = &logs.first().context("name at least one log")?.recording;
+    let first = logs.first().context("name at least one log")?;
     let (inputs, outputs, measured) = (first.inputs.clone(), first.outputs.clone(), first.measured.clone());
     let mut subject =
         Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
@@ -138,17 +151,14 @@ pub fn from_logs(
     subject.set_amplitude(amplitude)?;
 
     // A filter helps only where every log has several rows to a sample. Otherwise it would make the logs unlike.
-    let is_fine = logs.iter().all(|log| 1.5 * log.recording.row_time() < sample_time);
+    let is_fine = logs.iter().all(|log| 1.5 * log.row_time() < sample_time);
     let filter = if is_fine { best_filter(&logs, sample_time)? } else { OutputFilter::None };
-    let (records, is_held) = sampled(&logs, sample_time, filter)?;
+    let Sampled { records, is_held, notes } = sampled(&logs, sample_time, filter)?;
     subject.allows_feedthrough = is_held && !is_fine;
     let table = first.log_table();
-    let notes = logs
-        .into_iter()
-        .flat_map(|Log { name, recording }| recording.notes.into_iter().map(move |note| format!("{name}: {note}")));
-    let notes = notes.collect();
+    drop(logs);
 
-    let linear = Fit::new(subject, records, progress)?;
+    let linear = Fit::new(subject, records, progress).map_err(|error| anyhow!("{error:#}\n{}", notes.join("\n")))?;
     let mut fit = linear.with_equations(progress).unwrap_or(linear);
     fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
     fit.calibrate(progress)?;

@@ -11,6 +11,7 @@ const MONTHS: [&str; 12] = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "au
 const EXPECTED: &str = "expected a number, a time of day such as 14:05:30.5, or a date such as 2024-03-01 before it";
 
 /// A date, a time of day, or both.
+#[derive(Clone)]
 struct Stamp {
     /// The date with the day before the month, and with the month before the day, where each is possible.
     dates: Option<[Option<Date>; 2]>,
@@ -101,6 +102,13 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// The origin that lies this many seconds later.
+    pub(crate) fn moved(self, seconds: f64) -> Self {
+        let days = ((self.seconds + seconds) / DAY).floor();
+        let date = self.date.and_then(|date| date.checked_add(SignedDuration::from_hours(24 * days as i64)).ok());
+        Self { date, seconds: self.seconds + seconds - days * DAY }
+    }
+
     /// The moment this many seconds after the first row, to the millisecond.
     pub fn after(self, seconds: f64) -> Option<String> {
         let midnight = self.date.unwrap_or_default().to_datetime(Time::MIN);
@@ -112,15 +120,34 @@ impl Origin {
     }
 }
 
-/// Reads the stamps of one log in order.
+/// Which way the stamps go.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Direction {
+    #[default]
+    Forward,
+    Backward,
+    /// The next stamp is the first of another clock, and may lie on either side.
+    Either,
+}
+
+/// Reads the stamps of one clock in order.
 #[derive(Default)]
 pub struct Calendar {
     /// The first row's stamp, and the latest row's.
     ends: Option<[Stamp; 2]>,
     days: f64,
+    direction: Direction,
+    /// How many stamps it has read, not counting repeats.
+    count: u64,
 }
 
 impl Calendar {
+    /// A calendar for a further clock, which counts from the same first row.
+    pub fn beside(&self) -> Self {
+        let ends = self.ends.as_ref().map(|[first, _]| [first.clone(), first.clone()]);
+        Self { direction: if ends.is_some() { Direction::Either } else { Direction::Forward }, ends, ..Self::default() }
+    }
+
     /// The seconds since the first row, and what the last digit is worth. `layout` is the column's stated unit.
     pub fn read(&mut self, cell: &str, layout: &str) -> Result<(f64, f64)> {
         let read = || {
@@ -137,18 +164,36 @@ impl Calendar {
             Some(ends) => ends,
             empty => empty.insert([read()?, read()?]),
         };
+        let (direction, before) = (self.direction, self.days * DAY + last.seconds - last.zone);
         self.days += match (last.dates, now.dates) {
             (Some(before), Some(after)) if before == after => 0.0,
-            // Of the two ways to read 01/02/2024, the log goes on in the one that takes the smaller step forward.
+            // Of the two ways to read 01/02/2024, the log goes on in the one that takes the smaller step its way.
             (Some(before), Some(after)) => {
                 let steps =
                     before.iter().zip(after).filter_map(|(from, to)| Some(from.as_ref()?.until(to?).ok()?.get_days()));
-                steps.min_by_key(|&days| (days < 0, days.abs())).context("day and month have changed places")?.into()
+                let is_against =
+                    |days: i32| direction == if days < 0 { Direction::Forward } else { Direction::Backward };
+                steps
+                    .min_by_key(|&days| (is_against(days), days.abs()))
+                    .context("day and month have changed places")?
+                    .into()
+            }
+            (None, None)
+                if direction != Direction::Forward && now.seconds > DAY / 2.0 + last.seconds && now.seconds < DAY =>
+            {
+                -1.0
             }
             (None, None) => f64::from(last.seconds > DAY / 2.0 + now.seconds && last.seconds < DAY),
             _ => bail!("only some of the times have a date"),
         };
         *last = now;
+        let after = self.days * DAY + last.seconds - last.zone;
+        self.count += u64::from(self.count == 0 || after != before);
+        match self.count {
+            1 => self.direction = Direction::Forward,
+            2 if after < before => self.direction = Direction::Backward,
+            _ => {}
+        }
         Ok((self.days * DAY + (last.seconds - last.zone) - (first.seconds - first.zone), last.resolution))
     }
 

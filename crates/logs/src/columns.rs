@@ -1,19 +1,15 @@
 //! Which column holds which signal, and how it is converted to that signal's unit.
 
-use anyhow::{Context, Result, bail, ensure};
-use zonodiag::internal::plant::{Label, LogForm};
+use anyhow::{Context, Result, ensure};
+use zonodiag::internal::plant::Label;
 use zonodiag_units::Conversion;
 
-use super::calendar::is_stamp;
-use super::finder::{Expected, Finder, none_matches};
+use super::Columns;
+use super::clocks::rises;
+use super::finder::{Expected, Finder, no_command, none_matches};
 use super::heading::{conversion, stated};
 use super::sheet::Head;
-use super::{Columns, number};
-use zonodiag_support::names::squashed;
 use zonodiag_support::text::{counted, listed};
-
-/// What a column that only counts the rows may be called.
-const COUNTER_NAMES: [&str; 9] = ["", "k", "n", "i", "index", "sample", "step", "row", "unnamed0"];
 
 #[derive(Clone)]
 pub struct Signal {
@@ -24,8 +20,6 @@ pub struct Signal {
     pub twins: Vec<usize>,
     /// The unit that it is wanted in, if any.
     pub unit: String,
-    /// The unit that the log states for it, if any.
-    pub stated: String,
     pub conversion: Conversion,
 }
 
@@ -39,9 +33,6 @@ pub struct Flag {
 }
 
 pub struct ColumnChoice {
-    pub time: Option<Signal>,
-    /// The column of the date, where the time's column has only the time of day.
-    pub date: Option<usize>,
     pub u: Vec<Signal>,
     pub y: Vec<Signal>,
     pub flags: Vec<Flag>,
@@ -52,11 +43,11 @@ pub struct ColumnChoice {
     pub notes: Vec<String>,
 }
 
-/// Whether a column rises through the first rows, as a time does.
-fn rises(head: &Head, column: usize) -> bool {
-    let cells = head.preview.iter().filter_map(|row| row.get(column));
-    let values: Vec<_> = cells.clone().filter_map(|cell| number::split(cell)).map(|(value, _)| value).collect();
-    cells.take(1).any(|cell| is_stamp(cell)) || values.is_sorted() && values.first() < values.last()
+impl ColumnChoice {
+    /// The inputs, and then the outputs.
+    pub fn signals(&self) -> impl Iterator<Item = &Signal> {
+        self.u.iter().chain(&self.y)
+    }
 }
 
 struct Chooser<'a> {
@@ -75,17 +66,14 @@ impl Chooser<'_> {
         self.used.push(column);
         let about = || format!("the column {shown}, which holds {name}");
         let stated = stated(heading, &label.name, &label.unit).with_context(about)?;
-        let conversion = match name {
-            "time" => Conversion::NONE,
-            _ => conversion(&stated, &label.unit).with_context(about)?,
-        };
+        let conversion = conversion(&stated, &label.unit).with_context(about)?;
         if conversion != Conversion::NONE {
             self.notes.push(format!("{shown} was converted from {stated} to {}.", label.unit));
         } else if label.unit.is_empty() && !["", "1"].contains(&stated.as_str()) {
             self.notes
                 .push(format!("{shown} was taken to be in the model's unit: the plant file has none for {name}."));
         }
-        Ok(Signal { name: name.into(), column, twins: twins.into(), unit: label.unit.clone(), stated, conversion })
+        Ok(Signal { name: name.into(), column, twins: twins.into(), unit: label.unit.clone(), conversion })
     }
 
     /// The columns of each element by its usual names.
@@ -145,40 +133,6 @@ impl Chooser<'_> {
         labels.iter().enumerate().map(signal).collect()
     }
 
-    /// The time's column, unless the rows are to be counted.
-    fn time(&mut self, columns: &Columns, form: Option<&LogForm>) -> Result<Option<Signal>> {
-        let (head, listed_time) = (self.head, form.and_then(|form| form.time.as_ref()));
-        let mut found = match &columns.time {
-            _ if columns.row_time.is_some() => return Ok(None),
-            Some(name) => self.finder.given(name, true),
-            None => listed_time
-                .map(|name| self.finder.given(name, true))
-                .filter(|found| !found.is_empty())
-                .unwrap_or_else(|| self.finder.time()),
-        };
-        if found.is_empty() && columns.time.is_none() {
-            let is_counter =
-                |i: usize| head.has_header && COUNTER_NAMES.contains(&squashed(&head.headings[i].text).as_str());
-            let is_stamped =
-                |i: usize| head.preview.first().and_then(|row| row.get(i)).is_some_and(|cell| is_stamp(cell));
-            let is_free = |i: &usize| !self.used.contains(i) && rises(head, *i) && (is_stamped(*i) || !is_counter(*i));
-            let rising: Vec<_> = (0..head.headings.len()).filter(is_free).collect();
-            let stamped = rising.iter().rfind(|&&i| is_stamped(i));
-            match (stamped, rising.first()) {
-                _ if form.is_some_and(|form| form.row_time.is_some()) => return Ok(None),
-                (Some(&column), _) => found = vec![column],
-                (None, Some(0)) if !head.has_header => found = vec![0],
-                (None, Some(&column)) => bail!(
-                    "no column matches `time`, but {} rises as a time does; choose with --time, or give --row-time",
-                    listed(&[&head.headings[column].text])
-                ),
-                (None, None) => return Ok(None),
-            }
-        }
-        let label = Label { name: "time".into(), unit: "s".into() };
-        self.signal("time", &label, &found, columns.time.as_deref().unwrap_or("time"), "--time").map(Some)
-    }
-
     fn flags(&self, labels: &[Label]) -> Vec<Flag> {
         let mut names = vec![("y_valid".to_owned(), ["valid".to_owned(), String::new()], 0..labels.len(), false)];
         for (word, means_missing) in [("valid", false), ("missing", true)] {
@@ -198,19 +152,12 @@ impl Chooser<'_> {
         };
         names.into_iter().filter_map(flag).collect()
     }
-
-    fn date(&self, time: &Signal) -> Option<usize> {
-        let row = self.head.preview.first()?;
-        let is_date = |i: &usize| row.get(*i).is_some_and(|cell| !cell.contains(':') && is_stamp(cell));
-        let has_date = |cell: &str| cell.split(':').next().is_some_and(|hours| hours.parse::<u8>().is_err());
-        let is_time_of_day = row.get(time.column).is_some_and(|cell| cell.contains(':') && !has_date(cell));
-        (0..row.len()).find(is_date).filter(|_| is_time_of_day)
-    }
 }
 
 /// Takes the columns that the flags name, or else those that the plant file lists, or else those with the usual names.
 pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<ColumnChoice> {
-    let mut chooser = Chooser { head, finder: Finder::new(&head.headings), used: Vec::new(), notes: Vec::new() };
+    let mut chooser =
+        Chooser { head, finder: Finder::new(&head.headings), used: Vec::new(), notes: head.notes.clone() };
     let (Expected { inputs, outputs, form }, width) = (expected, head.headings.len());
     let mut listed_names = form.u.iter().chain(&form.y);
     let has_usual =
@@ -249,13 +196,18 @@ pub fn choose(head: &Head, columns: &Columns, expected: &Expected) -> Result<Col
             .notes
             .push(format!("The log has no header, so its columns were taken as {time}the inputs and the outputs."));
     }
+    let is_found = |given: &[String], usual: &[Vec<usize>]| {
+        given.iter().any(|name| !chooser.finder.given(name, true).is_empty())
+            || usual.iter().any(|found| !found.is_empty())
+    };
+    if columns.u.is_empty() && !is_found(u, &usual_u) && is_found(y, &usual_y) {
+        return Err(no_command(head, u.first().map_or("u[1]", String::as_str)));
+    }
     let (u, y) = (chooser.array("u", inputs, u, usual_u)?, chooser.array("y", outputs, y, usual_y)?);
     if is_applied {
         let names: Vec<_> = u.iter().map(|signal| &head.headings[signal.column].text).collect();
         chooser.notes.push(format!("The command was read from {}.", listed(&names)));
     }
-    let time = chooser.time(columns, has_form.then_some(form))?;
-    let date = time.as_ref().and_then(|time| chooser.date(time));
     let flags = chooser.flags(outputs);
-    Ok(ColumnChoice { time, date, u, y, flags, is_applied, has_form, notes: chooser.notes })
+    Ok(ColumnChoice { u, y, flags, is_applied, has_form, notes: chooser.notes })
 }

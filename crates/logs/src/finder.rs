@@ -5,12 +5,12 @@ use zonodiag_units::Conversion;
 
 use super::Columns;
 use super::heading::Heading;
-use super::sheet::Head;
+use super::sheet::{Head, PREVIEW_ROWS};
 use zonodiag_support::names::Wanted;
 use zonodiag_support::text::listed;
 
 /// What the time may be called, most likely first.
-const TIME_NAMES: [&str; 14] = [
+pub const TIME_NAMES: [&str; 14] = [
     "time",
     "timestamp",
     "datetime",
@@ -134,11 +134,28 @@ impl<'a> Finder<'a> {
     }
 }
 
+/// The error of a file that lacks a signal. Another file may have it.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NoColumn(String);
+
 /// Why there is no column for `name`, and what there is instead.
 pub fn none_matches(head: &Head, name: &str, flag: &str) -> anyhow::Error {
-    let texts: Vec<_> = head.headings.iter().map(|heading| &heading.text).collect();
-    match head.has_header {
-        true => anyhow::anyhow!("no column matches `{name}`; choose with {flag} among: {}", listed(&texts)),
-        false => anyhow::anyhow!("choose `{name}` with {flag}, by the number of its column from 1 to {}", texts.len()),
-    }
+    let (width, rows) = (head.headings.len(), head.preview.len());
+    let others = head.headings.iter().enumerate().filter(|(column, _)| head.clocks.binary_search(column).is_err());
+    let texts: Vec<_> = others.map(|(_, heading)| &heading.text).collect();
+    let choice = match head.has_header {
+        true => format!("no column matches `{name}`; choose with {flag} among: {}", listed(&texts)),
+        false => format!("choose `{name}` with {flag}, by the number of its column from 1 to {width}"),
+    };
+    let is_transposed = (2..PREVIEW_ROWS).contains(&rows) && width > 4 * rows;
+    let hint = if is_transposed { ". The table looks transposed: each signal needs a column, not a row" } else { "" };
+    NoColumn(choice + hint).into()
+}
+
+/// The same where not even one input has a column, though the outputs have.
+pub fn no_command(head: &Head, name: &str) -> anyhow::Error {
+    let reason = "the log has no command. A diagnosis compares the measurements with what the actuators were told to do, \
+                  so that must be logged too. If it is there under another name";
+    NoColumn(format!("{reason}, {}", none_matches(head, name, "--u"))).into()
 }

@@ -1,22 +1,25 @@
 //! Placing a log's rows on the sample instants, which count from its first row, through the library's conditioner.
 //!
 //! Of several rows at one instant the last counts, as it holds the values after an event. Where rows are missing, the
-//! command is unknown and so are the outputs: nothing is made up there.
+//! outputs are missing too, and the command is unknown unless the log's habits show that it has held.
 
 use anyhow::{Context, Result, bail, ensure};
 use zonodiag::internal::conditioning::{Conditioned, Conditioner};
-use zonodiag::{AppliedInput, InputFilter, Settings};
+use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
 
-use super::pace::{HOLE, Pace};
+use super::habits::Rhythm;
+use super::pace::{BRIDGED, HOLE};
 use super::rows::Row;
+use super::tally::{Lack, Tally};
 use zonodiag_support::text::seconds;
 
 /// Inputs that differ by less than this share of their size are the same input, printed twice.
 const SAME_INPUT: f64 = 1e-9;
 /// A gap gives at most this many samples. The rest of a longer one is skipped.
 const LONGEST_GAP: f64 = 10_000.0;
-/// With interpolation, rows may be missing for this share of a sample before the command counts as unknown.
-const BRIDGED: f64 = 0.25;
+
+/// Fewer samples or rows than this show no pattern.
+const FEW: u64 = 10;
 
 /// The signals of one sample instant.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,20 +64,27 @@ struct GridMoment {
 
 pub struct Grid {
     rules: Rules,
-    pace: Pace,
+    rhythm: Rhythm,
     conditioner: Conditioner,
     start: f64,
     /// The latest moment. It goes to the conditioner when the next begins.
     moment: Option<GridMoment>,
     /// The latest sample. It is handed on when its command is known.
     waiting: Option<Sample>,
-    /// How many samples had a measurement, and how many of those came before a gap.
-    measured: u64,
-    stranded: u64,
+    /// The instants up to this position lack rows, and so have no measurement.
+    spoiled: f64,
+    /// Whether rows were missing in the latest gap of the command.
+    lacks_rows: bool,
+    tally: Tally,
+    /// Whether any sample had a measurement and its command.
+    is_measured: bool,
+    /// For each output, in how many rows it has stood, and in how many samples.
+    readings: Vec<[u64; 2]>,
 }
 
 impl Grid {
-    pub fn new(mut rules: Rules, pace: Pace, inputs: usize, outputs: usize) -> Result<Self> {
+    pub fn new(mut rules: Rules, rhythm: Rhythm, inputs: usize, outputs: usize) -> Result<Self> {
+        let pace = rhythm.pace;
         ensure!(
             pace.steps < 3 || pace.spacing <= HOLE * rules.period,
             "the rows are {} apart, which is more than the sample time of {}. If the time is not in seconds, give \
@@ -83,8 +93,19 @@ impl Grid {
             seconds(rules.period)
         );
         rules.settings.applied_input = AppliedInput::Coming;
-        let conditioner = Conditioner::new(inputs, outputs);
-        Ok(Self { rules, pace, conditioner, start: 0.0, moment: None, waiting: None, measured: 0, stranded: 0 })
+        Ok(Self {
+            rules,
+            rhythm,
+            conditioner: Conditioner::new(inputs, outputs),
+            start: 0.0,
+            moment: None,
+            waiting: None,
+            spoiled: -1.0,
+            lacks_rows: false,
+            tally: Tally::default(),
+            is_measured: false,
+            readings: vec![[0; 2]; outputs],
+        })
     }
 
     fn time(&self, position: f64) -> f64 {
@@ -93,6 +114,7 @@ impl Grid {
 
     pub fn add(&mut self, row: Row, take: &mut impl Take) -> Result<()> {
         let line = row.line;
+        self.readings.iter_mut().zip(&row.y).for_each(|([rows, _], y)| *rows += u64::from(!y.is_nan()));
         self.place(row, take).with_context(|| format!("row {line}"))
     }
 
@@ -104,7 +126,8 @@ impl Grid {
         let exact = (row.time - self.start) / period;
         ensure!(exact < 1e12, "the time jumps to {}, which is too far to count the samples", seconds(row.time));
         let distance = (exact - exact.round()).abs();
-        let position = if distance <= self.pace.tolerance(period, row.resolution) { exact.round() } else { exact };
+        let position =
+            if distance <= self.rhythm.pace.tolerance(period, row.resolution) { exact.round() } else { exact };
         let distances = row.y.iter().map(|y| if y.is_nan() { f64::INFINITY } else { distance }).collect();
         let mut next = GridMoment { position, row, distances };
         match self.moment.take() {
@@ -130,18 +153,24 @@ impl Grid {
     /// Gives the conditioner the instants that lie between two moments.
     fn cross(&mut self, from: &GridMoment, to: &mut GridMoment, take: &mut impl Take) -> Result<()> {
         let Rules { period, interpolate, .. } = self.rules;
-        let (length, dividing) = (to.position - from.position, self.pace.dividing(period));
-        let usual = dividing.unwrap_or(self.pace.spacing) / period;
+        let Rhythm { pace, is_mixed, bridge, always_holds } = self.rhythm;
+        let (length, dividing) = (to.position - from.position, pace.dividing(period));
+        let usual = dividing.unwrap_or(pace.spacing) / period;
         let rounding = 0.99 * (to.row.resolution / period).min(usual);
-        let is_hole = self.pace.is_even && length > (HOLE * usual).max(usual + rounding);
-        let is_unseen = is_hole && from.row.u != to.row.u && !(interpolate && length <= BRIDGED + usual);
-        let is_gap = length > HOLE || is_unseen;
+        let is_hole = pace.is_even && length > (HOLE * usual).max(usual + rounding);
+        let (is_same, is_brief) = (from.row.u == to.row.u, length <= BRIDGED + usual);
+        let is_unseen = length > HOLE || is_hole && !is_same && !(interpolate && is_brief);
+        let has_held = always_holds && length < LONGEST_GAP || is_hole && is_same && length * period <= bridge;
+        let is_gap = is_unseen && !has_held;
+        self.tally.bridged += u64::from(is_unseen && has_held && !always_holds);
         let (no_u, no_y) = (vec![f64::NAN; from.row.u.len()], vec![f64::NAN; from.row.y.len()]);
         if is_gap {
+            self.lacks_rows = true;
             self.conditioner.feed(&self.rules.settings, from.position.fract(), &no_u, &no_y);
         }
         // A logger that takes one row per sample goes on at instants of its own after a pause.
-        if is_gap && dividing == Some(period) && !interpolate && to.position.fract() != 0.0 {
+        if is_gap && dividing == Some(period) && !interpolate && to.position.fract() != 0.0 && to.row.has_outputs() {
+            self.spoiled = from.position.floor() + 1.0;
             self.pass(from.position.floor() + 1.0, &no_u, &no_y, take)?;
             to.position = to.position.round().max(from.position.floor() + 2.0);
             self.start = to.row.time - to.position * period;
@@ -153,11 +182,17 @@ impl Grid {
             self.conditioner.feed(&self.rules.settings, to.position - usual - (to.position.ceil() - 1.0), &no_u, &no_y);
             return Ok(());
         }
-        for instant in [instant, instant + 1.0].into_iter().filter(|&instant| instant < to.position) {
+        // Across a wide hole, neither a line nor the other rows of a filtered sample show what the plant did.
+        if (is_hole || is_unseen) && !is_brief {
+            let is_filtered = self.rules.settings.output_filter != OutputFilter::None;
+            self.spoiled =
+                if is_filtered { (to.position - HOLE * usual).floor() + 1.0 } else { to.position.ceil() - 1.0 };
+        }
+        for instant in (0..).map(|count| instant + f64::from(count)).take_while(|&instant| instant < to.position) {
             let share = (instant - from.position) / length;
             let between: Vec<_> = from.row.y.iter().zip(&to.row.y).map(|(a, b)| a + share * (b - a)).collect();
             ensure!(
-                interpolate || is_hole,
+                interpolate || is_hole || is_unseen || is_mixed && dividing.is_some(),
                 "there is no row at the sample instant {}, only at {} and {}. If the bounds allow for outputs that are \
                  interpolated, give --interpolate; if the first row is no sample instant, give --start",
                 seconds(self.time(instant)),
@@ -173,6 +208,7 @@ impl Grid {
     fn miss(&mut self, first: f64, end: f64, take: &mut impl Take) -> Result<()> {
         let Some(Sample { u, y, .. }) = &self.waiting else { return Ok(()) };
         let (no_u, no_y) = (vec![f64::NAN; u.len()], vec![f64::NAN; y.len()]);
+        self.spoiled = end.ceil() - 1.0;
         (0..(end - first).ceil().min(LONGEST_GAP) as u32)
             .try_for_each(|n| self.pass(first + f64::from(n), &no_u, &no_y, take))
     }
@@ -183,7 +219,7 @@ impl Grid {
             return Ok(());
         }
         let Conditioned { command, spread, y, mut present } = self.conditioner.sample(&self.rules.settings, u, y);
-        let mut latest = vec![0.0; u.len()];
+        let (mut latest, is_linked) = (vec![0.0; u.len()], command.is_some() || self.waiting.is_none());
         if let Some(mut earlier) = self.waiting.take() {
             earlier.u_known = command.is_some();
             if self.rules.waits_for_command && !earlier.u_known {
@@ -192,7 +228,7 @@ impl Grid {
             if let Some(mean) = command {
                 (earlier.spread, earlier.u) = (self.allowed(spread, &mean, earlier.time)?, mean);
             }
-            self.hand_on(&earlier, take)?;
+            take(&earlier)?;
             latest = earlier.u;
         }
         // An output may hold the command of its own instant.
@@ -201,6 +237,10 @@ impl Grid {
         } else {
             latest.copy_from_slice(u);
         }
+        if position <= self.spoiled {
+            present.fill(false);
+        }
+        self.count(position, u, &present, is_linked);
         let spread = vec![0.0; u.len()];
         self.waiting = Some(Sample { time: self.time(position), y, present, u: latest, spread, u_known: true });
         Ok(())
@@ -227,29 +267,43 @@ impl Grid {
         Ok(spread)
     }
 
-    fn hand_on(&mut self, sample: &Sample, take: &mut impl Take) -> Result<()> {
-        let is_measured = sample.present.contains(&true) || sample.present.is_empty();
-        self.measured += u64::from(is_measured);
-        self.stranded += u64::from(is_measured && !sample.u_known);
-        take(sample)
+    /// Counts the sample at `position`. It `is_linked` if the command since the one before is known.
+    fn count(&mut self, position: f64, u: &[f64], present: &[bool], is_linked: bool) {
+        let is_measured = present.contains(&true) || present.is_empty();
+        let lack = match () {
+            () if position <= self.spoiled || !is_linked && self.lacks_rows => Some(Lack::Rows),
+            () if !is_linked || u.iter().any(|u| u.is_nan()) => Some(Lack::Command),
+            () => (!is_measured).then_some(Lack::Measurement),
+        };
+        self.tally.add(lack);
+        self.lacks_rows &= position <= self.spoiled || !is_measured && !is_linked;
+        self.is_measured |= is_measured;
+        self.readings.iter_mut().zip(present).for_each(|([_, samples], is)| *samples += u64::from(*is));
     }
 
-    pub fn finish(mut self, take: &mut impl Take) -> Result<()> {
+    pub fn finish(mut self, take: &mut impl Take) -> Result<Tally> {
         let GridMoment { position, row, .. } =
             self.moment.take().context("there are no rows to read below the header")?;
         self.pass(position, &row.u, &row.y, take).with_context(|| format!("row {}", row.line))?;
         if let Some(mut last) = self.waiting.take() {
             last.present.iter_mut().for_each(|present| *present &= !self.rules.waits_for_command);
-            self.hand_on(&last, take)?;
+            take(&last)?;
         }
-        ensure!(self.measured > 0, "no sample has both its inputs and a measurement");
+        let (unknown, samples) = (self.tally.lost(Lack::Command), self.tally.samples());
         ensure!(
-            self.stranded < 10 || 2 * self.stranded < self.measured,
-            "the command is missing after {} of the {} measured samples, so nothing can be told from them; every row \
-             needs every input",
-            self.stranded,
-            self.measured
+            unknown < FEW || 2 * unknown < samples,
+            "the command is not known at {unknown} of the {samples} samples, since its cells are empty, so nothing can be \
+             told from them. If each value holds until the next, give --hold"
         );
-        Ok(())
+        ensure!(self.is_measured, "no sample has both its inputs and a measurement");
+        let is_passed_over = |&[rows, samples]: &[u64; 2]| rows >= FEW && samples * FEW < rows.min(self.tally.used);
+        if let Some(i) = self.readings.iter().position(is_passed_over).filter(|_| !self.rules.interpolate) {
+            bail!(
+                "y[{}] is hardly ever logged at a sample instant. If the bounds allow for outputs that are interpolated, \
+                 give --interpolate",
+                i + 1
+            );
+        }
+        Ok(self.tally)
     }
 }

@@ -1,12 +1,15 @@
 //! Finds a text log's delimiter, header, units and first row of data among its first lines.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, ensure};
 use csv::{ByteRecord, ReaderBuilder};
 
 use super::calendar::is_stamp;
-use super::heading::{Heading, bare, is_known};
-use super::number;
+use super::formats::Search;
+use super::heading::{bare, is_known};
 use super::sheet::{Head, PREVIEW_ROWS};
+use super::{number, pivot, scope};
 use zonodiag_support::encoding;
 use zonodiag_support::names::squashed;
 
@@ -16,6 +19,8 @@ const DELIMITERS: [u8; 5] = *b",;\t| ";
 pub const TITLE_LINES: usize = 200;
 /// At most this many lines describe the columns between the header and the data.
 const DESCRIBING_LINES: usize = 20;
+/// A name before this many values in a row may be that of a signal in a transposed table.
+const TRANSPOSED_VALUES: usize = 4;
 
 pub struct TextLayout {
     pub head: Head,
@@ -121,10 +126,13 @@ fn data_block(lines: &[Vec<u8>]) -> Option<(u8, usize, usize)> {
     let filled =
         lines.iter().enumerate().map(|(at, line)| (at, split(line, delimiter))).filter(|row| !row.1.is_empty());
     let is_row = |row: &[String]| is_data(row) && (row[0].is_empty() || is_value(&row[0]));
-    let rows: Vec<_> = filled.map(|(at, row)| (at, is_row(&row))).collect();
-    let first = (0..rows.len()).find(|&i| rows[i..].iter().take(3).all(|row| row.1))?;
-    // A bad row among the first must be refused as that, and not taken for a title.
-    let first = rows[first.saturating_sub(3)..first].iter().find(|row| row.1).unwrap_or(&rows[first]).0;
+    let rows: Vec<_> = filled.map(|(at, row)| (at, is_row(&row), is_data(&row))).collect();
+    let first = match (0..rows.len()).find(|&i| rows[i..].iter().take(3).all(|row| row.1)) {
+        // A bad row among the first must be refused as that, and not taken for a title.
+        Some(first) => rows[first.saturating_sub(3)..first].iter().find(|row| row.1).unwrap_or(&rows[first]).0,
+        // Each row begins with a word, such as its tag.
+        None => rows.windows(3).find(|three| three.iter().all(|row| row.2))?[0].0,
+    };
     let widths = lines[first..].iter().take(5).map(|line| cells(line, delimiter, 0).len());
     Some((delimiter, first, widths.max()?))
 }
@@ -161,12 +169,23 @@ fn labelled_units(line: &[u8], delimiter: u8, width: usize) -> Option<Vec<String
     (is_labelled && (3..=width).contains(&row.len()) || is_full).then(|| units.collect())
 }
 
+/// Gives the headings in line `at` the units that stand below or above them. Returns how many lines below describe them.
+fn add_units(head: &mut Head, lines: &[Vec<u8>], at: usize, delimiter: u8) -> usize {
+    let (width, below) = (head.headings.len(), lines[at + 1..].iter().take(DESCRIBING_LINES));
+    let rows: Vec<_> = below.map_while(|line| described(line, delimiter, width)).collect();
+    let above = lines[..at].iter().rev().take(DESCRIBING_LINES).find_map(|line| labelled_units(line, delimiter, width));
+    let worth = |row: &&Vec<String>| {
+        (row.iter().filter(|unit| is_known(unit)).count(), row.iter().any(|unit| !unit.is_empty()))
+    };
+    let units = rows.iter().chain(&above).rev().max_by_key(worth);
+    for (heading, unit) in head.headings.iter_mut().zip(units.into_iter().flatten()) {
+        heading.unit_below.clone_from(unit);
+    }
+    rows.len()
+}
+
 /// The line that names the most signals, or else the first of those above the data that is as wide as they are.
-fn header_line(
-    lines: &[Vec<u8>],
-    block: Option<(u8, usize, usize)>,
-    recognised: &dyn Fn(&[Heading]) -> usize,
-) -> Option<(usize, u8)> {
+fn header_line(lines: &[Vec<u8>], block: Option<(u8, usize, usize)>, search: &Search) -> Option<(usize, u8)> {
     let (usual, first, width) = block.unwrap_or((b',', lines.len(), 0));
     let mut best = None;
     for (at, line) in lines.iter().enumerate().take(TITLE_LINES) {
@@ -175,7 +194,8 @@ fn header_line(
         }
         for delimiter in DELIMITERS {
             let names = names(line, delimiter, width);
-            let found = recognised(&names.iter().map(|name| Heading::new(name)).collect::<Vec<_>>());
+            let headings = Head::headings(&names);
+            let found = search.recognised(&headings) + 2 * usize::from(pivot::is_header(&headings));
             let is_units =
                 names.iter().filter(|name| is_known(bare(name)) || name.contains(": ")).count() * 2 > names.len();
             let is_plausible =
@@ -192,31 +212,36 @@ fn header_line(
     best.map(|(_, found)| found)
 }
 
-pub fn find(lines: &[Vec<u8>], recognised: &dyn Fn(&[Heading]) -> usize) -> Result<TextLayout> {
+/// Fails if the signals' names stand down the first column, each before its values.
+fn check_upright(lines: &[Vec<u8>], search: &Search) -> Result<()> {
+    for delimiter in DELIMITERS {
+        let rows = lines.iter().take(TITLE_LINES).map(|line| cells(&line[..line.len().min(1 << 10)], delimiter, 0));
+        let is_series = |row: &Vec<String>| row.iter().filter(|cell| is_value(cell)).count() >= TRANSPOSED_VALUES;
+        let names: Vec<_> =
+            rows.filter(is_series).map(|mut row| row.swap_remove(0)).filter(|name| !is_value(name)).collect();
+        let is_each_once = names.iter().collect::<HashSet<_>>().len() == names.len();
+        ensure!(
+            !is_each_once || search.recognised(&Head::headings(&names)) < 2,
+            "the table looks transposed: each signal has a row. Transpose it, so that each has a column"
+        );
+    }
+    Ok(())
+}
+
+pub fn find(lines: &[Vec<u8>], search: &Search) -> Result<TextLayout> {
     ensure!(lines.iter().any(|line| !line.trim_ascii().is_empty()), "the file is empty");
+    check_upright(lines, search)?;
     let block = data_block(lines);
     let (mut head, mut header) = (Head::default(), Vec::new());
-    let (delimiter, skipped) = match (header_line(lines, block, recognised), block) {
+    let (delimiter, skipped) = match (header_line(lines, block, search), block) {
         (Some((at, own)), _) => {
             header = names(&lines[at], own, block.map_or(0, |block| block.2));
             let delimiter = block.filter(|_| own == b' ').map_or(own, |block| block.0);
-            let below = lines[at + 1..].iter().take(DESCRIBING_LINES);
-            let rows: Vec<_> = below.map_while(|line| described(line, delimiter, header.len())).collect();
-            let worth = |row: &&Vec<String>| {
-                (row.iter().filter(|unit| is_known(unit)).count(), row.iter().any(|unit| !unit.is_empty()))
-            };
-            head.headings = header.iter().map(|name| Heading::new(name)).collect();
-            let above = lines[..at]
-                .iter()
-                .rev()
-                .take(DESCRIBING_LINES)
-                .find_map(|line| labelled_units(line, delimiter, header.len()));
-            let units = rows.iter().chain(&above).rev().max_by_key(worth);
-            for (heading, unit) in head.headings.iter_mut().zip(units.into_iter().flatten()) {
-                heading.unit_below.clone_from(unit);
-            }
-            (head.has_header, head.place) = (true, format!("row {}", at + 1));
-            (delimiter, at + 1 + rows.len())
+            (head.headings, head.has_header, head.place) = (Head::headings(&header), true, format!("row {}", at + 1));
+            let below = lines[at + 1..].iter().map(|line| cells(line, delimiter, header.len()));
+            let described =
+                scope::describe(&mut head, below).unwrap_or_else(|| add_units(&mut head, lines, at, delimiter));
+            (delimiter, at + 1 + described)
         }
         (None, Some((delimiter, first, width))) => {
             (head.headings, head.place) = (Head::numbered(width), "the log has no header".into());

@@ -2,29 +2,41 @@
 //!
 //! | Step | Files |
 //! |---|---|
-//! | bytes to headings and cells | `formats` opens a `sheet`: `table` and `layout` for text, or `mat` |
-//! | which column is which signal, in what unit | `heading`, `finder`, `columns` |
-//! | cells to numbers and seconds | `number`, `calendar`, `rows` |
-//! | each row's own time and command | `pace`, `reader` |
-//! | rows to samples | `grid` |
+//! | bytes to headings and cells | `formats` opens each `sheet`: `table`, `layout` and `scope` for text, `workbook`, or `mat`; `pivot` turns one row per value into columns |
+//! | which column is which signal, in what unit, on which clock | `heading`, `finder`, `columns`, `clocks` |
+//! | cells to numbers and seconds | `number`, `grouping`, `calendar`, `rows` |
+//! | the rows of all clocks in order of time | `merge`, `pace`, `stamps`, `repeats` |
+//! | what an empty cell stands for | `habits`, `filling`, `reader` |
+//! | rows to samples | `grid`, `tally` |
 //!
 //! [`read`] streams a log for a plant. A [`Recording`] holds one for which there is no plant yet.
 
 mod calendar;
+mod clocks;
 mod columns;
+mod filling;
 mod finder;
 mod formats;
 mod grid;
+mod grouping;
+mod habits;
 mod heading;
 mod layout;
 mod mat;
+mod merge;
 mod number;
 mod pace;
+mod pivot;
 mod reader;
 mod recording;
+mod repeats;
 mod rows;
+mod scope;
 mod sheet;
+mod stamps;
 mod table;
+mod tally;
+mod workbook;
 
 use std::io::Read;
 
@@ -33,12 +45,15 @@ use zonodiag::internal::plant::Label;
 use zonodiag::{AppliedInput, Plant};
 
 pub use calendar::Origin;
-use finder::{Expected, Finder};
+use finder::Expected;
+use formats::Search;
+pub use formats::Source;
 use grid::{Grid, Rules};
 pub use grid::{Sample, Take};
-use reader::Reader;
+use reader::{Purpose, Reader};
 pub use recording::Recording;
 pub use rows::Row;
+pub use tally::Tally;
 use zonodiag_support::progress::{Progress, Silent};
 
 /// What the user says about a log. A column is given by its heading, or by its number counted from 1.
@@ -62,6 +77,10 @@ pub struct Columns {
     pub start: Option<f64>,
     /// Whether outputs may be interpolated at a sample instant that has no row.
     pub interpolate: bool,
+    /// Whether a command holds until its next value, however long that takes, or never. By default the log's habits say.
+    pub hold: Option<bool>,
+    /// The point or the comma, where a number such as `1,012` leaves that in doubt.
+    pub decimal_mark: Option<char>,
 }
 
 /// How a log was read.
@@ -72,22 +91,24 @@ pub struct LogAccount {
     pub late_u: bool,
     /// The first row's date and time of day, if the log has those.
     pub origin: Option<Origin>,
+    /// How many samples were of use.
+    pub tally: Tally,
 }
 
 /// Hands each sample of the log to `take`.
 pub fn read(source: impl Read, plant: &Plant, columns: &Columns, take: impl Take) -> Result<LogAccount> {
-    read_with_progress(source, plant, columns, &Silent, take)
+    read_with_progress(vec![Source::unnamed(source)], plant, columns, &Silent, take)
 }
 
-/// The same, advancing `progress` by the bytes of the rows that have been dealt with.
+/// The same for a log in one file or several side by side. It advances `progress` by the bytes that have been dealt with.
 pub fn read_with_progress(
-    source: impl Read,
+    sources: Vec<Source>,
     plant: &Plant,
     columns: &Columns,
     progress: &dyn Progress,
     take: impl Take,
 ) -> Result<LogAccount> {
-    read_signals(source, plant, (columns, &plant.data().outputs), progress, take)
+    read_signals(sources, plant, (columns, &plant.data().outputs), progress, take)
 }
 
 /// The inputs at each sample of a log, which need not have any output. Through a gap the last ones are held.
@@ -97,11 +118,11 @@ pub fn read_inputs(source: impl Read, plant: &Plant) -> Result<Vec<Vec<f64>>> {
         inputs.push(sample.u.clone());
         Ok(())
     };
-    read_signals(source, plant, (&Columns::default(), &[]), &Silent, keep).map(|_| inputs)
+    read_signals(vec![Source::unnamed(source)], plant, (&Columns::default(), &[]), &Silent, keep).map(|_| inputs)
 }
 
 fn read_signals(
-    source: impl Read,
+    sources: Vec<Source>,
     plant: &Plant,
     (columns, outputs): (&Columns, &[Label]),
     progress: &dyn Progress,
@@ -110,9 +131,10 @@ fn read_signals(
     let mut form = plant.log_form().clone();
     form.y.truncate(outputs.len());
     let expected = Expected { inputs: &plant.data().inputs, outputs, form: &form };
-    let opened = formats::open(source, &|headings| Finder::new(headings).recognised(columns, &expected))?;
+    let opened = formats::open(sources, &Search { columns, expected: &expected })?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
-    let mut reader = Reader::new(opened, columns, &expected, period, settings.applied_input == AppliedInput::Past)?;
+    let purpose = Purpose::Diagnosis { is_applied_late: settings.applied_input == AppliedInput::Past };
+    let mut reader = Reader::new(opened, columns, &expected, period, purpose)?;
     let waits_for_command = reader.late_u && plant.data().modes.iter().any(|mode| mode.system.d.amax() > 0.0);
     let rules = Rules {
         period,
@@ -121,11 +143,11 @@ fn read_signals(
         is_continuous: plant.is_continuous(),
         interpolate: reader.interpolate,
     };
-    let mut grid = Grid::new(rules, reader.pace, plant.inputs(), outputs.len())?;
+    let mut grid = Grid::new(rules, reader.rhythm, plant.inputs(), outputs.len())?;
     while let Some(row) = reader.next()? {
         progress.advance(row.bytes);
         grid.add(row, &mut take)?;
     }
-    grid.finish(&mut take)?;
-    Ok(LogAccount { origin: reader.rows.calendar.origin(), notes: reader.rows.choice.notes, late_u: reader.late_u })
+    let tally = grid.finish(&mut take)?;
+    Ok(LogAccount { origin: reader.merge().origin(), notes: reader.notes(), late_u: reader.late_u, tally })
 }

@@ -3,17 +3,31 @@
 use anyhow::{Context, Result, ensure};
 use zonodiag_units::Unit;
 
+use super::grouping::{Grouped, grouped, other_mark};
+
 /// How loggers and spreadsheets say that there is no value.
 const NOTHING: [&str; 14] =
     ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>", "missing", "<missing>", "-", "--", "---"];
 /// Larger numbers are a logger's code for "invalid", not data.
 const LARGEST: f64 = 1e50;
-pub const EXPECTED: &str = "expected a finite number, without a thousands separator";
+pub const EXPECTED: &str = "expected a finite number";
+/// How historians say that they have lost a signal. Unlike an empty cell, that ends a held command.
+pub const LOST_WORDS: [&str; 9] =
+    ["bad", "unavailable", "unknown", "bad input", "bad data", "no data", "i/o timeout", "comm fail", "shutdown"];
+/// The value of such a cell.
+pub const LOST: f64 = f64::INFINITY;
+/// A signal this large, before or beside `1,012`, shows that to be over a thousand and not about one.
+const HUNDREDS: f64 = 100.0;
 
-/// Reads the cells of one log. It holds them to one decimal mark, so that `1,234` cannot pass beside `0.5`.
-#[derive(Default)]
+/// Reads the cells of one file, and holds them to one decimal mark.
 pub struct Numbers {
     mark: Option<char>,
+    /// Whether the user gave that mark.
+    is_stated: bool,
+    /// The mark that the first rows show, for as long as no cell that was read has shown one.
+    previewed: Option<char>,
+    /// For each column, its latest number; or at first, its largest plain one in the first rows.
+    latest: Vec<f64>,
 }
 
 pub fn is_nothing(cell: &str) -> bool {
@@ -23,6 +37,9 @@ pub fn is_nothing(cell: &str) -> bool {
 /// The number that `cell` begins with, and the known unit that follows it.
 pub fn split(cell: &str) -> Option<(f64, &str)> {
     if let Ok(value) = cell.parse() {
+        return Some((value, ""));
+    }
+    if let Some(Grouped { value, is_ambiguous: false, .. }) = grouped(cell) {
         return Some((value, ""));
     }
     let switches = [("true", 1.0), ("false", 0.0), ("on", 1.0), ("off", 0.0)];
@@ -48,20 +65,70 @@ pub fn checked(value: f64) -> Result<f64> {
     Ok(value)
 }
 
+/// The decimal mark that a number shows, unless that may separate thousands.
+fn shown_mark(digits: &str) -> Option<char> {
+    match grouped(digits) {
+        Some(grouped) => grouped.mark.filter(|_| !grouped.is_ambiguous),
+        None => digits.chars().find(|c| ['.', ','].contains(c)),
+    }
+}
+
 impl Numbers {
-    /// The number in `cell`, which is NaN if there is none, and its unit.
-    pub fn read<'a>(&mut self, cell: &'a str) -> Result<(f64, &'a str)> {
+    pub fn new(preview: &[Vec<String>], width: usize, stated: Option<char>) -> Self {
+        let (mut latest, mut marks) = (vec![f64::NAN; width], Vec::new());
+        for (column, cell) in preview.iter().flat_map(|row| row.iter().enumerate().take(width)) {
+            if let Some((value, unit)) =
+                split(cell).filter(|_| grouped(cell).is_none_or(|grouped| !grouped.is_ambiguous))
+            {
+                latest[column] = latest[column].max(value.abs());
+                marks.extend(shown_mark(&cell[..cell.len() - unit.len()]));
+            }
+        }
+        let previewed = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
+        Self { mark: stated, is_stated: stated.is_some(), previewed, latest }
+    }
+
+    /// The decimal mark of a log in which `column` has a number such as `1,012`, with this `separator`.
+    fn resolved(&self, column: usize, separator: char, thousands: f64) -> Result<char> {
+        let (latest, grouping) = (self.latest[column].abs(), other_mark(separator));
+        let is_about_one = latest < HUNDREDS && latest.fract() != 0.0;
+        match self.mark.or(self.previewed) {
+            Some(mark) if mark == separator || self.is_stated || !is_about_one => Ok(mark),
+            // Programs write points, so one separates thousands only if the signal runs on that way.
+            None if separator == '.' && (0.5..2.0).contains(&(latest / thousands.abs())) => Ok(grouping),
+            None if separator == '.' || latest >= HUNDREDS => Ok('.'),
+            _ => anyhow::bail!(
+                "its `{separator}` may separate thousands or decimals; give --decimal-mark point or --decimal-mark comma"
+            ),
+        }
+    }
+
+    /// The number in a cell of `column`, and its unit. It is NaN if there is none, and [`LOST`] if the log says why.
+    pub fn read<'a>(&mut self, cell: &'a str, column: usize) -> Result<(f64, &'a str)> {
         if is_nothing(cell) {
             return Ok((f64::NAN, ""));
         }
-        let (value, unit) = split(cell).context(EXPECTED)?;
-        if let Some(mark) = cell[..cell.len() - unit.len()].chars().find(|c| ['.', ','].contains(c)) {
+        let Some((mut value, unit)) = split(cell) else {
+            return LOST_WORDS
+                .iter()
+                .any(|word| cell.eq_ignore_ascii_case(word))
+                .then_some((LOST, ""))
+                .context(EXPECTED);
+        };
+        let digits = cell[..cell.len() - unit.len()].trim_end();
+        let shown = match grouped(digits) {
+            Some(Grouped { value: thousands, mark: Some(grouping), is_ambiguous: true }) => {
+                let mark = self.resolved(column, other_mark(grouping), thousands)?;
+                value = if mark == grouping { thousands } else { value };
+                Some(mark)
+            }
+            _ => shown_mark(digits),
+        };
+        if let Some(mark) = shown {
             let first = *self.mark.get_or_insert(mark);
-            ensure!(
-                mark == first,
-                "earlier numbers have `{first}` as their decimal mark; use one mark and no thousands separator"
-            );
+            ensure!(mark == first, "the log's other numbers have `{first}` as their decimal mark; use one mark");
         }
+        self.latest[column] = value;
         Ok((checked(value)?, unit))
     }
 }

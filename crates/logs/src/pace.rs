@@ -6,10 +6,12 @@ use super::rows::Row;
 pub const SURVEY_ROWS: usize = 2000;
 /// A spacing of more than this many usual ones has lost a row.
 pub const HOLE: f64 = 1.5;
+/// Rows may be missing for this share of a sample before it matters what happened there.
+pub const BRIDGED: f64 = 0.25;
 /// A row this close to an instant, as a share of the sample time, is at it.
 const JITTER: f64 = 1e-3;
 /// In a log whose rows do not divide the sample time, a stamp may be rounded by up to this share of it.
-const ROUNDING: f64 = 0.02;
+pub const ROUNDING: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {
@@ -23,9 +25,13 @@ pub struct Pace {
     pub is_even: bool,
 }
 
-fn median(mut values: Vec<f64>) -> Option<f64> {
+pub fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
     values.sort_by(f64::total_cmp);
-    values.get(values.len().saturating_sub(1) / 2).copied()
+    values.get((share * values.len().saturating_sub(1) as f64) as usize).copied()
+}
+
+pub fn median(values: Vec<f64>) -> Option<f64> {
+    quantile(values, 0.5)
 }
 
 fn steps(rows: &[Row]) -> Vec<f64> {

@@ -1,22 +1,24 @@
 //! A whole log in memory, read with no plant at hand.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use toml_edit::{Array, Value};
 use zonodiag::Settings;
 use zonodiag::internal::plant::{Label, LogForm};
 
+use super::clocks::Timing;
 use super::columns::Signal;
-use super::finder::{Expected, Finder, none_matches};
-use super::formats;
+use super::finder::{Expected, Finder, NoColumn, no_command, none_matches};
+use super::formats::{self, Search, Source};
 use super::grid::{Grid, Rules, Sample};
-use super::heading::is_known;
-use super::pace::Pace;
-use super::reader::Reader;
-use super::rows::{Row, RowParser, TimeColumn};
+use super::habits::Rhythm;
+use super::heading::{Heading, is_known};
+use super::reader::{Purpose, Reader};
+use super::rows::Row;
 use super::sheet::Head;
+use super::tally::Tally;
 use super::{Columns, number};
 use zonodiag_support::text::listed;
 
@@ -26,6 +28,8 @@ const MAX_TEXT_BYTES: usize = 200;
 /// The signals of a log.
 #[derive(Clone)]
 pub struct Recording {
+    /// Its file, or its files with plus signs between them.
+    pub name: String,
     /// The name and the unit of each input. A name such as `u1`, which says nothing, is left empty.
     pub inputs: Vec<Label>,
     /// The same for each output.
@@ -35,7 +39,7 @@ pub struct Recording {
     /// What was assumed or converted in reading it, as sentences.
     pub notes: Vec<String>,
     form: LogForm,
-    pace: Pace,
+    rhythm: Rhythm,
     rows: Vec<Row>,
 }
 
@@ -84,72 +88,98 @@ fn discover(head: &Head, arrays: &[&str], given: &[String], flag: &str) -> Resul
 }
 
 /// What finds a signal's column again: its name where no other column has that, and else its number.
-fn address(rows: &RowParser, signal: &Signal) -> String {
-    let (finder, heading) = (Finder::new(&rows.headings), &rows.headings[signal.column]);
-    let is_remark = !is_known(&heading.unit) && signal.unit.is_empty();
+fn address(headings: &[Heading], column: usize, unit: &str) -> String {
+    let (finder, heading) = (Finder::new(headings), &headings[column]);
+    let is_remark = !is_known(&heading.unit) && unit.is_empty();
     let names = [if is_remark { &heading.text } else { &heading.name }, &heading.text];
-    let is_own = |name: &&String| is_writable(name) && !name.is_empty() && finder.given(name, false) == [signal.column];
-    names.into_iter().find(is_own).map_or_else(|| (signal.column + 1).to_string(), String::clone)
+    let is_own = |name: &&String| is_writable(name) && !name.is_empty() && finder.given(name, false) == [column];
+    names.into_iter().find(is_own).map_or_else(|| (column + 1).to_string(), String::clone)
 }
 
-fn form(reader: &Reader) -> LogForm {
-    let (rows, choice) = (&reader.rows, &reader.rows.choice);
-    let addresses = |signals: &[Signal]| signals.iter().map(|signal| address(rows, signal)).collect();
-    let is_stated = |unit: &str| choice.time.as_ref().is_some_and(|time| time.stated == unit);
-    let (time_unit, row_time) = match &rows.clock {
-        TimeColumn::Column(unit) => {
-            (Some(unit.clone()).filter(|unit| unit != "s" && !is_stated(unit) && is_writable(unit)), None)
-        }
-        TimeColumn::Counted(spacing) => (None, Some(*spacing)),
-    };
-    let time = choice.time.as_ref().map(|time| address(rows, time));
-    LogForm {
-        time,
+fn form(reader: &Reader, columns: &Columns, has_one_file: bool) -> LogForm {
+    let (headings, choice) = (&reader.merge().headings, &reader.merge().choice);
+    let addresses =
+        |signals: &[Signal]| signals.iter().map(|signal| address(headings, signal.column, &signal.unit)).collect();
+    let mut form = LogForm {
         u: addresses(&choice.u),
         y: addresses(&choice.y),
-        time_unit,
-        row_time,
         late_u: Some(reader.late_u),
         interpolate: true,
+        hold: columns.hold,
+        decimal_mark: columns.decimal_mark,
+        ..LogForm::default()
+    };
+    match &reader.merge().timings().collect::<Vec<_>>()[..] {
+        [Timing::Column(time), others @ ..] => {
+            let is_only = has_one_file && others.is_empty();
+            let named = columns.time.clone().filter(|name| is_writable(name));
+            form.time = if is_only { Some(address(headings, time.column, "s")) } else { named };
+            form.time_unit =
+                Some(time.unit.clone()).filter(|unit| unit != "s" && *unit != time.stated && is_writable(unit));
+        }
+        [Timing::Counted(spacing), ..] => form.row_time = Some(*spacing),
+        [] => {}
     }
+    form
 }
 
 impl Recording {
-    /// Reads the log at `path`. With `like`, it must have that one's signals, and is converted to its units.
+    /// Reads the first log among `paths`, and says how many files it took. A file that lacks a signal is read side by side
+    /// with those that follow it. With `like`, the log must have that one's signals, and is converted to its units.
     ///
     /// Rows that have no time are taken to be `sample_time` apart, unless `columns` says otherwise.
-    pub fn read(path: &Path, columns: &Columns, sample_time: f64, like: Option<&Self>) -> Result<Self> {
-        Self::of(path, columns, sample_time, like).with_context(|| path.display().to_string())
+    pub fn read(paths: &[PathBuf], columns: &Columns, sample_time: f64, like: Option<&Self>) -> Result<(Self, usize)> {
+        let mut lack = None;
+        for count in 1..=paths.len() {
+            let names: Vec<_> = paths[..count].iter().map(|path| path.display().to_string()).collect();
+            match Self::of(&paths[..count], columns, sample_time, like).with_context(|| names.join(" + ")) {
+                Ok(recording) => return Ok((Self { name: names.join(" + "), ..recording }, count)),
+                Err(error) if error.is::<NoColumn>() => lack = lack.or(Some(error)),
+                Err(error) => match lack {
+                    Some(lack) => anyhow::bail!("{lack:#}. Nor can it be read beside the next: {error:#}"),
+                    None => return Err(error),
+                },
+            }
+        }
+        Err(lack.context("name at least one log")?)
     }
 
-    fn of(path: &Path, columns: &Columns, sample_time: f64, like: Option<&Self>) -> Result<Self> {
+    fn of(paths: &[PathBuf], columns: &Columns, sample_time: f64, like: Option<&Self>) -> Result<Self> {
         let nothing = Expected { inputs: &[], outputs: &[], form: &LogForm::default() };
         let known =
             like.map_or(nothing, |like| Expected { inputs: &like.inputs, outputs: &like.outputs, form: &like.form });
-        let opened = formats::open(File::open(path)?, &|headings| Finder::new(headings).recognised(columns, &known))?;
+        let sources = paths
+            .iter()
+            .map(|path| Ok(Source { name: path.display().to_string(), bytes: Box::new(File::open(path)?) }));
+        let opened = formats::open(sources.collect::<Result<_>>()?, &Search { columns, expected: &known })?;
         let mut columns = Columns { interpolate: true, ..columns.clone() };
         let (inputs, outputs, measured) = match like {
             Some(like) => {
                 (columns.u, columns.y) = (Vec::new(), Vec::new());
                 (like.inputs.clone(), like.outputs.clone(), like.measured.clone())
             }
-            None => Self::signals(&opened.0, &mut columns).with_context(|| opened.0.place.clone())?,
+            None => Self::signals(&opened.head, &mut columns).with_context(|| opened.head.place.clone())?,
         };
         let expected = Expected { inputs: &inputs, outputs: &outputs, form: known.form };
-        let (mut reader, mut rows) = (Reader::new(opened, &columns, &expected, sample_time, false)?, Vec::new());
+        let (mut reader, mut rows) =
+            (Reader::new(opened, &columns, &expected, sample_time, Purpose::Fitting)?, Vec::new());
         while let Some(row) = reader.next()? {
             rows.push(row);
         }
         ensure!(!rows.is_empty(), "there are no rows to read below the header");
-        let (form, mut notes) = (form(&reader), reader.rows.choice.notes);
+        let (form, mut notes) = (form(&reader, &columns, paths.len() == 1), reader.notes());
         notes.retain(|note| like.is_some() || !note.contains("the plant file has none"));
-        Ok(Self { inputs, outputs, measured, notes, form, pace: reader.pace, rows })
+        Ok(Self { name: String::new(), inputs, outputs, measured, notes, form, rhythm: reader.rhythm, rows })
     }
 
     /// The inputs, the outputs and which inputs are measured. `columns` then gives their columns.
     fn signals(head: &Head, columns: &mut Columns) -> Result<(Vec<Label>, Vec<Label>, Vec<bool>)> {
-        let mut inputs = discover(head, &["u_applied", "u"], &columns.u, "--u")?;
-        let mut outputs = discover(head, &["y"], &columns.y, "--y")?;
+        let (inputs, outputs) =
+            (discover(head, &["u_applied", "u"], &columns.u, "--u"), discover(head, &["y"], &columns.y, "--y"));
+        if columns.u.is_empty() && inputs.as_ref().is_err_and(|error| error.is::<NoColumn>()) && outputs.is_ok() {
+            return Err(no_command(head, "u[1]"));
+        }
+        let (mut inputs, mut outputs) = (inputs?, outputs?);
         let measured = discover(head, &[], &columns.measured, "--measured")?;
         let is_among = |signals: &[(usize, Label)], column: usize| signals.iter().any(|signal| signal.0 == column);
         outputs.retain(|output| !columns.y.is_empty() || !is_among(&measured, output.0));
@@ -176,11 +206,11 @@ impl Recording {
 
     /// The usual seconds from one row to the next.
     pub fn row_time(&self) -> f64 {
-        self.pace.spacing
+        self.rhythm.pace.spacing
     }
 
     /// The samples that `replay` makes of this log, for a plant file with these settings and [`Self::log_table`].
-    pub fn sampled(&self, sample_time: f64, settings: &Settings) -> Result<Vec<Sample>> {
+    pub fn sampled(&self, sample_time: f64, settings: &Settings) -> Result<(Vec<Sample>, Tally)> {
         let rules = Rules {
             period: sample_time,
             settings: settings.clone(),
@@ -188,19 +218,19 @@ impl Recording {
             waits_for_command: false,
             interpolate: true,
         };
-        let (mut grid, mut samples) = (Grid::new(rules, self.pace, self.inputs.len(), self.outputs.len())?, Vec::new());
+        let (mut grid, mut samples) =
+            (Grid::new(rules, self.rhythm, self.inputs.len(), self.outputs.len())?, Vec::new());
         let mut keep = |sample: &Sample| {
             samples.push(sample.clone());
             Ok(())
         };
         self.rows.iter().try_for_each(|row| grid.add(row.clone(), &mut keep))?;
-        grid.finish(&mut keep)?;
-        Ok(samples)
+        grid.finish(&mut keep).map(|tally| (samples, tally))
     }
 
     /// The `[log]` table of a plant file, with which further logs of this form are read with no flag.
     pub fn log_table(&self) -> String {
-        let LogForm { time, u, y, time_unit, row_time, late_u, interpolate } = &self.form;
+        let LogForm { time, u, y, time_unit, row_time, late_u, interpolate, hold, decimal_mark } = &self.form;
         let entries = [
             ("time", time.as_ref().map(Value::from), ""),
             ("time_unit", time_unit.as_ref().map(Value::from), ""),
@@ -208,6 +238,8 @@ impl Recording {
             ("u", Some(Array::from_iter(u).into()), ""),
             ("y", Some(Array::from_iter(y).into()), ""),
             ("late_u", late_u.map(Value::from), "  # true: a row's inputs acted up to its time, not from it on"),
+            ("hold", hold.map(Value::from), "  # true: a command holds until its next value; false: never"),
+            ("decimal_mark", decimal_mark.map(|mark| mark.to_string().into()), ""),
             (
                 "interpolate",
                 Some((*interpolate).into()),

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use anyhow::{Result, bail, ensure};
 use csv::ByteRecord;
 
-use super::heading::Heading;
+use super::formats::Search;
 use super::layout::{self, TITLE_LINES, TextLayout, aligned, trimmed};
 use super::sheet::{Cell, Head, PREVIEW_ROWS, Sheet};
 use zonodiag_support::encoding;
@@ -29,7 +29,7 @@ pub struct TextTable<'a> {
     first_width: Option<usize>,
 }
 
-pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize) -> Result<(Head, TextTable<'a>)> {
+pub fn open<'a>(source: impl Read + 'a, search: &Search) -> Result<(Head, TextTable<'a>)> {
     let (text, guess) = encoding::normalised(source)?;
     let (mut text, mut lines) = (BufReader::new(text).take(MAX_ROW_BYTES), Vec::new());
     while lines.len() < TITLE_LINES + PREVIEW_ROWS {
@@ -41,7 +41,7 @@ pub fn open<'a>(source: impl Read + 'a, recognised: &dyn Fn(&[Heading]) -> usize
     }
     let whole = lines.len() - usize::from(text.limit() == 0);
     ensure!(whole > 0 || lines.is_empty(), "no header within the first {} MiB", MAX_ROW_BYTES >> 20);
-    let TextLayout { mut head, delimiter, header, skipped } = layout::find(&lines[..whole], recognised)?;
+    let TextLayout { mut head, delimiter, header, skipped } = layout::find(&lines[..whole], search)?;
     head.place.extend(guess.map(|guess| format!(" ({guess})")));
     let ending = Cursor::new([b"\n", END, b"\n"].concat());
     let rest: Box<dyn Read> = Box::new(Cursor::new(lines[skipped..].concat()).chain(text.into_inner()).chain(ending));
@@ -102,12 +102,13 @@ impl Sheet for TextTable<'_> {
         }
     }
 
-    fn check_width(&self, needed: usize) -> Result<()> {
+    fn check_width(&self, needed: Option<usize>) -> Result<()> {
         let (found, filled) = (self.record.len(), self.filled_width());
         let hint = if filled > self.width { "; with decimal commas, separate cells by semicolons" } else { "" };
         let model = if self.header.is_empty() { "first row" } else { "header" };
         ensure!(
-            found >= self.width.min(self.first_width.unwrap_or(0)).max(needed) && filled <= self.width,
+            needed.is_none_or(|needed| found >= self.width.min(self.first_width.unwrap_or(0)).max(needed))
+                && filled <= self.width,
             "it has {found} cell(s), but the {model} has {}{hint}",
             self.width
         );

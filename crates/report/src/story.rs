@@ -113,6 +113,11 @@ impl Story {
             let detail = "A healthy plant could still give these data, with errors as large as its bounds allow.";
             return (format!("Verdict: a warning since {warned}, but no fault is proven."), vec![detail.into()]);
         }
+        if account.is_thin && self.events.detections == 0 {
+            let detail =
+                "The few samples that could be used agree with a healthy plant, but a fault may lie in the others.";
+            return ("Verdict: cannot tell, since most of the log's samples were lost.".into(), vec![detail.into()]);
+        }
         let (Events { detections, found_healthy, warnings, .. }, faults) = (&self.events, &plant.data().modes[1..]);
         let lasting: Vec<_> =
             faults.iter().filter(|mode| mode.contains_healthy()).map(|mode| mode.name.as_str()).collect();

@@ -44,6 +44,8 @@ pub struct Account {
     pub closing: Vec<String>,
     /// The date and the time of day at which the run's time is zero, if it has those.
     pub origin: Option<Origin>,
+    /// Whether most samples were lost, so that finding no fault says little.
+    pub is_thin: bool,
 }
 
 /// A signal for a sentence, such as `u[1] (pump)`.

@@ -1,16 +1,15 @@
 //! A recorded log, streamed through a diagnoser.
 
 use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use zonodiag::{Diagnoser, Diagnosis, Plant};
 
 use super::feed::{diagnoser, feed};
 use super::sensitivity::Stretch;
 use super::{Account, Signals, signal_name};
-use zonodiag_logs::{self as log, Columns};
+use zonodiag_logs::{self as log, Columns, Source, Tally};
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::counted;
 
@@ -30,13 +29,20 @@ pub struct Replay {
     pub account: Account,
     finding: Finding,
     late_u: bool,
+    tally: Tally,
 }
 
-/// Opens a log, as a stage of `progress` that is called `what` and counts its bytes.
-pub fn open(path: &Path, what: &str, progress: &dyn Progress) -> io::Result<File> {
-    let file = File::open(path)?;
-    progress.stage(what, file.metadata()?.len());
-    Ok(file)
+/// Opens a log's files, as a stage of `progress` that is called `what` and counts their bytes.
+pub fn open(paths: &[PathBuf], what: &str, progress: &dyn Progress) -> Result<Vec<Source<'static>>> {
+    let (mut sources, mut bytes) = (Vec::new(), 0);
+    for path in paths {
+        let name = path.display().to_string();
+        let file = if paths.len() > 1 { File::open(path).context(name.clone())? } else { File::open(path)? };
+        bytes += file.metadata()?.len();
+        sources.push(Source { name, bytes: Box::new(file) });
+    }
+    progress.stage(what, bytes);
+    Ok(sources)
 }
 
 fn finding(diagnoser: &Diagnoser) -> Finding {
@@ -66,11 +72,14 @@ impl Holes {
         self.seen.iter_mut().zip(&sample.present).for_each(|(seen, present)| *seen |= present);
     }
 
-    fn tell(&self, plant: &Plant, samples: u64) -> Vec<String> {
+    fn tell(&self, plant: &Plant, tally: Tally) -> Vec<String> {
         let counts = [(self.blind, "of them without a measurement"), (self.partial, "with only some of the outputs")];
         let lacking: String =
             counts.iter().filter(|part| part.0 > 0).map(|(count, what)| format!(", {count} {what}")).collect();
-        let mut lines = vec![format!("Replayed {} of {}{lacking}.", counted(samples, "sample"), plant.name())];
+        let mut lines = vec![
+            format!("Replayed {} of {}{lacking}.", counted(tally.samples(), "sample"), plant.name()),
+            tally.words(),
+        ];
         if self.gaps > 0 {
             lines.push(format!(
                 "The command has {}. The state was found again from what followed.",
@@ -86,7 +95,7 @@ impl Holes {
 /// Shows each sample to `watch`.
 pub fn replay(
     plant: &Plant,
-    source: impl Read,
+    sources: Vec<Source>,
     columns: &Columns,
     progress: &dyn Progress,
     mut watch: impl FnMut(&Signals, &Diagnoser) -> Result<()>,
@@ -103,31 +112,36 @@ pub fn replay(
         let y: Vec<_> = sample.y.iter().zip(&sample.present).map(|(y, is)| if *is { *y } else { f64::NAN }).collect();
         watch(&Signals { time: sample.time, y: &y, u: sample.u_known.then_some(&sample.u), moved: None }, &diagnoser)
     };
-    let reading = log::read_with_progress(source, plant, columns, progress, take)?;
-    let source = [holes.tell(plant, diagnoser.samples()), reading.notes].concat();
-    let closing = if worst == Finding::Nothing { stretch.blind_spots(progress)? } else { Vec::new() };
+    let reading = log::read_with_progress(sources, plant, columns, progress, take)?;
+    let source = [holes.tell(plant, reading.tally), reading.notes].concat();
+    let closing =
+        if worst == Finding::Nothing && !reading.tally.is_thin() { stretch.blind_spots(progress)? } else { Vec::new() };
     Ok(Replay {
         diagnoser,
-        account: Account { source, closing, origin: reading.origin },
+        account: Account { source, closing, origin: reading.origin, is_thin: reading.tally.is_thin() },
         finding: worst,
         late_u: reading.late_u,
+        tally: reading.tally,
     })
 }
 
 impl Replay {
-    /// Whether the log at `path` should be read again with this `late_u`: nothing says when its inputs acted, no mode
-    /// explains it as it was read, and the other way it is healthy throughout.
+    /// Whether the log at `paths` should be read again with this `late_u`: nothing says when its inputs acted, no mode
+    /// explains it as it was read, and the other way it is healthy throughout, with no more samples lost.
     ///
     /// # Errors
     /// If the other way explains it better, but not so clearly.
     pub fn better_timing(
         &self,
         plant: &Plant,
-        path: &Path,
+        paths: &[PathBuf],
         columns: &Columns,
         progress: &dyn Progress,
     ) -> Result<Option<bool>> {
-        if self.finding == Finding::Nothing || columns.late_u.or(plant.log_form().late_u).is_some() || !path.is_file() {
+        if self.finding == Finding::Nothing
+            || columns.late_u.or(plant.log_form().late_u).is_some()
+            || !paths.iter().all(|path| path.is_file())
+        {
             return Ok(None);
         }
         let (mut other, mut worst) = (diagnoser(plant)?, Finding::Nothing);
@@ -140,8 +154,11 @@ impl Replay {
             Ok(())
         };
         let columns = Columns { late_u: Some(!self.late_u), ..columns.clone() };
-        let source = open(path, "Checking the inputs' timing", progress)?;
-        if log::read_with_progress(source, plant, &columns, progress, take).is_err() {
+        let sources = open(paths, "Checking the inputs' timing", progress)?;
+        // Shifting the inputs moves each gap by a row, which may cost a sample here and there.
+        let keeps_samples =
+            |reading: log::LogAccount| !reading.tally.is_thin() && 10 * reading.tally.used >= 9 * self.tally.used;
+        if !log::read_with_progress(sources, plant, &columns, progress, take).is_ok_and(keeps_samples) {
             return Ok(None);
         }
         if (self.finding, worst) == (Finding::Unexplained, Finding::Nothing) {

@@ -120,5 +120,9 @@ pub fn simulate<U: DiagnosisUnit>(
     let (what, samples) = (if rig.hosting.is_some() { "the FMU of " } else { "" }, counted(run.samples, "sample"));
     let source =
         format!("Simulated {what}{} for {samples} with {truth}{upsets}, seed {}.{ending}", plant.name(), scenario.seed);
-    Ok(Account { source: vec![source], closing: effect.tell(rig, is_bounded).into_iter().collect(), origin: None })
+    Ok(Account {
+        source: vec![source],
+        closing: effect.tell(rig, is_bounded).into_iter().collect(),
+        ..Account::default()
+    })
 }

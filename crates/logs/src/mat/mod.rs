@@ -5,12 +5,15 @@ mod value;
 mod version4;
 mod version5;
 
+use std::collections::BTreeMap;
 use std::io::Read;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::formats::Search;
 use super::heading::Heading;
 use super::sheet::{Cell, Head, PREVIEW_ROWS, Sheet};
+use zonodiag_support::text::listed;
 
 /// This many first bytes tell a MAT file and its version.
 pub const SIGNATURE_BYTES: u64 = 128;
@@ -62,15 +65,11 @@ pub fn version(start: &[u8]) -> Option<Version> {
     }
 }
 
-/// The arrays that are as long as the longest, each as one signal or several. A lone matrix has no header.
-fn plain(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
-    let numeric = || arrays.iter().enumerate().filter(|(_, array)| !array.is_text && !array.values.is_empty());
-    let rows = numeric().map(|(_, array)| array.rows.max(array.columns)).max().filter(|&rows| rows > 1).context(
-        "the file holds no plain array of numbers; save the signals as vectors or matrices, not as a table or a \
-         timeseries",
-    )?;
-    let (mut head, mut columns) = (Head::default(), Vec::new());
-    for (index, array) in numeric().filter(|(_, array)| [array.rows, array.columns].contains(&rows)) {
+/// These arrays, all `rows` long, each as one signal or several. A lone matrix has no header.
+fn as_columns(arrays: &[Array], group: &[usize], rows: usize) -> (Head, Vec<Column>) {
+    let (mut head, mut columns) = (Head { has_header: group.len() > 1, ..Head::default() }, Vec::new());
+    for &index in group {
+        let array = &arrays[index];
         let (count, step, stride) =
             if array.rows == rows { (array.columns, rows, 1) } else { (array.rows, 1, array.rows) };
         for i in 0..count {
@@ -79,12 +78,33 @@ fn plain(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
             columns.push(Column { array: index, first: i * step, stride, sign: 1.0 });
         }
     }
-    head.has_header = columns.iter().any(|column| column.array != columns[0].array);
-    head.place = if head.has_header { format!("the arrays of length {rows}") } else { "the file is one matrix".into() };
+    (head, columns)
+}
+
+/// The arrays of the length at which the most signals are named, or else the longest.
+fn plain(arrays: &[Array], search: &Search) -> Result<(Head, Vec<Column>, usize)> {
+    let mut groups = BTreeMap::<usize, Vec<usize>>::new();
+    for (index, array) in arrays.iter().enumerate().filter(|(_, array)| !array.is_text && array.values.len() > 1) {
+        groups.entry(array.rows.max(array.columns)).or_default().push(index);
+    }
+    // One name alone is no log: a workspace often has a `t` or a `u` of another kind.
+    let named =
+        |(rows, group): &(&usize, &Vec<usize>)| search.recognised(&as_columns(arrays, group, **rows).0.headings).max(1);
+    let (&rows, group) = groups.iter().max_by_key(named).context(
+        "the file holds no plain array of numbers; save the signals as vectors or matrices, not as a table or a \
+         timeseries",
+    )?;
+    let (mut head, columns) = as_columns(arrays, group, rows);
+    let names = |group: &[usize]| listed(&Vec::from_iter(group.iter().map(|&index| &arrays[index].name)));
+    let others: Vec<_> = groups.iter().filter(|other| *other.0 != rows).flat_map(|other| other.1).copied().collect();
+    let passed = if others.is_empty() { String::new() } else { format!(", and not from {}", names(&others)) };
+    head.notes.push(format!("The log's {rows} rows were read from {}{passed}.", names(group)));
+    head.place =
+        if head.has_header { format!("the arrays of length {rows}") } else { format!("the matrix {}", names(group)) };
     Ok((head, columns, rows))
 }
 
-pub fn open(source: impl Read, version: Version) -> Result<(Head, Arrays)> {
+pub fn open(source: impl Read, version: Version, search: &Search) -> Result<(Head, Arrays)> {
     let mut bytes = Vec::new();
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MAX_BYTES, "a MAT file may have at most 1 GiB; save fewer signals, or save as CSV");
@@ -94,7 +114,7 @@ pub fn open(source: impl Read, version: Version) -> Result<(Head, Arrays)> {
         Version::Hierarchical => bail!("this is a MAT file of version 7.3; save it with -v7, or as CSV"),
     };
     let is_result = arrays.iter().any(|array| array.name == "Aclass");
-    let (mut head, columns, rows) = if is_result { result::signals(&arrays)? } else { plain(&arrays)? };
+    let (mut head, columns, rows) = if is_result { result::signals(&arrays)? } else { plain(&arrays, search)? };
     let sheet = Arrays { arrays, columns, rows, begun: 0, bytes: bytes.len() as u64 };
     let row = |k| (0..sheet.columns.len().min(PREVIEW_COLUMNS)).map(|i| sheet.value(k, i).to_string()).collect();
     head.preview = (0..rows.min(PREVIEW_ROWS)).map(row).collect();
@@ -114,8 +134,8 @@ impl Sheet for Arrays {
         Ok((self.begun <= self.rows).then_some(self.begun as u64))
     }
 
-    fn check_width(&self, needed: usize) -> Result<()> {
-        ensure!(needed <= self.columns.len(), "there are only {} columns", self.columns.len());
+    fn check_width(&self, needed: Option<usize>) -> Result<()> {
+        ensure!(needed.unwrap_or(0) <= self.columns.len(), "there are only {} columns", self.columns.len());
         Ok(())
     }
 

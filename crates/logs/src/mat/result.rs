@@ -1,5 +1,6 @@
 //! The result files of Dymola, OpenModelica and OMSimulator. `name` lists the variables, and `dataInfo` says for each
-//! which column of `data_1` (constants) or `data_2` (signals) holds it, with a minus sign if it is that column negated.
+//! which column of `data_1` (constants) or of `data_2` and later tables (signals)
+//! holds it, with a minus sign if it is that column negated.
 
 use anyhow::{Context, Result, ensure};
 
@@ -7,6 +8,7 @@ use super::{Array, Column};
 use crate::heading::Heading;
 use crate::sheet::Head;
 use zonodiag_support::encoding;
+use zonodiag_support::text::listed;
 
 /// An array as a list of records: variables, or moments. `binTrans` files store each record as a column.
 struct NameTable<'a> {
@@ -34,10 +36,19 @@ impl<'a> NameTable<'a> {
             .then(|| self.array.values[record * self.steps[0] + entry * self.steps[1]])
     }
 
+    fn has_times_of(&self, other: &Self) -> bool {
+        self.count == other.count && (0..self.count).all(|record| self.entry(record, 0) == other.entry(record, 0))
+    }
+
     fn text(&self, record: usize) -> String {
-        let bytes =
-            (0..).map_while(|entry| self.entry(record, entry)).map(|code| code as u8).take_while(|&byte| byte != 0);
-        encoding::text(&bytes.collect::<Vec<_>>()).trim().to_owned()
+        let codes =
+            (0..).map_while(|entry| self.entry(record, entry)).map(|code| code as u32).take_while(|&code| code != 0);
+        // Version 4 stores bytes, and later ones store characters.
+        let text = match codes.clone().map(u8::try_from).collect::<Result<Vec<_>, _>>() {
+            Ok(bytes) => encoding::text(&bytes),
+            Err(_) => codes.filter_map(char::from_u32).collect(),
+        };
+        text.trim().to_owned()
     }
 }
 
@@ -61,12 +72,18 @@ pub fn signals(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
         return Ok((head, (0..data.length).map(column).collect(), data.count));
     }
     let (names, places, moments) = (require("name")?, require("dataInfo")?, require("data_2")?);
-    let (constants, descriptions, mut columns) = (find("data_1"), find("description"), Vec::new());
+    let (constants, descriptions) = (find("data_1"), find("description"));
+    let (mut columns, mut apart) = (Vec::new(), Vec::new());
     for i in 0..names.count {
-        let name = names.text(i);
+        let (name, table) = (names.text(i), places.entry(i, 0).unwrap_or(0.0));
+        let further = if table > 2.0 { Some(require(&format!("data_{table}"))?) } else { None };
+        if further.as_ref().is_some_and(|further| !further.has_times_of(&moments)) {
+            apart.push(name);
+            continue;
+        }
         let column = || {
-            let (is_constant, place) = (places.entry(i, 0)? == 1.0, places.entry(i, 1)?);
-            let data = if is_constant { constants.as_ref()? } else { &moments };
+            let (is_constant, place) = (table == 1.0, places.entry(i, 1)?);
+            let data = if is_constant { constants.as_ref()? } else { further.as_ref().unwrap_or(&moments) };
             let entry = (place.abs() as usize).checked_sub(1).filter(|&entry| entry < data.length)?;
             let stride = if is_constant { 0 } else { data.steps[0] };
             Some(Column { array: data.index, first: entry * data.steps[1], stride, sign: place.signum() })
@@ -74,6 +91,9 @@ pub fn signals(arrays: &[Array]) -> Result<(Head, Vec<Column>, usize)> {
         columns.push(column().with_context(|| format!("this result file is damaged: variable {} has no data", i + 1))?);
         let unit_below = descriptions.as_ref().map_or(String::new(), |texts| unit(&texts.text(i)).to_owned());
         head.headings.push(Heading { text: name.clone(), name, unit: String::new(), unit_below });
+    }
+    if !apart.is_empty() {
+        head.place += &format!(", without those that were stored at other times ({})", listed(&apart));
     }
     Ok((head, columns, moments.count))
 }

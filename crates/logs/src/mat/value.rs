@@ -19,6 +19,8 @@ impl Precision {
         match kind {
             1 | 3 | 5 => Some(Signed(1 << (kind / 2))),
             2 | 4 | 6 => Some(Unsigned(1 << (kind / 2 - 1))),
+            // UTF-8, UTF-16 and UTF-32.
+            16..=18 => Some(Unsigned(1 << (kind - 16))),
             7 => Some(Real(4)),
             9 => Some(Real(8)),
             12 => Some(Signed(8)),

@@ -14,23 +14,25 @@ struct Header {
     rows: usize,
     columns: usize,
     is_complex: bool,
+    is_sparse: bool,
     name_length: usize,
 }
 
 fn header(bytes: &[u8]) -> Option<Header> {
     let words = bytes.get(..20)?.as_chunks().0;
-    // The type's decimal digits are the byte order, a zero, the precision, and 1 for text.
+    // The type's decimal digits are the byte order, a zero, the precision, and 1 for text or 2 for a sparse matrix.
     let is_big_endian = (1000..1060).contains(&u32::from_be_bytes(words[0]));
     let read = if is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
     let [kind, rows, columns, complex, name_length] = std::array::from_fn(|i| read(words[i]) as usize);
     let kind = kind - if is_big_endian { 1000 } else { 0 };
-    (kind % 10 < 2 && complex < 2 && (1..=256).contains(&name_length)).then_some(Header {
+    (kind % 10 < 3 && complex < 2 && (1..=256).contains(&name_length)).then_some(Header {
         is_big_endian,
         precision: Precision::of_version_4(kind / 10)?,
         is_text: kind % 10 == 1,
         rows,
         columns,
         is_complex: complex == 1,
+        is_sparse: kind % 10 == 2,
         name_length,
     })
 }
@@ -39,7 +41,7 @@ pub fn is_header(bytes: &[u8]) -> bool {
     header(bytes).is_some()
 }
 
-/// The next matrix, unless it is complex, and the bytes after it.
+/// The next matrix, unless it is complex or sparse, and the bytes after it.
 fn next(bytes: &[u8]) -> Option<(Option<Array>, &[u8])> {
     let header = header(bytes)?;
     let (Header { rows, columns, is_text, .. }, size) = (&header, header.precision.size());
@@ -49,7 +51,13 @@ fn next(bytes: &[u8]) -> Option<(Option<Array>, &[u8])> {
     let name = encoding::text(name).trim_end_matches('\0').to_owned();
     let values = header.precision.values(data, header.is_big_endian);
     Some((
-        (!header.is_complex).then_some(Array { name, rows: *rows, columns: *columns, is_text: *is_text, values }),
+        (!header.is_complex && !header.is_sparse).then_some(Array {
+            name,
+            rows: *rows,
+            columns: *columns,
+            is_text: *is_text,
+            values,
+        }),
         rest,
     ))
 }

@@ -1,4 +1,4 @@
-//! The real arrays in a MAT file of version 5 to 7, in structs too. The file is a list of elements, each a type, a
+//! The real arrays and the texts in a MAT file of version 5 to 7, in structs too. The file is a list of elements, each a type, a
 //! length and bytes, and a matrix holds further elements. The `matfile` crate would not serve: it reads neither structs
 //! nor 32-bit integers, and unpacks without a limit.
 
@@ -16,6 +16,8 @@ const HEADER_BYTES: usize = 128;
 const MATRIX: usize = 14;
 const COMPRESSED: usize = 15;
 const STRUCT_CLASS: usize = 2;
+const TEXT_CLASS: usize = 4;
+const UTF_8: usize = 16;
 const NUMERIC_CLASSES: std::ops::RangeInclusive<usize> = 6..=15;
 const COMPLEX_FLAG: usize = 0x800;
 /// Structs inside structs are followed this far.
@@ -57,7 +59,8 @@ impl File {
         }
         let flags = self.word(self.element(&mut rest)?.1)?;
         let is_struct = flags & 0xff == STRUCT_CLASS && depth < MAX_DEPTH;
-        if !(is_struct || NUMERIC_CLASSES.contains(&(flags & 0xff))) || flags & COMPLEX_FLAG != 0 {
+        let is_text = flags & 0xff == TEXT_CLASS;
+        if !(is_struct || is_text || NUMERIC_CLASSES.contains(&(flags & 0xff))) || flags & COMPLEX_FLAG != 0 {
             return Ok(());
         }
         let sides = self.element(&mut rest)?.1.chunks_exact(4).map(|side| self.word(side));
@@ -72,15 +75,14 @@ impl File {
         }
         let (kind, bytes) = self.element(&mut rest)?;
         let precision = Precision::of_version_5(kind).context(DAMAGED)?;
-        ensure!(rows.checked_mul(columns) == Some(bytes.len() / precision.size()), DAMAGED);
-        self.spend(8 * rows * columns)?;
-        self.arrays.push(Array {
-            name,
-            rows,
-            columns,
-            is_text: false,
-            values: precision.values(bytes, self.is_big_endian),
-        });
+        self.spend(8 * (bytes.len() / precision.size()))?;
+        let values = match kind {
+            UTF_8 => encoding::text(bytes).chars().map(|c| u32::from(c).into()).collect(),
+            _ => precision.values(bytes, self.is_big_endian),
+        };
+        let is_whole = rows.checked_mul(columns) == Some(values.len());
+        ensure!(is_whole || is_text, DAMAGED);
+        self.arrays.extend(is_whole.then_some(Array { name, rows, columns, is_text, values }));
         Ok(())
     }
 

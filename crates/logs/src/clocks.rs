@@ -1,0 +1,201 @@
+//! Which time each signal goes by. A file has one clock, or one for each channel, and a log may have several files.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use anyhow::{Context, Result, bail, ensure};
+use zonodiag::internal::plant::LogForm;
+
+use super::calendar::is_stamp;
+use super::columns::ColumnChoice;
+use super::finder::{Finder, TIME_NAMES, none_matches};
+use super::formats::LogFile;
+use super::heading::stated;
+use super::sheet::Head;
+use super::{Columns, number};
+use zonodiag_support::names::squashed;
+use zonodiag_support::text::{listed, seconds};
+
+/// What a column that only counts the rows may be called.
+const COUNTER_NAMES: [&str; 9] = ["", "k", "n", "i", "index", "sample", "step", "row", "unnamed0"];
+
+/// A column of times, counted within its file.
+#[derive(Clone)]
+pub struct TimeColumn {
+    pub column: usize,
+    /// Further columns that match as well, and so must hold the same.
+    pub twins: Vec<usize>,
+    /// The column of the date, where this one has only the time of day.
+    pub date: Option<usize>,
+    /// Its unit, unless a cell names its own.
+    pub unit: String,
+    /// The unit that the log states for it, if any.
+    pub stated: String,
+}
+
+/// How the time of a row is found.
+#[derive(Clone)]
+pub enum Timing {
+    Column(TimeColumn),
+    /// By counting rows that are this many seconds apart.
+    Counted(f64),
+}
+
+pub struct Clock {
+    pub timing: Timing,
+    /// The columns that go by it, counted over all files.
+    pub serves: Range<usize>,
+}
+
+/// What is said about the time, by flags and by the plant file.
+pub struct ClockHints<'a> {
+    pub columns: &'a Columns,
+    pub form: &'a LogForm,
+    pub period: f64,
+}
+
+/// Whether a column rises through the first rows, as a time does.
+pub fn rises(head: &Head, column: usize) -> bool {
+    let cells = head.preview.iter().filter_map(|row| row.get(column));
+    let values: Vec<_> = cells.clone().filter_map(|cell| number::split(cell)).map(|(value, _)| value).collect();
+    cells.take(1).any(|cell| is_stamp(cell)) || values.is_sorted() && values.first() < values.last()
+}
+
+/// The column of the date nearest to `time`, if that has only the time of day.
+pub fn date_column(head: &Head, time: usize) -> Option<usize> {
+    let row = head.preview.first()?;
+    let is_date = |i: &usize| !row[*i].contains(':') && is_stamp(&row[*i]);
+    let has_date = |cell: &str| cell.split(':').next().is_some_and(|hours| hours.parse::<u8>().is_err());
+    row.get(time).filter(|cell| cell.contains(':') && !has_date(cell))?;
+    (0..row.len()).filter(is_date).min_by_key(|column| column.abs_diff(time))
+}
+
+/// The time columns of a file in which each channel has its own: `time`, `t2`, `Time.1`, or `pump Time` beside `pump`.
+fn channel_clocks(head: &Head) -> Vec<usize> {
+    let words = |column: usize| -> Vec<_> {
+        let name =
+            head.headings.get(column).map_or("", |heading| heading.suffixed().map_or(&heading.name, |pieces| pieces.0));
+        name.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+    };
+    let mut alike = BTreeMap::<String, Vec<usize>>::new();
+    for column in 0..head.headings.len() {
+        let own = |neighbour: usize| -> String {
+            let shared = words(neighbour);
+            words(column).into_iter().filter(|word| !shared.contains(word)).collect()
+        };
+        // A capital T is a temperature.
+        let is_time = |key: &String| {
+            TIME_NAMES.iter().any(|name| squashed(name) == *key)
+                || key == "t" && head.headings[column].name.contains('t')
+        };
+        if let Some(key) = [own(column + 1), own(column.wrapping_sub(1))].into_iter().find(is_time) {
+            alike.entry(key).or_default().push(column);
+        }
+    }
+    let is_interleaved =
+        |columns: &Vec<usize>| columns.len() > 1 && columns.windows(2).all(|pair| pair[1] > pair[0] + 1);
+    alike.into_values().filter(is_interleaved).max_by_key(Vec::len).unwrap_or_default()
+}
+
+impl ClockHints<'_> {
+    /// The columns that match the file's one time. There are none if its rows are to be counted.
+    fn single(&self, file: &LogFile, is_used: &dyn Fn(usize) -> bool) -> Result<Vec<usize>> {
+        let (head, finder) = (&file.head, Finder::new(&file.head.headings));
+        let named = self.columns.time.as_ref().or(self.form.time.as_ref());
+        let found = named.map(|name| finder.given(name, true)).unwrap_or_default();
+        // Of several files, each may have another name for it.
+        if let Some(name) = self.columns.time.as_ref().filter(|_| found.is_empty() && file.name.is_empty()) {
+            return Err(none_matches(head, name, "--time"));
+        }
+        let found = if found.is_empty() { finder.time() } else { found };
+        if !found.is_empty() || self.form.row_time.is_some() {
+            return Ok(found);
+        }
+        let is_counter =
+            |i: usize| head.has_header && COUNTER_NAMES.contains(&squashed(&head.headings[i].text).as_str());
+        let is_stamped = |i: usize| head.preview.first().and_then(|row| row.get(i)).is_some_and(|cell| is_stamp(cell));
+        let is_free = |i: &usize| !is_used(*i) && rises(head, *i) && (is_stamped(*i) || !is_counter(*i));
+        let rising: Vec<_> = (0..head.headings.len()).filter(is_free).collect();
+        match (rising.iter().rfind(|&&i| is_stamped(i)), rising.first()) {
+            (Some(&column), _) => Ok(vec![column]),
+            (None, Some(0)) if !head.has_header => Ok(vec![0]),
+            (None, Some(&column)) => bail!(
+                "no column matches `time`, but {} rises as a time does; choose with --time, or give --row-time",
+                listed(&[&head.headings[column].text])
+            ),
+            (None, None) => Ok(Vec::new()),
+        }
+    }
+
+    fn column(&self, head: &Head, column: usize, twins: &[usize]) -> Result<Timing> {
+        let heading = &head.headings[column];
+        let about = || format!("the column {}, which holds time", listed(&[&heading.text]));
+        let stated = stated(heading, "time", "s").with_context(about)?;
+        let units = [
+            self.columns.time_unit.as_ref(),
+            Some(&stated).filter(|unit| !unit.is_empty()),
+            self.form.time_unit.as_ref(),
+        ];
+        let unit = units.into_iter().flatten().next().map_or("s", String::as_str).to_owned();
+        Ok(Timing::Column(TimeColumn { column, twins: twins.into(), date: date_column(head, column), unit, stated }))
+    }
+
+    fn counted(&self, notes: &mut Vec<String>) -> Result<Timing> {
+        let given = self.columns.row_time.or(self.form.row_time);
+        let spacing = given.unwrap_or(self.period);
+        ensure!(spacing > 0.0 && spacing <= 1e50, "--row-time expects a positive number of seconds, found {spacing}");
+        if given.is_none() {
+            notes.push(format!("The log has no time, so its rows were taken to be {} apart.", seconds(spacing)));
+        }
+        Ok(Timing::Counted(spacing))
+    }
+
+    /// The time columns of the channels, unless the user has named another column.
+    fn per_channel(&self, head: &Head, is_used: &dyn Fn(usize) -> bool) -> Vec<usize> {
+        if !head.clocks.is_empty() {
+            return head.clocks.clone();
+        }
+        let (clocks, finder) = (channel_clocks(head), Finder::new(&head.headings));
+        let is_among = |name: &String| finder.given(name, true).iter().any(|column| clocks.contains(column));
+        let is_meant = self.columns.time.as_ref().is_none_or(is_among) && !clocks.iter().any(|&column| is_used(column));
+        if is_meant { clocks } else { Vec::new() }
+    }
+
+    /// The clocks of `file` that serve any of the chosen signals.
+    pub fn clocks(&self, file: &LogFile, choice: &mut ColumnChoice) -> Result<Vec<Clock>> {
+        let (head, whole) = (&file.head, file.first..file.first + file.head.headings.len());
+        let used: Vec<_> =
+            choice.signals().map(|signal| signal.column).filter(|column| whole.contains(column)).collect();
+        let is_used = |column: usize| used.contains(&(file.first + column));
+        ensure!(!used.is_empty(), "this file has none of the signals");
+        if self.columns.row_time.is_some() {
+            return Ok(vec![Clock { timing: self.counted(&mut choice.notes)?, serves: whole }]);
+        }
+        let times = self.per_channel(head, &is_used);
+        if times.is_empty() {
+            let timing = match self.single(file, &is_used)?.split_first() {
+                Some((&column, _)) if is_used(column) => {
+                    bail!("the column {} is used twice; choose with --time", listed(&[&head.headings[column].text]))
+                }
+                Some((&column, twins)) => self.column(head, column, twins)?,
+                None => self.counted(&mut choice.notes)?,
+            };
+            return Ok(vec![Clock { timing, serves: whole }]);
+        }
+        // Each time stands before its channel, unless the table ends with one and does not begin with one.
+        let is_after = times[0] > 0 && times.last() == Some(&(whole.len() - 1));
+        let borders = times[usize::from(!is_after)..times.len() - usize::from(is_after)].iter();
+        let borders = borders.map(|column| file.first + column + usize::from(is_after));
+        let borders: Vec<_> = [whole.start].into_iter().chain(borders).chain([whole.end]).collect();
+        let spans = times.iter().zip(borders.windows(2).map(|pair| pair[0]..pair[1]));
+        let clocks = spans
+            .filter(|(_, serves)| used.iter().any(|column| serves.contains(column)))
+            .map(|(&column, serves)| Ok(Clock { timing: self.column(head, column, &[])?, serves }))
+            .collect::<Result<Vec<_>>>()?;
+        if clocks.len() > 1 && head.clocks.is_empty() {
+            let side = if is_after { "after" } else { "before" };
+            choice.notes.push(format!("Each signal was timed by the time column {side} it."));
+        }
+        Ok(clocks)
+    }
+}
