@@ -126,6 +126,10 @@ impl Unit {
             let product = product.strip_prefix('(').and_then(|inner| inner.strip_suffix(')')).unwrap_or(product);
             for term in product.split(['.', '*', '·', '⋅', ' ']).filter(|term| *term != "1") {
                 let symbol = term.trim_end_matches(|c: char| c.is_ascii_digit() || c == '-');
+                // `Nm3` is a normal cubic metre: an amount of gas, whose reference conditions vary.
+                if symbol.ends_with("Nm") && term.ends_with('3') {
+                    return None;
+                }
                 let power: i8 = if symbol == term { 1 } else { term[symbol.len()..].parse().ok()? };
                 let (part, power) = (Self::symbol(symbol)?, i32::from(power) * if position == 0 { 1 } else { -1 });
                 unit.factor *= part.factor.powi(power);
@@ -223,7 +227,9 @@ mod tests {
 
     #[test]
     fn unlike_and_unknown_units_are_refused_by_name() {
-        for (from, to) in [("V", "m"), ("rpm", "Hz"), ("counts", "V"), ("barg", "bar"), ("m", ""), ("H", "s")] {
+        for (from, to) in
+            [("V", "m"), ("rpm", "Hz"), ("counts", "V"), ("barg", "bar"), ("m", ""), ("H", "s"), ("Nm3/h", "J3/s")]
+        {
             let message = Conversion::between(from, to).unwrap_err().to_string();
             assert!(message.contains(&format!("`{from}`")) && message.contains(&format!("`{to}`")), "{message}");
         }
