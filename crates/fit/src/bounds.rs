@@ -21,6 +21,8 @@ use super::algebra::{Matrix, Vector, beside, quantile, rms, solve};
 use super::model::InnovationsModel;
 use super::prediction_error::HORIZON;
 
+/// A solver that stops early must have met the constraints to within this share.
+const ROUGH_RESIDUAL: f64 = 1e-2;
 /// The most samples times unknowns per sample in the program.
 const BUDGET: usize = 12_000;
 /// Pieces are ranked by their errors' largest sums over these numbers of samples.
@@ -149,9 +151,16 @@ fn least_radii([a, e, k, c]: [&Matrix; 4], pieces: &[Matrix], cost: &Matrix) -> 
     };
     let mut solver = DefaultSolver::new(&objective, &vec![0.0; unknowns], &constraints, &right, &cones, settings)?;
     solver.solve();
-    // Rough radii will do, since the diagnoser itself then tries them on every sample.
+    // Rough radii will do, since the diagnoser itself then tries them on every sample. But where the solver stops early,
+    // they must at least meet the constraints, and a certificate of infeasibility holds no radii at all.
     let (status, found) = (solver.solution.status, Vector::from_column_slice(&solver.solution.x[..radii]));
-    let is_usable = !matches!(status, SolverStatus::PrimalInfeasible | SolverStatus::DualInfeasible);
+    let is_usable = match status {
+        SolverStatus::Solved | SolverStatus::AlmostSolved => true,
+        SolverStatus::MaxIterations | SolverStatus::NumericalError | SolverStatus::InsufficientProgress => {
+            solver.solution.r_prim < ROUGH_RESIDUAL
+        }
+        _ => false,
+    };
     ensure!(
         is_usable && found.sum().is_finite(),
         "the search for bounds failed ({status:?}); try another --sample-time"
