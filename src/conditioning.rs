@@ -5,6 +5,7 @@
 //! come once per sample pass unchanged. Nothing after a sample instant enters that sample.
 
 use crate::plant::settings::{AppliedInput, InputFilter, OutputFilter, Settings};
+use crate::plant::signals::unwrapped;
 use crate::set::Interval;
 
 /// A filter's span is cut into this many slots. For the median, a slot's last reading stands for all of its readings.
@@ -150,6 +151,14 @@ impl Conditioner {
             present: y.iter().map(|value| !value.is_nan()).collect(),
             y: y.into_iter().map(|value| if value.is_nan() { 0.0 } else { value }).collect(),
         }
+    }
+
+    /// `y`, with each angle on the same side of its wrap as the readings that are being filtered.
+    pub(crate) fn unwrapped(&self, mut y: Vec<f64>, turns: &[f64]) -> Vec<f64> {
+        for ((y, readings), &turn) in y.iter_mut().zip(&self.outputs).zip(turns).filter(|(_, turn)| **turn > 0.0) {
+            *y = readings.slots.last().map_or(*y, |(before, _)| unwrapped(*y, *before, turn));
+        }
+        y
     }
 
     /// Whether a restored conditioner has this many inputs and outputs.

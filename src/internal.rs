@@ -8,6 +8,7 @@ pub mod plant {
     pub use crate::plant::log_form::LogForm;
     pub use crate::plant::part::{Device, Part};
     pub use crate::plant::settings::SETTINGS;
+    pub use crate::plant::signals::unwrapped;
     pub use crate::plant::system::System;
     pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, PlantData, SIGMA_FACTOR, detectable};
     pub use crate::set::Zonotope;

@@ -31,7 +31,7 @@ pub fn model_description(plant: &Plant) -> Result<String> {
         .with("stepSize", plant.sample_time());
     // Outputs change in a step or an event only. Saying so keeps hosts from taking the feedback for an algebraic loop.
     let outputs = |title| {
-        let indices = (1..).zip(&variables).filter(|(_, variable)| matches!(variable, Variable::Output(_)));
+        let indices = (1..).zip(&variables).filter(|(_, variable)| causality(**variable) == "output");
         Element::new(title)
             .holding(indices.map(|(i, _)| Element::new("Unknown").with("index", i).with("dependencies", "")))
     };
@@ -71,7 +71,7 @@ fn unit(name: &str) -> Element {
 pub fn causality(variable: Variable) -> &'static str {
     match variable {
         Variable::Input(_) => "input",
-        Variable::Output(_) => "output",
+        Variable::Output(_) | Variable::Constant(..) => "output",
         Variable::Parameter(_) => "parameter",
     }
 }

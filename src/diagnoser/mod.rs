@@ -5,6 +5,7 @@ mod naming;
 mod probing;
 mod sample;
 pub(crate) mod saved;
+mod turns;
 mod verdict;
 
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use crate::observer::model::Model;
 use crate::plant::part::Part;
 use crate::plant::range::Range;
 use crate::plant::settings::{AppliedInput, Settings};
+use crate::plant::signals::SignalTypes;
 use crate::plant::{Mode, Plant, PlantError};
 use crate::solve::Vector;
 use bank::{Bank, Suspect, hull};
@@ -41,6 +43,7 @@ struct Setup {
     modes: Vec<Mode>,
     parts: Vec<Part>,
     range: Range,
+    signals: SignalTypes,
     evidence: EvidenceSetup,
     gain_set: GainSet,
     passive: PassiveDesign,
@@ -54,6 +57,8 @@ struct State {
     bank: Bank,
     evidence: Evidence,
     misgivings: Misgivings,
+    /// The whole turns, in each output's unit, that are added to its readings.
+    unwound: Vec<f64>,
     prober: Prober,
     /// The designed input that the plant has over the current interval.
     acting: Vector,
@@ -78,21 +83,33 @@ impl Diagnoser {
         let model = Model::new(plant, settings)?;
         let probe = Probe::new(plant, &model)?;
         let evidence = EvidenceSetup::new(&plant.data, settings, plant.data.calibration.clone());
+        let verdict = Verdict::initial(plant);
         let state = State {
             history: History::default(),
             bank: Bank::initial(&model),
             evidence: Evidence::new(&evidence, 0),
             misgivings: Misgivings::default(),
+            unwound: vec![0.0; plant.outputs()],
             prober: Prober::new(&model, &probe),
-            acting: model.limits.center.clone(),
+            acting: Vector::from_column_slice(&verdict.input),
             joint_degree: None,
             restart_due: false,
             is_after_gap: false,
-            verdict: Verdict::initial(plant),
+            verdict,
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
         let (modes, parts, range) = (plant.data.modes.clone(), plant.data.parts.clone(), plant.data.range.clone());
-        let setup = Setup { model, modes, parts, range, evidence, gain_set, passive, probe };
+        let setup = Setup {
+            model,
+            modes,
+            parts,
+            range,
+            signals: plant.data.signals.clone(),
+            evidence,
+            gain_set,
+            passive,
+            probe,
+        };
         Ok(Self { setup: Arc::new(setup), state })
     }
 
@@ -122,7 +139,8 @@ impl Diagnoser {
         }
         let (setup, state) = (&*self.setup, &mut self.state);
         let model = &setup.model;
-        let signals = state.read(model, sample)?;
+        let mut signals = state.read(model, sample)?;
+        state.follow_turns(setup, &mut signals);
         state.record(model, &signals);
         if state.restart_due {
             state.evidence.restart(&setup.evidence);
@@ -135,7 +153,13 @@ impl Diagnoser {
         state.probe(setup, is_new_round, sample.excite);
         state.report(setup);
         state.name_part(setup);
+        state.wrap_band();
         Ok(&self.state.verdict)
+    }
+
+    /// A full turn of each output, or 0 if it never wraps.
+    pub(crate) fn turns(&self) -> &[f64] {
+        &self.setup.signals.turns
     }
 
     /// Whether [`Self::step`] would take `sample`.

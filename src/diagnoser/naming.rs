@@ -47,6 +47,9 @@ impl State {
     /// equations, it also counts if no mode that is left allows a state within its range.
     fn is_out_of_range(&self, setup: &Setup, y: &[f64]) -> bool {
         let is_outside = |value: f64, range: &Interval| value < range.min || value > range.max;
+        let is_beyond = |y: f64, range: &Interval, turn: f64| {
+            is_outside(y, range) && !(turn > 0.0 && (y - range.min).rem_euclid(turn) <= range.max - range.min)
+        };
         let likely = match self.verdict.likely_part {
             LikelyPart::Part(number) => {
                 self.evidence.likely_fault(&setup.evidence, |mode| setup.parts[number - 1].modes.contains(&mode))
@@ -66,7 +69,10 @@ impl State {
             .flat_map(|equations| &equations.range)
             .filter(|_| !self.bank.suspects.is_empty());
         states.zip(&self.verdict.state).any(|(range, bounds)| range.intersection(*bounds).is_none())
-            || y.iter().zip(&setup.range.y).any(|(y, range)| is_outside(*y, range))
+            || y.iter()
+                .zip(&setup.range.y)
+                .zip(&setup.signals.turns)
+                .any(|((y, range), turn)| is_beyond(*y, range, *turn))
             || setup.range.u.iter().enumerate().any(has_strayed)
     }
 
@@ -97,7 +103,10 @@ impl State {
         verdict.likely_size = likely.as_ref().map(|likely| likely.size());
         verdict.likely_onset = likely.as_ref().map(|likely| likely.onset());
         verdict.likely_outputs.fill(0.0);
-        likely.inspect(|likely| likely.expect(&mut verdict.likely_outputs));
+        if let Some(likely) = likely {
+            likely.expect(&mut verdict.likely_outputs);
+            verdict.likely_outputs.iter_mut().zip(&self.unwound).for_each(|(y, unwound)| *y -= unwound);
+        }
 
         let mut left = verdict.parts.iter().enumerate().filter(|(_, part)| part.consistent);
         let only = left.next().filter(|(_, part)| left.next().is_none() && part.weight > BACKED);

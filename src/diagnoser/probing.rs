@@ -16,7 +16,8 @@ impl State {
         let model = &setup.model;
         if model.settings.strategy != Strategy::Passive {
             self.inform_prober(model, is_new_round);
-            let designed = self.design_input(setup, excite);
+            let mut designed = self.design_input(setup, excite);
+            setup.signals.round(designed.as_mut_slice(), self.history.samples());
             self.acting.copy_from_slice(if model.settings.input_delay == 0 {
                 designed.as_slice()
             } else {

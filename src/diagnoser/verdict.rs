@@ -161,12 +161,14 @@ impl Verdict {
             parameters: mode.parameters[..plant.parameter_names().len()].to_vec(),
             strikes: 0,
         };
+        let mut input = plant.data.limits.center.as_slice().to_vec();
+        plant.data.signals.round(&mut input, 0);
         let mut seen = system.initial.map(&system.c);
         seen.center += &system.level + &system.d * &plant.data.limits.center;
         Self {
             diagnosis: Diagnosis::Undecided,
             fault_detected: false,
-            input: plant.data.limits.center.as_slice().to_vec(),
+            input,
             modes: plant.data.modes.iter().map(mode).collect(),
             state: plant.data.initial.bounds(),
             predicted_outputs: seen.bounds().into_iter().zip(system.noise.bounds()).map(|(a, b)| a.plus(b)).collect(),

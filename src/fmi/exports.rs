@@ -132,7 +132,9 @@ entry_points! {
         Ok(Status::Ok)
     }
 
-    fn fmi2SetupExperiment(handle, _: c_int, _: f64, start: f64, _: c_int, _: f64) { done(handle.instance.set_up(start)) }
+    fn fmi2SetupExperiment(handle, _: c_int, _: f64, start: f64, has_stop: c_int, stop: f64) {
+        done(handle.instance.set_up(start, (has_stop != 0).then_some(stop)))
+    }
     fn fmi2EnterInitializationMode(handle) { done(handle.instance.enter_initialization()) }
     fn fmi2ExitInitializationMode(handle) { done(handle.instance.exit_initialization()) }
     fn fmi2Terminate(handle) { done(handle.instance.terminate()) }

@@ -34,6 +34,8 @@ impl Inputs {
     pub fn get(&self, input: Input) -> f64 {
         match input {
             Input::Y(i) => self.y[i],
+            Input::TypedY(i, _) => self.y[i].trunc(),
+            Input::TypedUApplied(i, _) => self.u_applied[i].trunc(),
             Input::UApplied(i) => self.u_applied[i],
             Input::YValid => self.y_valid.into(),
             Input::Excite => self.excite.into(),
@@ -44,8 +46,8 @@ impl Inputs {
 
     pub fn set(&mut self, input: Input, value: f64) {
         match input {
-            Input::Y(i) => self.y[i] = value,
-            Input::UApplied(i) => (self.u_applied[i], self.has_command) = (value, true),
+            Input::Y(i) | Input::TypedY(i, _) => self.y[i] = value,
+            Input::UApplied(i) | Input::TypedUApplied(i, _) => (self.u_applied[i], self.has_command) = (value, true),
             Input::YValid => self.y_valid = value != 0.0,
             Input::Excite => self.excite = value != 0.0,
             Input::Restart => self.restart = value != 0.0,

@@ -65,6 +65,10 @@ impl Variable {
             Self::Output(Output::PartConsistent(part)) => of_part(part, "consistent"),
             Self::Output(Output::PartWeight(part)) => of_part(part, "weight"),
             Self::Output(Output::LikelyY(i)) => item("likely_y", i),
+            Self::Input(Input::TypedY(i, kind)) => item(&format!("y_{}", kind.word()), i),
+            Self::Input(Input::TypedUApplied(i, kind)) => item(&format!("u_applied_{}", kind.word()), i),
+            Self::Output(Output::TypedU(i, kind)) => item(&format!("u_{}", kind.word()), i),
+            Self::Constant(k, _) => format!("constant_{}", k + 1),
             Self::Parameter(index) => SETTINGS[index].name.into(),
         }
     }
@@ -139,6 +143,10 @@ impl Variable {
             Self::Output(Output::LikelyY(_)) => {
                 "What the model predicted for this sample's output under the likely fault"
             }
+            Self::Input(Input::TypedY(..)) => "Sets y, for a port of this type",
+            Self::Input(Input::TypedUApplied(..)) => "Sets u_applied, for a port of this type",
+            Self::Output(Output::TypedU(..)) => "The same as u, for a port of this type",
+            Self::Constant(..) => "A constant of the plant file, for an input that is to stay fixed",
             Self::Parameter(index) => SETTINGS[index].description,
         };
         let choices: Vec<&str> = match self {
@@ -183,6 +191,8 @@ impl Variable {
                 Some(&plant.data.outputs[i])
             }
             Self::Input(Input::UApplied(i)) | Self::Output(Output::U(i)) => Some(&plant.data.inputs[i]),
+            Self::Input(Input::TypedY(i, _)) => Some(&plant.data.outputs[i]),
+            Self::Input(Input::TypedUApplied(i, _)) | Self::Output(Output::TypedU(i, _)) => Some(&plant.data.inputs[i]),
             Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.data.states[i]),
             Self::Input(Input::YMissing(i))
             | Self::Output(Output::SensorOffsetMin(_, i) | Output::SensorOffsetMax(_, i)) => {

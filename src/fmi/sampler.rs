@@ -48,7 +48,8 @@ impl Sampler {
         let has_strayed =
             |input: &usize| self.conditioner.commands[*input].range.is_some_and(|range| range.min < range.max);
         self.strayed = (0..plant.inputs()).filter(|_| !is_filtered(settings)).filter(is_read).find(has_strayed);
-        let conditioned = self.conditioner.sample(settings, &usable(&inputs.u_applied), &inputs.readings());
+        let readings = self.conditioner.unwrapped(inputs.readings(), self.diagnoser.turns());
+        let conditioned = self.conditioner.sample(settings, &usable(&inputs.u_applied), &readings);
         let sample = Sample::new(&conditioned.y).present(&conditioned.present).excite(inputs.excite);
         let sample = match conditioned.command.as_ref().filter(|_| is_filtered(settings)) {
             // A discrete model's bounds have to cover what the mean leaves out.
@@ -78,7 +79,8 @@ impl Sampler {
 
     /// Looks at the inputs `phase` of the way from one sample instant to the next.
     pub fn watch(&mut self, settings: &Settings, inputs: &Inputs, phase: f64) {
-        self.conditioner.feed(settings, phase, &usable(&inputs.u_applied), &inputs.readings());
+        let readings = self.conditioner.unwrapped(inputs.readings(), self.diagnoser.turns());
+        self.conditioner.feed(settings, phase, &usable(&inputs.u_applied), &readings);
         self.notice(settings, inputs, false);
     }
 

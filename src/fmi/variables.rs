@@ -4,18 +4,8 @@
 use crate::diagnoser::Verdict;
 use crate::plant::Plant;
 use crate::plant::settings::{Domain, SETTINGS};
+pub use crate::plant::signals::Kind;
 use crate::set::Interval;
-
-/// The FMI type of a variable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// `fmi2Real`.
-    Real,
-    /// `fmi2Integer`.
-    Integer,
-    /// `fmi2Boolean`.
-    Boolean,
-}
 
 /// An input of the FMU. Indices count from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,6 +17,8 @@ pub enum Input {
     Excite,
     Restart,
     YMissing(usize),
+    TypedY(usize, Kind),
+    TypedUApplied(usize, Kind),
 }
 
 /// An output of the FMU. Indices count from 0, and a mode's or a part's comes first.
@@ -70,6 +62,7 @@ pub enum Output {
     LikelyY(usize),
     ParameterMin(usize, usize),
     ParameterMax(usize, usize),
+    TypedU(usize, Kind),
 }
 
 /// A variable of the FMU.
@@ -81,6 +74,8 @@ pub enum Variable {
     Output(Output),
     /// The setting at this position in the table of settings.
     Parameter(usize),
+    /// An output that always shows the constant at this position in the plant file.
+    Constant(usize, Kind),
 }
 
 /// The settings of release 0.1.0, in the order of their value references.
@@ -129,7 +124,25 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
         .chain(further.map(Variable::Parameter))
         .chain(part_ports(plant))
         .chain(parameter_ports(plant))
+        .chain(typed_ports(plant))
         .collect()
+}
+
+/// A second port for each signal that is not Real, since hosts connect only ports of one type; and the constants.
+fn typed_ports(plant: &Plant) -> impl Iterator<Item = Variable> {
+    let signals = &plant.data.signals;
+    let ports = |kinds: &[Kind], port: fn(usize, Kind) -> Variable| {
+        Vec::from_iter((0..kinds.len()).filter(|&i| kinds[i] != Kind::Real).map(|i| port(i, kinds[i])))
+    };
+    let typed = [
+        ports(&signals.y, Variable::y),
+        ports(&signals.u_applied, Variable::u_applied),
+        ports(&signals.u, Variable::u),
+    ];
+    typed
+        .into_iter()
+        .flatten()
+        .chain(signals.constants.iter().enumerate().map(|(k, (kind, _))| Variable::Constant(k, *kind)))
 }
 
 /// The bounds on each parameter that a fault changes.
@@ -176,7 +189,7 @@ impl Output {
     /// Its value in `verdict`, which was given after this many samples. Times count from the first sample.
     pub fn value(self, verdict: &Verdict, samples: u64) -> f64 {
         match self {
-            Self::U(i) => verdict.input[i],
+            Self::U(i) | Self::TypedU(i, _) => verdict.input[i],
             Self::Diagnosis => verdict.diagnosis.code().into(),
             Self::FaultDetected => verdict.fault_detected.into(),
             Self::CutShort => verdict.cut_short.into(),
@@ -220,9 +233,27 @@ impl Output {
 }
 
 impl Variable {
+    /// The input that takes measurement `i` as this type.
+    pub fn y(i: usize, kind: Kind) -> Self {
+        Self::Input(if kind == Kind::Real { Input::Y(i) } else { Input::TypedY(i, kind) })
+    }
+
+    /// The input that takes command `j` as this type.
+    pub fn u_applied(j: usize, kind: Kind) -> Self {
+        Self::Input(if kind == Kind::Real { Input::UApplied(j) } else { Input::TypedUApplied(j, kind) })
+    }
+
+    /// The output that gives designed input `j` as this type.
+    pub fn u(j: usize, kind: Kind) -> Self {
+        Self::Output(if kind == Kind::Real { Output::U(j) } else { Output::TypedU(j, kind) })
+    }
+
     /// Its FMI type.
     pub fn kind(self) -> Kind {
         match self {
+            Self::Input(Input::TypedY(_, kind) | Input::TypedUApplied(_, kind))
+            | Self::Output(Output::TypedU(_, kind))
+            | Self::Constant(_, kind) => kind,
             Self::Input(Input::YValid | Input::Excite | Input::Restart | Input::YMissing(_))
             | Self::Output(Output::Upset | Output::Recovered)
             | Self::Output(Output::Warning | Output::OutOfRange | Output::PartConsistent(_))
@@ -242,9 +273,11 @@ impl Variable {
         match self {
             Self::Input(Input::Y(i)) => Some(plant.data.operating_point[1][i]),
             Self::Input(Input::UApplied(i)) => Some(plant.data.operating_point[0][i]),
+            Self::Input(Input::TypedY(i, _)) => Some(plant.data.operating_point[1][i].trunc()),
+            Self::Input(Input::TypedUApplied(i, _)) => Some(plant.data.operating_point[0][i].trunc()),
             Self::Input(input) => Some(matches!(input, Input::YValid | Input::Excite).into()),
             Self::Parameter(index) => Some((SETTINGS[index].get)(plant.settings())),
-            Self::Output(_) => None,
+            Self::Output(_) | Self::Constant(..) => None,
         }
     }
 }

@@ -15,6 +15,7 @@ pub mod part;
 pub mod range;
 mod sampling;
 pub mod settings;
+pub mod signals;
 pub mod system;
 
 use std::sync::Arc;
@@ -76,6 +77,8 @@ pub struct PlantData {
     pub parts: Vec<Part>,
     /// Where the model is known to hold.
     pub range: Range,
+    /// Which signals take whole numbers, and which wrap.
+    pub signals: signals::SignalTypes,
     /// How the evidence is weighed.
     pub calibration: Calibration,
     /// The operating point's input and output.

@@ -241,8 +241,8 @@ impl Grid {
             present.fill(false);
         }
         self.count(position, u, &present, is_linked);
-        let spread = vec![0.0; u.len()];
-        self.waiting = Some(Sample { time: self.time(position), y, present, u: latest, spread, u_known: true });
+        let (spread, u_known) = (vec![0.0; u.len()], !u.iter().any(|u| u.is_nan()));
+        self.waiting = Some(Sample { time: self.time(position), y, present, u: latest, spread, u_known });
         Ok(())
     }
 

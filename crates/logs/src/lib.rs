@@ -5,12 +5,13 @@
 //! | bytes to headings and cells | `formats` opens each `sheet`: `table`, `layout` and `scope` for text, `workbook`, or `mat`; `pivot` turns one row per value into columns |
 //! | which column is which signal, in what unit, on which clock | `heading`, `finder`, `columns`, `clocks` |
 //! | cells to numbers and seconds | `number`, `grouping`, `calendar`, `rows` |
-//! | the rows of all clocks in order of time | `merge`, `pace`, `stamps`, `repeats` |
+//! | the rows of all clocks in order of time | `merge`, `pace`, `stamps`, `repeats`, `angles` |
 //! | what an empty cell stands for | `habits`, `filling`, `reader` |
 //! | rows to samples | `grid`, `tally` |
 //!
 //! [`read`] streams a log for a plant. A [`Recording`] holds one for which there is no plant yet.
 
+mod angles;
 mod calendar;
 mod clocks;
 mod columns;
@@ -41,8 +42,8 @@ mod workbook;
 use std::io::Read;
 
 use anyhow::Result;
+use zonodiag::Plant;
 use zonodiag::internal::plant::Label;
-use zonodiag::{AppliedInput, Plant};
 
 pub use calendar::Origin;
 use finder::Expected;
@@ -133,8 +134,7 @@ fn read_signals(
     let expected = Expected { inputs: &plant.data().inputs, outputs, form: &form };
     let opened = formats::open(sources, &Search { columns, expected: &expected })?;
     let (period, settings) = (plant.sample_time(), plant.settings().clone());
-    let purpose = Purpose::Diagnosis { is_applied_late: settings.applied_input == AppliedInput::Past };
-    let mut reader = Reader::new(opened, columns, &expected, period, purpose)?;
+    let mut reader = Reader::new(opened, columns, &expected, period, Purpose::Diagnosis(plant))?;
     let waits_for_command = reader.late_u && plant.data().modes.iter().any(|mode| mode.system.d.amax() > 0.0);
     let rules = Rules {
         period,

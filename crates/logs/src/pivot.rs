@@ -99,18 +99,24 @@ impl Roles {
         };
         let given = search.columns.time.as_ref().and_then(|name| finder.given(name, true).first().copied());
         let stamped = || (0..headings.len()).rfind(|&column| mostly(column, &is_stamp));
-        let time = given.or(finder.time().first().copied()).or_else(stamped)?;
+        let is_number = |cell: &str| number::split(cell).is_some();
+        let named = [&TAG_NAMES[..], &VALUE_NAMES, &QUALITY_NAMES].map(|names| called(headings, names));
+        let is_free =
+            |column: &usize| is_header(headings) && !named.contains(&Some(*column)) && mostly(*column, &is_number);
+        let unnamed = || {
+            Some(Vec::from_iter((0..headings.len()).filter(is_free))).filter(|free| free.len() == 1).map(|free| free[0])
+        };
+        let time = given.or(finder.time().first().copied()).or_else(stamped).or_else(unnamed)?;
+        let [tag, value, quality] = named;
         let only = |test: &dyn Fn(&str) -> bool| {
             let found = Vec::from_iter((0..headings.len()).filter(|&column| column != time && mostly(column, test)));
             (found.len() == 1).then(|| found[0])
         };
-        let is_number = |cell: &str| number::split(cell).is_some();
         let is_word = |cell: &str| !is_number(cell) && !is_stamp(cell) && !number::is_nothing(cell);
-        let quality = called(headings, &QUALITY_NAMES);
         let codes = Vec::from_iter(quality.into_iter().flat_map(cells).filter_map(|cell| cell.parse::<f64>().ok()));
         Some(Self {
-            tag: called(headings, &TAG_NAMES).or_else(|| only(&is_word))?,
-            value: called(headings, &VALUE_NAMES).or_else(|| only(&is_number))?,
+            tag: tag.or_else(|| only(&is_word))?,
+            value: value.or_else(|| only(&is_number))?,
             date: date_column(head, time),
             unit: called(headings, &UNIT_NAMES),
             good_code: codes.iter().copied().max_by_key(|code| codes.iter().filter(|other| *other == code).count()),

@@ -1,9 +1,11 @@
 //! A log's rows in order, from its first sample instant on, each with a time of its own and the command from then on.
 
 use anyhow::{Context, Result, ensure};
-use zonodiag::internal::plant::LogForm;
+use zonodiag::internal::plant::{Label, LogForm};
+use zonodiag::{AppliedInput, OutputFilter, Plant};
 
 use super::Columns;
+use super::angles::Angles;
 use super::clocks::{ClockHints, Timing};
 use super::columns::choose;
 use super::filling::{Allowances, Filler};
@@ -34,10 +36,9 @@ pub struct Reader<'a> {
 
 /// What a log is read for.
 #[derive(Clone, Copy)]
-pub enum Purpose {
-    /// To diagnose a plant. `is_applied_late` is what to assume of columns called `u_applied`, if nothing else says when
-    /// they acted.
-    Diagnosis { is_applied_late: bool },
+pub enum Purpose<'a> {
+    /// To diagnose this plant.
+    Diagnosis(&'a Plant),
     /// To learn a plant that is known to be healthy.
     Fitting,
 }
@@ -53,13 +54,23 @@ impl<'a> Reader<'a> {
         ensure!(columns.start.is_none_or(f64::is_finite), "--start expects a finite time");
         let choice = choose(&opened.head, columns, expected).with_context(|| opened.head.place.clone())?;
         let form = if choice.has_form { expected.form } else { &LogForm::default() };
-        let is_applied_late = choice.is_applied && matches!(purpose, Purpose::Diagnosis { is_applied_late: true });
+        let is_applied_late = choice.is_applied
+            && matches!(purpose, Purpose::Diagnosis(plant) if plant.settings().applied_input == AppliedInput::Past);
         let late_u = columns.late_u.or(form.late_u).unwrap_or(is_applied_late);
         let (interpolate, is_seen) = (columns.interpolate || expected.form.interpolate, vec![false; choice.u.len()]);
         let merge = Merge::new(opened, choice, &ClockHints { columns, form, period })?;
         let is_unstated =
             merge.timings().any(|timing| matches!(timing, Timing::Column(time) if time.stated.is_empty()));
-        let stamps = Stamps::new(merge, Repeats::new(matches!(purpose, Purpose::Fitting)), interpolate)?;
+        // The diagnoser follows an angle by itself, and more surely, unless readings are blended before it sees them.
+        let turns = match purpose {
+            Purpose::Diagnosis(plant) if interpolate || plant.settings().output_filter != OutputFilter::None => {
+                plant.data().signals.turns[..expected.outputs.len()].to_vec()
+            }
+            Purpose::Diagnosis(_) => Vec::new(),
+            Purpose::Fitting => expected.outputs.iter().map(Label::turn).collect(),
+        };
+        let repeats = Repeats::new(matches!(purpose, Purpose::Fitting));
+        let stamps = Stamps::new(merge, repeats, Angles::new(&turns), interpolate)?;
         let mut filler =
             Filler::new(stamps, Allowances { period, hold: columns.hold.or(form.hold), late_u, interpolate })?;
 
@@ -81,14 +92,10 @@ impl<'a> Reader<'a> {
 
     /// What was assumed or converted so far.
     pub fn notes(&self) -> Vec<String> {
-        self.merge()
-            .choice
-            .notes
-            .iter()
-            .cloned()
-            .chain(self.filler.notes())
-            .chain(self.filler.stamps.repeats.note())
-            .collect()
+        let Stamps { merge, repeats, angles, .. } = &self.filler.stamps;
+        let wrapped = angles.wrapped().map(|i| listed(&[&merge.headings[merge.choice.y[i].column].text]));
+        let wrapped = wrapped.map(|name| format!("{name} wraps, and was followed through each full turn."));
+        merge.choice.notes.iter().cloned().chain(self.filler.notes()).chain(repeats.note()).chain(wrapped).collect()
     }
 
     pub fn next(&mut self) -> Result<Option<Row>> {

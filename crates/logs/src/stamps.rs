@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use anyhow::{Result, ensure};
 
+use super::angles::Angles;
 use super::merge::Merge;
 use super::pace::{CoarseClock, SURVEY_ROWS};
 use super::repeats::Repeats;
@@ -16,6 +17,7 @@ const MAX_REPEATS: usize = 100_000;
 pub struct Stamps<'a> {
     pub merge: Merge<'a>,
     pub repeats: Repeats,
+    pub angles: Angles,
     /// Whether rows may be spread over a stamp that has more or fewer of them than most.
     is_lenient: bool,
     /// Rows that have been read ahead. The first `ready` of them have their final times.
@@ -27,9 +29,9 @@ pub struct Stamps<'a> {
 }
 
 impl<'a> Stamps<'a> {
-    pub fn new(merge: Merge<'a>, repeats: Repeats, is_lenient: bool) -> Result<Self> {
+    pub fn new(merge: Merge<'a>, repeats: Repeats, angles: Angles, is_lenient: bool) -> Result<Self> {
         let (ahead, last_time) = (VecDeque::new(), f64::NEG_INFINITY);
-        let mut this = Self { merge, repeats, is_lenient, ahead, ready: 0, coarse: None, stamps: 0, last_time };
+        let mut this = Self { merge, repeats, angles, is_lenient, ahead, ready: 0, coarse: None, stamps: 0, last_time };
         while this.ahead.len() < SURVEY_ROWS && this.read_ahead()? {}
         this.coarse = CoarseClock::of(this.ahead.make_contiguous());
         if this.coarse.is_some() {
@@ -87,6 +89,7 @@ impl<'a> Stamps<'a> {
             self.ready -= 1;
             row.bytes += skipped_bytes;
             if !self.repeats.is_stale(&row) {
+                self.angles.unwrap(&mut row);
                 return Ok(Some(row));
             }
             skipped_bytes = row.bytes;

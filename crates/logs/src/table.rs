@@ -27,6 +27,8 @@ pub struct TextTable<'a> {
     width: usize,
     /// The cells of the first row, which may leave out the header's last columns.
     first_width: Option<usize>,
+    /// Whether any row may leave out its last cells, as a workbook's do where they are empty.
+    pub is_ragged: bool,
 }
 
 pub fn open<'a>(source: impl Read + 'a, search: &Search) -> Result<(Head, TextTable<'a>)> {
@@ -49,7 +51,17 @@ pub fn open<'a>(source: impl Read + 'a, search: &Search) -> Result<(Head, TextTa
     let record = ByteRecord::new();
     Ok((
         head,
-        TextTable { reader, record, delimiter, header, skipped: skipped as u64, bytes: 0, width, first_width: None },
+        TextTable {
+            reader,
+            record,
+            delimiter,
+            header,
+            skipped: skipped as u64,
+            bytes: 0,
+            width,
+            first_width: None,
+            is_ragged: false,
+        },
     ))
 }
 
@@ -107,7 +119,9 @@ impl Sheet for TextTable<'_> {
         let hint = if filled > self.width { "; with decimal commas, separate cells by semicolons" } else { "" };
         let model = if self.header.is_empty() { "first row" } else { "header" };
         ensure!(
-            needed.is_none_or(|needed| found >= self.width.min(self.first_width.unwrap_or(0)).max(needed))
+            needed
+                .filter(|_| !self.is_ragged)
+                .is_none_or(|needed| found >= self.width.min(self.first_width.unwrap_or(0)).max(needed))
                 && filled <= self.width,
             "it has {found} cell(s), but the {model} has {}{hint}",
             self.width

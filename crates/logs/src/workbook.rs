@@ -98,7 +98,8 @@ pub fn open<'a>(source: impl Read, search: &Search) -> Result<(Head, TextTable<'
     };
     let best = sheets.iter().take(MAX_SHEETS).rev().max_by_key(&mut worth).context("the workbook has no sheet")?;
     let name = listed(&[best]);
-    let (mut head, sheet) = table(best, SHEET.0).with_context(|| format!("the sheet {name}"))?;
+    let (mut head, mut sheet) = table(best, SHEET.0).with_context(|| format!("the sheet {name}"))?;
+    sheet.is_ragged = true;
     head.place = format!("the sheet {name}, {}", head.place);
     if sheets.len() > 1 {
         head.notes.push(format!("Of the sheets {}, only {name} was read.", listed(&sheets)));

@@ -60,6 +60,7 @@ impl CsvTable {
         let mut columns = variables(plant);
         columns
             .retain(|variable| matches!(variable, Variable::Input(Input::Y(_) | Input::YValid) | Variable::Output(_)));
+        columns.retain(|variable| !matches!(variable, Variable::Output(Output::TypedU(..))));
         let mut writer = csv::Writer::from_writer(file);
         writer.write_record(["time".into()].into_iter().chain(columns.iter().map(|column| column.name(plant))))?;
         Ok(Self { writer, columns })

@@ -45,6 +45,7 @@ pub struct SavedNaming {
     lasting_until: u64,
     strayed_until: u64,
     out_of_range: bool,
+    unwound: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -92,7 +93,14 @@ impl Diagnoser {
     pub(crate) fn saved_naming(&self) -> SavedNaming {
         let Misgivings { refuted_until, lasting_until, strayed_until } = self.state.misgivings;
         let (evidence, out_of_range) = (SavedEvidence::new(&self.state.evidence), self.state.verdict.out_of_range);
-        SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range }
+        SavedNaming {
+            evidence,
+            refuted_until,
+            lasting_until,
+            strayed_until,
+            out_of_range,
+            unwound: self.state.unwound.clone(),
+        }
     }
 
     /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them. Without `naming`,
@@ -100,11 +108,15 @@ impl Diagnoser {
     pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>) -> Option<Self> {
         let Setup { model, probe, evidence: setup, .. } = &*self.setup;
         let history = saved.history.restored(model)?;
-        let (evidence, misgivings, out_of_range) = match naming {
-            Some(SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range }) => {
-                (evidence.restored(setup)?, Misgivings { refuted_until, lasting_until, strayed_until }, out_of_range)
-            }
-            None => (Evidence::new(setup, history.samples()), Misgivings::default(), false),
+        let outputs = self.state.unwound.len();
+        let (evidence, misgivings, out_of_range, unwound) = match naming {
+            Some(SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range, unwound }) => (
+                evidence.restored(setup)?,
+                Misgivings { refuted_until, lasting_until, strayed_until },
+                out_of_range,
+                unwound,
+            ),
+            None => (Evidence::new(setup, history.samples()), Misgivings::default(), false, vec![0.0; outputs]),
         };
         let bank = Bank {
             suspects: saved.suspects.into_iter().map(|s| s.restored(model, &history)).collect::<Option<_>>()?,
@@ -121,6 +133,7 @@ impl Diagnoser {
             bank: is_ordered.then_some(bank)?,
             evidence,
             misgivings,
+            unwound: Some(unwound).filter(|all| all.len() == outputs && all.iter().all(|turns| turns.abs() < 1e60))?,
             prober: saved.prober.restored(model, probe)?,
             acting: vector(saved.acting, self.state.acting.len())?,
             joint_degree: saved.joint_degree,

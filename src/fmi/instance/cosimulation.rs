@@ -20,6 +20,7 @@ impl Instance {
             sampler.pass_input_on();
         }
         (now.clock, now.open) = (tick.clock, None);
+        self.mind_stop_time(time + length);
         Ok(())
     }
 }

@@ -42,6 +42,7 @@ impl Instance {
     pub fn complete_step(&mut self) -> Result<(), String> {
         self.allow(Call::Event)?;
         let Clock { now, next_sample, .. } = self.now.clock;
+        self.mind_stop_time(now);
         if now < next_sample && !is_same_time(self.plant.sample_time(), now, next_sample) {
             self.look_again()?;
         }

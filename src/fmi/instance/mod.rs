@@ -4,7 +4,8 @@
 mod cosimulation;
 mod exchange;
 
-use super::clock::Clock;
+use super::Category;
+use super::clock::{Clock, is_same_time};
 use super::notices::Message;
 use super::sampler::Sampler;
 use super::saved;
@@ -63,12 +64,14 @@ pub struct Instance {
     /// The outputs before there is a diagnoser.
     blank: Verdict,
     now: Snapshot,
+    /// The host's stop time, until it has been warned of passing it.
+    stop_time: Option<f64>,
 }
 
 impl Instance {
     pub fn new(plant: Plant, interface: Interface) -> Self {
         let (variables, blank, now) = (variables(&plant), Verdict::initial(&plant), Snapshot::initial(&plant));
-        Self { fingerprint: plant.fingerprint(), plant, interface, variables, blank, now }
+        Self { fingerprint: plant.fingerprint(), plant, interface, variables, blank, now, stop_time: None }
     }
 
     pub fn allow(&self, call: Call) -> Result<(), String> {
@@ -82,13 +85,23 @@ impl Instance {
         }
     }
 
-    pub fn set_up(&mut self, start_time: f64) -> Result<(), String> {
+    pub fn set_up(&mut self, start_time: f64, stop_time: Option<f64>) -> Result<(), String> {
         self.allow(Call::SetUp)?;
         if !start_time.is_finite() {
             return Err(format!("expected a finite start time, got {start_time}"));
         }
-        self.now.clock = Clock::starting_at(start_time);
+        (self.now.clock, self.stop_time) = (Clock::starting_at(start_time), stop_time);
         Ok(())
+    }
+
+    /// Warns once if `time` is past the stop time. FMI 2.0 asks for an error there, but hosts may rely on running on.
+    fn mind_stop_time(&mut self, time: f64) {
+        let period = self.plant.sample_time();
+        if let Some(stop) = self.stop_time.take_if(|stop| time > *stop && !is_same_time(period, time, *stop)) {
+            let text =
+                format!("{}: the time {time} s is past the stop time, {stop} s. Diagnosis goes on.", self.plant.name());
+            self.now.notices.waiting.push((Category::Warning, text));
+        }
     }
 
     pub fn enter_initialization(&mut self) -> Result<(), String> {
@@ -113,7 +126,7 @@ impl Instance {
     }
 
     pub fn reset(&mut self) {
-        self.now = Snapshot::initial(&self.plant);
+        (self.now, self.stop_time) = (Snapshot::initial(&self.plant), None);
     }
 
     /// What is to be logged since this was last called.
@@ -133,7 +146,8 @@ impl Instance {
     pub fn get(&mut self, kind: Kind, reference: u32) -> Result<f64, String> {
         Ok(match (self.variable(kind, reference)?, &self.now.sampler) {
             (Variable::Input(input), _) => self.now.inputs.get(input),
-            (Variable::Output(Output::U(i)), Some(sampler)) => {
+            (Variable::Constant(k, _), _) => self.plant.data.signals.constants[k].1,
+            (Variable::Output(Output::U(i) | Output::TypedU(i, _)), Some(sampler)) => {
                 self.now.open.iter_mut().for_each(|open| open.u_was_read = true);
                 sampler.u[i]
             }
@@ -159,7 +173,7 @@ impl Instance {
                     return Err(refuse("fixed once initialisation has ended"));
                 }
                 Variable::Parameter(index) => SETTINGS[index].set(&mut settings, value).map_err(|e| refuse(&e))?,
-                Variable::Output(_) => return Err(refuse("an output cannot be set")),
+                Variable::Output(_) | Variable::Constant(..) => return Err(refuse("an output cannot be set")),
             }
         }
         if settings != self.now.settings {

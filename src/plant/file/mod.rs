@@ -9,13 +9,13 @@ use toml::de::{DeTable, DeValue};
 
 use super::node::{Node, Side, Table, line_at};
 use super::settings::{Domain, SETTINGS, Settings};
-use super::{Label, MAX_FILE_BYTES, Plant, PlantData, PlantError, calibration, checks, range};
+use super::{Label, MAX_FILE_BYTES, Plant, PlantData, PlantError, calibration, checks, range, signals};
 use crate::solve::Vector;
 use faults::Modes;
 use input::InputTable;
 use model::{Sides, Stated};
 
-const TOP_LEVEL: [&str; 15] = [
+const TOP_LEVEL: [&str; 16] = [
     "name",
     "sample_time",
     "model",
@@ -31,6 +31,7 @@ const TOP_LEVEL: [&str; 15] = [
     "range",
     "evidence",
     "parameters",
+    "signals",
 ];
 
 pub fn read(text: &str) -> Result<Plant, PlantError> {
@@ -126,6 +127,7 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
         modes,
         parts,
         range,
+        signals: signals::read(root, [stated.sides.inputs, stated.sides.outputs], &outputs)?,
         calibration,
         operating_point: stated.point.map(|point: Vector| point.data.into()),
         sigma_entries: stated.sigma_entries,
