@@ -10,6 +10,7 @@ use zonodiag_report::fit_page;
 use zonodiag_support::files::Draft;
 use zonodiag_support::names::split;
 
+use crate::ports::quoted;
 use crate::progress::Bar;
 use crate::{columns, ports};
 
@@ -123,7 +124,8 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     plant_file.finish(plant.source().as_bytes())?;
     let (source, output) = (sources[0].display(), output.display());
     let next = if is_fmu(&sources[0]) {
-        format!("simulate {output} --plant {source}")
+        let applied = arguments.bench.u_applied.iter().map(|names| format!(" --u-applied {}", quoted(names)));
+        format!("simulate {output} --plant {source}{}{}", applied.collect::<String>(), arguments.running.flags())
     } else {
         format!("replay {output} LOG")
     };

@@ -19,7 +19,19 @@ pub struct Running {
     step: Option<f64>,
 }
 
+/// `word` as a shell takes it in one piece.
+pub fn quoted(word: &str) -> String {
+    let is_plain = word.chars().all(|c| c.is_alphanumeric() || "_-+.,=".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
 impl Running {
+    /// These flags as they would be typed again, each behind a space.
+    pub fn flags(&self) -> String {
+        let set = self.set.iter().map(|assignment| format!(" --set {}", quoted(assignment)));
+        set.chain(self.step.map(|step| format!(" --step {step}"))).collect()
+    }
+
     pub fn open(&self, path: &Path) -> Result<PlantFmu> {
         let mut fmu = PlantFmu::open(path)?;
         self.set.iter().try_for_each(|assignment| fmu.set(assignment))?;

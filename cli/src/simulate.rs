@@ -144,6 +144,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
             .with_context(|| path.display().to_string())
     };
     let hosting = plant_fmu.as_ref().zip(arguments.fmu.as_ref()).map(wire).transpose()?;
+    let plant = hosting.as_ref().map(|hosting| hosting.wires.with_types(&plant)).transpose()?.unwrap_or(plant);
     let mut rig = ClosedLoop::around(&plant, plant.settings(), hosting.as_ref());
     if let Some(path) = &arguments.inputs {
         let read = || read_inputs(File::open(path)?, &plant);
@@ -175,6 +176,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(FaultChoice::of).collect();
         let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
         lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
+        lines.extend(plant_fmu.as_ref().and_then(PlantFmu::warnings));
         return Ok(lines.join("\n"));
     }
     let inputs: Vec<_> = [Some(&arguments.plant), arguments.fmu.as_ref(), arguments.inputs.as_ref()]
@@ -187,5 +189,6 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let mut account =
         simulate(&plant, &rig, &scenario, samples, &mut instance, &bar, |signals, unit| recorder.add(signals, unit))?;
     account.source.splice(..0, lines);
+    account.source.extend(plant_fmu.as_ref().and_then(PlantFmu::warnings));
     recorder.finish(&account, &instance)
 }

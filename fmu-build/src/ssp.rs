@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use zonodiag::Plant;
-use zonodiag::internal::fmi::{Input, Kind, Output, Variable, variables};
+use zonodiag::internal::fmi::{Kind, Output, Variable, variables};
 
 use crate::description::{TOOL, causality};
 use crate::xml::Element;
@@ -32,10 +32,20 @@ pub struct SspSystem {
     pub u: Vec<Option<String>>,
     /// The output that feeds each `u_applied`. Where there is none, the diagnoser's `u` does.
     pub u_applied: Vec<Option<String>>,
+    /// The inputs that the plant file's constants feed, since an SSP system can give an input no value of its own.
+    pub held: Vec<String>,
+    /// The types of the ports of `y`, `u` and `u_applied`.
+    pub kinds: [Vec<Kind>; 3],
     /// Values for the plant, each with its element in an SSP parameter set, such as `ssv:Real`.
     pub values: Vec<(String, (&'static str, String))>,
     /// How it is run.
     pub experiment: Experiment,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Port<'a> {
+    Plant(&'a str, Kind),
+    Diagnoser(Variable),
 }
 
 /// A component and one of its ports.
@@ -102,18 +112,31 @@ impl Experiment {
 }
 
 impl SspSystem {
+    /// Each connection, as the port that gives and the port that takes.
+    fn links(&self, plant: &Plant) -> Vec<[Port<'_>; 2]> {
+        let [y_kinds, u_kinds, applied_kinds] = &self.kinds;
+        let u = |j: usize| Variable::u(j, u_kinds[j]);
+        let into = |ours: Variable, theirs| [Port::Diagnoser(ours), Port::Plant(theirs, ours.kind())];
+        let from = |theirs, ours: Variable| [Port::Plant(theirs, ours.kind()), Port::Diagnoser(ours)];
+        let driven = self.u.iter().enumerate().filter_map(|(j, port)| Some(into(u(j), port.as_deref()?)));
+        let constants = plant.data().signals.constants.iter().enumerate();
+        let held = constants.zip(&self.held).map(|((k, (kind, _)), port)| into(Variable::Constant(k, *kind), port));
+        let applied = self.u_applied.iter().enumerate().map(|(j, port)| match port {
+            Some(port) => from(port, Variable::u_applied(j, applied_kinds[j])),
+            None => [Variable::u(j, Kind::Real), Variable::u_applied(j, Kind::Real)].map(Port::Diagnoser),
+        });
+        let measured = self.y.iter().enumerate().map(|(i, port)| from(port, Variable::y(i, y_kinds[i])));
+        driven.chain(held).chain(applied).chain(measured).collect()
+    }
+
     /// Every connection, from its source to its sink. OMSimulator works through them backwards, and so reads the plant
     /// before it sets the plant's inputs, as the other hosts do.
     pub fn connections(&self, plant: &Plant) -> Vec<[End; 2]> {
-        let input = |input| (DIAGNOSER, Variable::Input(input).name(plant));
-        let u = |j| (DIAGNOSER, Variable::Output(Output::U(j)).name(plant));
-        let theirs = |port: &String| (PLANT, port.clone());
-        let driven = (0..).zip(&self.u).filter_map(|(j, port)| Some([u(j), theirs(port.as_ref()?)]));
-        let applied = |(j, port): (usize, &Option<String>)| {
-            [port.as_ref().map_or_else(|| u(j), theirs), input(Input::UApplied(j))]
+        let end = |port| match port {
+            Port::Plant(name, _) => (PLANT, name.to_owned()),
+            Port::Diagnoser(variable) => (DIAGNOSER, variable.name(plant)),
         };
-        let measured = (0..).zip(&self.y).map(|(i, port)| [theirs(port), input(Input::Y(i))]);
-        driven.chain((0..).zip(&self.u_applied).map(applied)).chain(measured).collect()
+        self.links(plant).into_iter().map(|link| link.map(end)).collect()
     }
 
     fn bindings(&self) -> Option<Element> {
@@ -130,14 +153,19 @@ impl SspSystem {
     pub fn pack(&self, plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8]) -> Result<Vec<u8>> {
         let verdict = [Output::Diagnosis, Output::FaultDetected].map(Variable::Output);
         // Only wired inputs are listed: some hosts hold every listed one at zero, which would switch `y_valid` off.
+        let links = self.links(plant);
         let is_wired = |variable: &Variable| {
-            matches!(variable, Variable::Input(Input::Y(_) | Input::UApplied(_)) | Variable::Output(Output::U(_)))
+            matches!(variable, Variable::Output(Output::U(_)))
+                || links.iter().flatten().any(|port| *port == Port::Diagnoser(*variable))
         };
         let port = |variable: Variable| connector(&variable.name(plant), causality(variable), variable.kind());
         let ours = variables(plant).into_iter().filter(is_wired).chain(verdict).map(port);
-        let outputs = self.y.iter().chain(self.u_applied.iter().flatten()).map(|name| (name, "output"));
-        let theirs = outputs.chain(self.u.iter().flatten().map(|name| (name, "input")));
-        let theirs = theirs.map(|(name, direction)| connector(name, direction, Kind::Real));
+        let theirs = [(0, "output"), (1, "input")].into_iter().flat_map(|(end, direction)| {
+            links.iter().filter_map(move |link| match link[end] {
+                Port::Plant(name, kind) => Some(connector(name, direction, kind)),
+                Port::Diagnoser(_) => None,
+            })
+        });
 
         // The units are known to agree. A host would scale by a unit's factor where only one side defines it.
         let connection = |[(from, source), (to, sink)]: [End; 2]| {

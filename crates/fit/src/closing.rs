@@ -29,7 +29,7 @@ pub(super) struct ClosingRun {
 pub(super) fn close_loop(plant: &Plant, hosting: &Hosting, scenario: &Scenario, samples: u64) -> Result<ClosingRun> {
     let closed_loop = ClosedLoop::around(plant, plant.settings(), Some(hosting));
     let (mut run, mut diagnoser) =
-        (closed_loop.launch(scenario)?, Diagnoser::with_settings(plant, &closed_loop.settings)?);
+        (closed_loop.launch(scenario, samples)?, Diagnoser::with_settings(plant, &closed_loop.settings)?);
     let (mut has_alarmed, mut was_upset, mut named_after, mut is_wrong) = (false, false, None, false);
     let part = plant.data().parts.iter().position(|part| part.modes.contains(&scenario.mode));
     let (mut commands, mut outputs) = (Vec::new(), Vec::new());

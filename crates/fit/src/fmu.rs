@@ -367,6 +367,14 @@ pub fn from_fmu(
     ensure!(noise.iter().all(|&noise| noise > 0.0), "--noise must be above 0 for each output: no sensor is exact");
     let needs_command = has_controller || measured.contains(&true);
     let wiring = remarked("applied_input = \"past\"", "u_applied is the whole command over the sample that has ended");
+    let wiring = if needs_command { format!("[wiring]\n{wiring}") } else { String::new() };
+    let types: String = wires.type_entries().iter().map(|(key, types)| format!("{key} = {types}\n")).collect();
+    let types = if types.is_empty() {
+        types
+    } else {
+        format!("\n# The test input takes only values that these ports can.\n[signals]\n{types}")
+    };
+    let left_out = ports::left_out(fmu, &options.ports, &wires);
     let mut subject = Subject {
         name: name.into(),
         sample_time,
@@ -379,7 +387,7 @@ pub fn from_fmu(
             .collect(),
         noise,
         faults: ParameterFault::read_all(fmu, &options.faults)?,
-        tables: if needs_command { format!("[wiring]\n{wiring}") } else { String::new() },
+        tables: wiring + &types,
         ..Subject::default()
     };
     adequacy::check_size(&subject)?;
@@ -401,6 +409,7 @@ pub fn from_fmu(
     let best = bench.best_attempt(&limits)?;
     let serves = best.runs.works() || best.runs.is_sound() && best.error < 1.0;
     let mut fit = if serves { best.into_fit() } else { bench.narrowed(&limits, &best)? };
+    fit.notes.extend(left_out.into_iter().chain(fmu.warnings()));
     fit.calibrate(progress)?;
     Ok(fit)
 }

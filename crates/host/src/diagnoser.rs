@@ -67,13 +67,13 @@ impl Fmu {
         let logger = [keep_message as *const _, (&raw const *last_message).cast()];
         // SAFETY: this is our own library, and the message's box outlives the instance.
         let component =
-            explained(unsafe { Component::new(&self.library, &self.guid, &resources, logger) }, &last_message)?;
+            explained(unsafe { Component::new(&self.library, &self.guid, &resources, logger, false) }, &last_message)?;
         let instance = Instance { fmu: self, component, last_message, samples: 0 };
         let mut parameters = SETTINGS.iter().enumerate();
         let started = parameters
             .try_for_each(|(index, setting)| instance.set(Variable::Parameter(index), (setting.get)(settings)))
-            .and_then(|()| instance.component.setup_experiment(None, 0.0))
-            .and_then(|()| instance.component.initialise());
+            .and_then(|()| instance.component.setup_experiment(None, 0.0, None))
+            .and_then(|()| instance.component.initialise(|| Ok(())));
         explained(started, &instance.last_message).map(|()| instance)
     }
 }

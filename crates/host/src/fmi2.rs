@@ -1,5 +1,6 @@
 //! One co-simulation instance of any FMU, through the C interface of FMI 2.0.
 
+use std::cell::Cell;
 use std::ffi::{CString, c_char, c_int, c_uint, c_void};
 use std::path::Path;
 
@@ -11,6 +12,11 @@ pub type Text = *const c_char;
 type Handle = *mut c_void;
 
 const CO_SIMULATION: c_int = 1;
+pub const WARNING: c_int = 1;
+const DISCARD: c_int = 2;
+const FATAL: c_int = 4;
+/// The `fmi2StatusKind` that asks whether an FMU wants the simulation to end.
+const TERMINATED: c_int = 3;
 /// Many FMUs never decode the address of their resources, so only what must be is encoded.
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b':');
 
@@ -50,20 +56,22 @@ macro_rules! scalars {
 }
 scalars!(f64 => "Real", c_int => "Integer", Boolean => "Boolean", Text => "String");
 
-/// An instance, which is freed when it is dropped.
+/// An instance. It is freed when it is dropped, unless it has returned `fmi2Fatal`, after which no call is allowed.
 pub struct Component<'a> {
     library: &'a Library,
     handle: Handle,
+    /// The worst status since it was last asked for. After `fmi2Fatal` it stays.
+    worst: Cell<c_int>,
     /// Some FMUs keep the pointers that they were given.
     _kept: (Box<Callbacks>, [CString; 2]),
 }
 
 fn succeeded(status: c_int, call: &str) -> Result<()> {
     let word = match status {
-        0 | 1 => return Ok(()),
-        2 => "fmi2Discard",
+        0 | WARNING => return Ok(()),
+        DISCARD => "fmi2Discard",
         3 => "fmi2Error",
-        4 => "fmi2Fatal",
+        FATAL => "fmi2Fatal",
         _ => "an unexpected status",
     };
     bail!("{call} returned {word}")
@@ -80,6 +88,7 @@ impl<'a> Component<'a> {
         guid: &str,
         resources: &Path,
         [logger, environment]: [*const c_void; 2],
+        is_logging: bool,
     ) -> Result<Self> {
         type Instantiate = unsafe extern "C" fn(Text, c_int, Text, Text, *const Callbacks, c_int, c_int) -> Handle;
         let path = std::path::absolute(resources)?.to_string_lossy().replace('\\', "/");
@@ -87,7 +96,7 @@ impl<'a> Component<'a> {
         let texts = [CString::new(guid)?, CString::new(location)?];
         let callbacks = Box::new(Callbacks { logger, allocate: calloc, free, step_finished: 0, environment });
         let (guid, location, given) = (texts[0].as_ptr(), texts[1].as_ptr(), &raw const *callbacks);
-        let mut this = Self { library, handle: std::ptr::null_mut(), _kept: (callbacks, texts) };
+        let mut this = Self { library, handle: std::ptr::null_mut(), worst: Cell::new(0), _kept: (callbacks, texts) };
         // SAFETY: the type is that of the FMI 2.0 headers, and the strings and callbacks last as long as the instance.
         this.handle = unsafe {
             this.function::<Instantiate>("fmi2Instantiate")?(
@@ -97,7 +106,7 @@ impl<'a> Component<'a> {
                 location,
                 given,
                 0,
-                0,
+                is_logging.into(),
             )
         };
         succeeded(if this.handle.is_null() { 3 } else { 0 }, "fmi2Instantiate").map(|()| this)
@@ -111,13 +120,23 @@ impl<'a> Component<'a> {
         Ok(*symbol.ok().with_context(|| format!("its binary has no function {name}"))?)
     }
 
+    fn checked(&self, status: c_int, call: &str) -> Result<()> {
+        self.worst.set(self.worst.get().max(status));
+        succeeded(status, call)
+    }
+
+    /// Whether a call has returned `fmi2Warning` since this was last asked, and none anything worse.
+    pub fn has_warned(&self) -> bool {
+        self.worst.get() == WARNING && self.worst.replace(0) == WARNING
+    }
+
     /// Calls a function that takes nothing but the instance.
     fn call(&self, name: &str) -> Result<()> {
         // SAFETY: the instance is alive, and the callers below name only such functions.
-        succeeded(unsafe { self.function::<unsafe extern "C" fn(Handle) -> c_int>(name)?(self.handle) }, name)
+        self.checked(unsafe { self.function::<unsafe extern "C" fn(Handle) -> c_int>(name)?(self.handle) }, name)
     }
 
-    pub fn setup_experiment(&self, tolerance: Option<f64>, start: f64) -> Result<()> {
+    pub fn setup_experiment(&self, tolerance: Option<f64>, start: f64, stop: Option<f64>) -> Result<()> {
         type SetUp = unsafe extern "C" fn(Handle, c_int, f64, f64, c_int, f64) -> c_int;
         let name = "fmi2SetupExperiment";
         // SAFETY: the type is that of the FMI 2.0 headers, and the instance is alive.
@@ -127,15 +146,26 @@ impl<'a> Component<'a> {
                 tolerance.is_some().into(),
                 tolerance.unwrap_or(0.0),
                 start,
-                0,
-                0.0,
+                stop.is_some().into(),
+                stop.unwrap_or(0.0),
             )
         };
-        succeeded(status, name)
+        self.checked(status, name)
     }
 
-    pub fn initialise(&self) -> Result<()> {
+    /// Has it log these `categories`.
+    pub fn log(&self, categories: &[CString]) -> Result<()> {
+        type SetLogging = unsafe extern "C" fn(Handle, c_int, usize, *const Text) -> c_int;
+        let (name, texts) =
+            ("fmi2SetDebugLogging", Vec::from_iter(categories.iter().map(|category| category.as_ptr())));
+        // SAFETY: the type is that of the FMI 2.0 headers, the instance is alive, and there are that many C strings.
+        self.checked(unsafe { self.function::<SetLogging>(name)?(self.handle, 1, texts.len(), texts.as_ptr()) }, name)
+    }
+
+    /// Takes it through initialisation mode, in which `set_inputs` is called.
+    pub fn initialise(&self, set_inputs: impl FnOnce() -> Result<()>) -> Result<()> {
         self.call("fmi2EnterInitializationMode")?;
+        set_inputs()?;
         self.call("fmi2ExitInitializationMode")
     }
 
@@ -147,7 +177,7 @@ impl<'a> Component<'a> {
         type Set<T> = unsafe extern "C" fn(Handle, *const c_uint, usize, *const T) -> c_int;
         let count = references.len().min(values.len());
         // SAFETY: `Scalar` pairs the function with its type, and both slices hold `count` entries.
-        succeeded(
+        self.checked(
             unsafe { self.function::<Set<T>>(T::SET)?(self.handle, references.as_ptr(), count, values.as_ptr()) },
             T::SET,
         )
@@ -160,13 +190,24 @@ impl<'a> Component<'a> {
         let status = unsafe {
             self.function::<Get<T>>(T::GET)?(self.handle, references.as_ptr(), values.len(), values.as_mut_ptr())
         };
-        succeeded(status, T::GET).map(|()| values)
+        self.checked(status, T::GET).map(|()| values)
     }
 
     pub fn do_step(&self, time: f64, length: f64) -> Result<()> {
         type DoStep = unsafe extern "C" fn(Handle, f64, f64, c_int) -> c_int;
         // SAFETY: the type is that of the FMI 2.0 headers, and the instance is alive.
-        succeeded(unsafe { self.function::<DoStep>("fmi2DoStep")?(self.handle, time, length, 1) }, "fmi2DoStep")
+        self.checked(unsafe { self.function::<DoStep>("fmi2DoStep")?(self.handle, time, length, 1) }, "fmi2DoStep")
+    }
+
+    /// Whether it has discarded a step because it wants the simulation to end.
+    pub fn has_terminated(&self) -> bool {
+        type GetStatus = unsafe extern "C" fn(Handle, c_int, *mut c_int) -> c_int;
+        let mut answer = 0;
+        // SAFETY: the type is that of the FMI 2.0 headers, the instance is alive, and there is room for the answer.
+        let mut ask = || unsafe {
+            self.function::<GetStatus>("fmi2GetBooleanStatus").map(|get| get(self.handle, TERMINATED, &raw mut answer))
+        };
+        self.worst.get() == DISCARD && ask().is_ok_and(|status| status <= WARNING) && answer != 0
     }
 }
 
@@ -175,7 +216,9 @@ impl Drop for Component<'_> {
         // SAFETY: the type is that of the FMI 2.0 headers, and the instance is never used again.
         unsafe {
             let free = self.function::<unsafe extern "C" fn(Handle)>("fmi2FreeInstance");
-            free.into_iter().filter(|_| !self.handle.is_null()).for_each(|free| free(self.handle));
+            free.into_iter()
+                .filter(|_| !self.handle.is_null() && self.worst.get() != FATAL)
+                .for_each(|free| free(self.handle));
         }
     }
 }

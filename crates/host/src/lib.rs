@@ -14,5 +14,5 @@ mod unit;
 pub mod wiring;
 
 pub use diagnoser::{Fmu, Instance};
-pub use plant::{Description, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};
+pub use plant::{Description, Pacing, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};
 pub use unit::DiagnosisUnit;

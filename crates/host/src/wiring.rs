@@ -1,12 +1,14 @@
 //! Which ports of a plant's FMU carry the signals of a plant file, and whether the two agree about them.
 
 use anyhow::{Context, Result, bail, ensure};
+use toml_edit::{Array, DocumentMut, table, value};
 use zonodiag::Plant;
-use zonodiag::internal::plant::Label;
+use zonodiag::internal::fmi::Kind;
+use zonodiag::internal::plant::{Label, PlantData};
 use zonodiag_units::{Conversion, Unit};
 
-use super::plant::Role;
-use super::{PlantFmu, Port};
+use super::plant::{Role, Value};
+use super::{Pacing, PlantFmu, Port};
 use zonodiag_support::names::Wanted;
 use zonodiag_support::text::{listed, rounded};
 
@@ -39,6 +41,21 @@ fn found(wanted: Vec<Option<Wanted>>, find: impl Fn(&[Wanted]) -> Result<Vec<Por
     Ok(present.into_iter().map(|is_present| if is_present { ports.next() } else { None }).collect())
 }
 
+/// What each whole command's port may be called. `given` names one for each input, or one for each actuator.
+fn applied_ports(data: &PlantData, given: &[String]) -> Result<Vec<Wanted>> {
+    let actuators: Vec<_> = (0..data.inputs.len()).filter(|&j| !data.measured[j]).collect();
+    if given.len() != actuators.len() && !given.is_empty() {
+        return Wanted::array("u_applied", &data.inputs, "--u-applied", given);
+    }
+    let wanted = |(j, label): (usize, &Label)| {
+        let number = actuators.iter().position(|actuator| *actuator == j);
+        let bare = if actuators == [j] || data.inputs.len() == 1 { "u_applied" } else { "" };
+        let (name, given) = (format!("u_applied[{}]", j + 1), number.and_then(|number| given.get(number)));
+        Wanted::new(&name, &[bare, &label.name], &label.unit, "--u-applied", given)
+    };
+    Ok(data.inputs.iter().enumerate().map(wanted).collect())
+}
+
 impl Wires {
     /// Matches the ports by name, and refuses one whose unit is not the plant file's.
     pub fn find(plant: &Plant, fmu: &PlantFmu, names: &PortNames) -> Result<Self> {
@@ -46,7 +63,8 @@ impl Wires {
         let [inputs, outputs] =
             [fmu.inputs(), fmu.outputs()].map(|ports| Vec::from_iter(ports.into_iter().map(|p| p.name)));
         let mut read: Vec<_> = Wanted::array("y", &data.outputs, "--y", &names.y)?.into_iter().map(Some).collect();
-        let applied = Wanted::array("u_applied", &data.inputs, "--u-applied", &names.u_applied)?;
+        let applied = applied_ports(data, &names.u_applied)?;
+        let is_named = names.u_applied.len() == data.inputs.len();
         let is_output = |signal: &Wanted| !signal.matches(&outputs).is_empty();
         let is_measured = |j: usize| data.measured[j];
         let has_controller = !names.u_applied.is_empty()
@@ -55,8 +73,7 @@ impl Wires {
         let mut driven = Vec::new();
         for (j, (u, applied)) in Wanted::array("u", &data.inputs, "--u", &names.u)?.into_iter().zip(applied).enumerate()
         {
-            let is_shown =
-                if is_measured(j) { is_output(&applied) || !names.u_applied.is_empty() } else { has_controller };
+            let is_shown = if is_measured(j) { is_output(&applied) || is_named } else { has_controller };
             let is_inner = is_measured(j) && u.matches(&inputs).is_empty() && (is_shown || is_output(&u));
             let (u, applied) = match (is_inner, is_shown) {
                 (true, true) => (None, Some(applied)),
@@ -108,6 +125,42 @@ impl Wires {
         self.u_applied.iter().zip(u).map(|(port, u)| *port.as_ref().and_then(|_| shown.next()).unwrap_or(u)).collect()
     }
 
+    /// The entries of `[signals]` for these ports' types, or none if all are Real.
+    pub fn type_entries(&self) -> Vec<(&'static str, Array)> {
+        let word = |port: Option<&Port>| port.and_then(Port::number_kind).unwrap_or(Kind::Real).word();
+        let applied = self.u_applied.iter().zip(&self.u).map(|(applied, u)| word(applied.as_ref().or(u.as_ref())));
+        let entries = [
+            ("u_type", self.u.iter().map(|port| word(port.as_ref())).collect()),
+            ("u_applied_type", applied.collect()),
+            ("y_type", self.y.iter().map(|port| word(Some(port))).collect()),
+        ];
+        if self.driven().iter().chain(&self.read()).any(Port::is_whole) { entries.into() } else { Vec::new() }
+    }
+
+    /// `plant` with the types of these ports, so that its test input takes only values that they can.
+    pub fn with_types(&self, plant: &Plant) -> Result<Plant> {
+        self.typed(plant, &[])
+    }
+
+    /// The same, with a constant for each of the FMU's inputs that is `held`.
+    pub(crate) fn typed(&self, plant: &Plant, held: &[&(Port, Value)]) -> Result<Plant> {
+        let mut entries = self.type_entries();
+        if !held.is_empty() {
+            entries.push(("constants", held.iter().filter_map(|(_, value)| value.number()).collect()));
+            entries.push((
+                "constant_type",
+                held.iter().filter_map(|(port, _)| port.number_kind()).map(Kind::word).collect(),
+            ));
+        }
+        if entries.is_empty() {
+            return Ok(plant.clone());
+        }
+        let mut file: DocumentMut = plant.source().parse()?;
+        let signals = file.entry("signals").or_insert_with(table);
+        entries.into_iter().for_each(|(key, entry)| signals[key] = value(entry));
+        Ok(Plant::parse(&file.to_string())?)
+    }
+
     /// A sentence about the FMU's inputs that nothing feeds, if it has any.
     pub fn unconnected(&self, fmu: &PlantFmu) -> Option<String> {
         let driven = self.driven();
@@ -132,8 +185,9 @@ impl Wires {
         let is_whole = |j: &usize| !plant.data().measured[*j] && limits.center[*j].abs() > limits.reach[*j];
         let mut suspects = (0..plant.inputs()).filter(|j| is_whole(j) && self.u_applied[*j].is_some()).peekable();
         suspects.peek()?;
-        let (rest, steps) = (self.sent(limits.center.as_slice()), fmu.sub_steps(period).ok()?);
-        let mut run = fmu.start_with(&self.driven(), &self.read(), &rest, period, steps).ok()?;
+        let (rest, sub_steps) = (self.sent(limits.center.as_slice()), fmu.sub_steps(period).ok()?);
+        let mut run =
+            fmu.start((&self.driven(), &rest), &self.read(), Pacing { period, sub_steps, periods: 1 }, &[]).ok()?;
         let shown = self.commands(&run.steps(&[rest]).ok()?[0], limits.center.as_slice());
         let j = suspects.find(|&j| (shown[j] - limits.center[j]).abs() > limits.reach[j])?;
         Some(format!(

@@ -111,15 +111,17 @@ impl<'a> ClosedLoop<'a> {
         self.run(scenario, Box::new(Simulated::new(self.data, scenario)))
     }
 
-    /// The same for the user's FMU, if there is one.
-    pub fn launch(&'a self, scenario: &'a Scenario) -> Result<Run<'a>> {
+    /// The same for the user's FMU, if there is one. That is told that the run has at most so many `samples`.
+    pub fn launch(&'a self, scenario: &'a Scenario, samples: u64) -> Result<Run<'a>> {
         let Some(hosting) = self.hosting else { return Ok(self.start(scenario)) };
-        Ok(self.run(scenario, Box::new(hosting.start(scenario, &(&self.data.limits.center + &self.bias))?)))
+        Ok(self.run(scenario, Box::new(hosting.start(scenario, &(&self.data.limits.center + &self.bias), samples)?)))
     }
 
     fn run(&'a self, scenario: &'a Scenario, mut process: Box<dyn Process + 'a>) -> Run<'a> {
         let (center, state) = (&self.data.limits.center, process.initial_state());
-        let [held, designed, command, acted] = [(); 4].map(|()| center.clone());
+        let mut first = center.clone();
+        self.data.signals.round(first.as_mut_slice(), 0);
+        let [held, designed, command, acted] = [(); 4].map(|()| first.clone());
         let (random, load, y) = (ChaCha8Rng::seed_from_u64(scenario.seed ^ 1 << 63), center * 0.0, DVector::zeros(0));
         Run {
             rig: self,

@@ -15,11 +15,13 @@ use zonodiag::{AppliedInput, InputFilter, OutputFilter, Plant, Settings};
 use super::process::Process;
 use super::scenario::Scenario;
 use zonodiag_host::wiring::{PortNames, Wires};
-use zonodiag_host::{PlantFmu, PlantRun, Port};
+use zonodiag_host::{Pacing, PlantFmu, PlantRun, Port};
 use zonodiag_support::text::counted;
 
 /// The steps per sample in which a controller's command, or an output that is filtered, is followed.
 const FOLLOWING_STEPS: u32 = 20;
+/// The steps per sample in which an input that takes whole numbers is switched, to deliver a share of one.
+const SWITCHING_STEPS: u32 = 50;
 /// Below this gain, what was delivered says too little about the command.
 pub const LEAST_TELLING_GAIN: f64 = 0.05;
 
@@ -77,6 +79,10 @@ impl<'a> Hosting<'a> {
             !reads_after_setting || wires.u_applied.iter().all(Option::is_none),
             "with D, y[k] holds u[k], but the FMU shows its command only over a step; set feedthrough = \"past\" in [wiring]"
         );
+        ensure!(
+            !reads_after_setting || fmu.takes_any_step(),
+            "with D, y[k] holds u[k], but the FMU takes only whole steps and may not be read before one; set feedthrough = \"past\" in [wiring]"
+        );
         let noise = (0..outputs).map(|i| noise.get(i).or(noise.first()).copied().unwrap_or(0.0)).collect();
         let notes = wires.doubled_command(plant, fmu).into_iter().chain(wires.unconnected(fmu)).collect();
         let mut hosting = Self::wired(fmu, wires, plant.sample_time(), noise);
@@ -100,7 +106,7 @@ impl<'a> Hosting<'a> {
     /// Runs the FMU from its own start with its inputs at `first`, and then holds each of `commands` for one sample.
     /// Returns its start time, and as columns what the actuators delivered after each sample and the outputs at it.
     pub fn open_loop(&self, scenario: &Scenario, first: &[f64], commands: &[Vec<f64>]) -> Result<(f64, [Matrix; 2])> {
-        let mut hosted = self.start(scenario, &DVector::from_row_slice(first))?;
+        let mut hosted = self.start(scenario, &DVector::from_row_slice(first), commands.len() as u64)?;
         let start = hosted.run.time();
         let [mut u, mut y] = [first.len(), hosted.y.len()].map(|rows| Matrix::zeros(rows, commands.len()));
         for (sample, command) in commands.iter().enumerate() {
@@ -110,12 +116,20 @@ impl<'a> Hosting<'a> {
         Ok((start, [u, y]))
     }
 
-    /// A run of the FMU from its own start, with its inputs at `first`.
-    pub(super) fn start(&'a self, scenario: &'a Scenario, first: &DVector<f64>) -> Result<Hosted<'a>> {
+    /// A run of the FMU from its own start, with its inputs at `first`, for at most so many `samples`.
+    pub(super) fn start(&'a self, scenario: &'a Scenario, first: &DVector<f64>, samples: u64) -> Result<Hosted<'a>> {
         let (wires, usual) = (&self.wires, self.fmu.sub_steps(self.period)?);
         let is_followed =
             wires.u_applied.iter().any(Option::is_some) || self.settings.output_filter != OutputFilter::None;
-        let steps = if is_followed && self.fmu.may_step_finer() { usual.max(FOLLOWING_STEPS) } else { usual };
+        let is_switched = wires.driven().iter().any(Port::is_whole);
+        let needed = if is_switched {
+            SWITCHING_STEPS
+        } else if is_followed {
+            FOLLOWING_STEPS
+        } else {
+            1
+        };
+        let steps = if self.fmu.may_step_finer() { usual.max(needed) } else { usual };
         let (seen, within) = if is_followed { (steps, 1) } else { (1, steps) };
         let (mut driven, mut sent, mut tuned, mut fixed) =
             (wires.driven(), wires.sent(first.as_slice()), Vec::new(), Vec::new());
@@ -129,8 +143,9 @@ impl<'a> Hosting<'a> {
                 port => fixed.push((port, *value)),
             }
         }
-        let run =
-            self.fmu.start_changed((&driven, &sent), &wires.read(), (self.period / f64::from(seen), within), &fixed)?;
+        let pacing =
+            Pacing { period: self.period / f64::from(seen), sub_steps: within, periods: samples * u64::from(seen) };
+        let run = self.fmu.start((&driven, &sent), &wires.read(), pacing, &fixed)?;
         let (y, shown) = (&run.y()[..wires.y.len()], wires.commands(run.y(), first.as_slice()));
         let mut conditioner = Conditioner::new(first.len(), y.len());
         conditioner.sample(&self.settings, &shown, y);
@@ -141,6 +156,7 @@ impl<'a> Hosting<'a> {
             run,
             tuned,
             seen,
+            steps: f64::from(steps),
             conditioner,
             y,
             controlled,
@@ -157,6 +173,8 @@ pub struct Hosted<'a> {
     tuned: Vec<usize>,
     /// How many times per sample the ports are read.
     seen: u32,
+    /// How many steps a sample has.
+    steps: f64,
     conditioner: Conditioner,
     y: DVector<f64>,
     /// What the FMU's own controller last added to each input.
@@ -171,6 +189,9 @@ impl Hosted<'_> {
         let mut sent = self.scenario.delivered(sample, &(command + &self.controlled)) - &self.controlled;
         for (sent, port) in sent.iter_mut().zip(&wires.u).filter(|_| *clips) {
             *sent = port.as_ref().map_or(*sent, |port| sent.max(port.min).min(port.max));
+        }
+        for (sent, _) in sent.iter_mut().zip(&wires.u).filter(|(_, port)| port.as_ref().is_some_and(Port::is_whole)) {
+            *sent = (*sent * self.steps).round() / self.steps;
         }
         let tuned = self.tuned.iter().map(|&k| self.scenario.parameter(sample, k));
         let read = self

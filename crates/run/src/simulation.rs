@@ -92,7 +92,8 @@ pub fn simulate<U: DiagnosisUnit>(
     progress: &dyn Progress,
     mut watch: impl FnMut(&Signals, &U) -> Result<()>,
 ) -> Result<Account> {
-    let (mut run, system, period) = (rig.launch(scenario)?, &rig.data.system, plant.sample_time());
+    let (mut run, system, period) =
+        (rig.launch(scenario, scenario.onset + samples + 1)?, &rig.data.system, plant.sample_time());
     let [state, moved, furthest] = [system.a.nrows(), plant.outputs(), plant.outputs()].map(DVector::zeros);
     let mut effect = InputEffect { state, moved, furthest, energy: 0.0 };
     let is_bounded = rig.feedback.is_some() || spectral_radius(&system.a) <= 1.0 + 1e-6;

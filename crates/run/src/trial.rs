@@ -35,7 +35,7 @@ pub fn judge(
     stop_early: bool,
     progress: &dyn Progress,
 ) -> Result<Outcome> {
-    let (mut run, mut outcome) = (rig.launch(scenario)?, Outcome::default());
+    let (mut run, mut outcome) = (rig.launch(scenario, scenario.onset + limit + 1)?, Outcome::default());
     let mode = &rig.data.modes[scenario.mode];
     let shows_at_once = mode.faulty_sensors().next().is_some() || mode.changes_model() || mode.system.d.amax() > 0.0;
     let part = rig.data.parts.iter().position(|part| part.modes.contains(&scenario.mode));

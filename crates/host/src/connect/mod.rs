@@ -9,7 +9,9 @@ mod timing;
 use anyhow::{Result, ensure};
 use fmu_build::{Binary, Experiment, SspSystem};
 use zonodiag::Plant;
+use zonodiag::internal::fmi::Kind;
 
+use super::plant::Role;
 use super::wiring::{PortNames, Wires};
 use super::{PlantFmu, Port};
 use rewiring::{Rewiring, narrowed};
@@ -41,7 +43,7 @@ fn timing(
     wires: &Wires,
     wishes: &Wishes,
     notes: &mut Vec<String>,
-) -> (Rewiring, Habits) {
+) -> (Rewiring, Option<Habits>) {
     let assumed = Rewiring::assumed(plant, wires);
     let measured =
         Response::measure(plant, fmu, wires).and_then(|response| Ok((response, Habits::observe(plant, fmu, wires)?)));
@@ -52,7 +54,7 @@ fn timing(
                 "Warning: the plant could not be stepped here, so its timing is assumed, and a wrong one can blame a sound \
                  part. Run it healthy first. The cause: {error:#}"
             ));
-            return (assumed, Habits::default());
+            return (assumed, None);
         }
     };
     let (best, misfit) = assumed.best(plant, wires, &response, wishes.names.u_applied.is_empty());
@@ -65,7 +67,7 @@ fn timing(
             best.finding(wires)
         )
     });
-    (best, habits)
+    (best, Some(habits))
 }
 
 /// How many steps a host takes per sample.
@@ -122,7 +124,11 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     fmu.can_drive(&wires.driven())?;
     let (ranges, mut notes) = wires.allowed_limits(plant)?;
     let plant = if notes.is_empty() { plant.clone() } else { narrowed(plant, &ranges)? };
-    let (rewiring, mut habits) = timing(&plant, fmu, &wires, wishes, &mut notes);
+    let (held, bound): (Vec<_>, Vec<_>) =
+        fmu.values().iter().partition(|(port, _)| port.role == Role::Input && port.number_kind().is_some());
+    let plant = wires.typed(&plant, &held)?;
+    let (rewiring, habits) = timing(&plant, fmu, &wires, wishes, &mut notes);
+    let (has_run, mut habits) = (habits.is_some(), habits.unwrap_or_default());
     let wires = rewiring.wires(&plant, wires);
     // A controller whose command is not read may move as it likes.
     habits.command_moves &= wires.shows_commands();
@@ -134,25 +140,37 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     notes.extend(wires.doubled_command(&plant, fmu));
     notes.extend(wires.unconnected(fmu));
     notes.extend(fmu_build::processor_labels(&wishes.binaries).lines().map(String::from));
-    let altered = habits.answers_at_once.then(|| fmu.without_dependencies()).transpose()?;
-    if altered.is_some() {
+    let altered = habits.answers_at_once.unwrap_or(has_run).then(|| fmu.without_dependencies()).transpose()?;
+    if habits.answers_at_once == Some(true) {
         notes.push(
             "An output answers its input at once. So that every host reads it before setting the next input, the system's \
              copy of the FMU declares no dependencies."
                 .into(),
         );
     }
-    if !fmu.values().is_empty() {
+    if fmu.takes_euler_steps {
+        notes.push(format!(
+            "An FMU from OpenModelica takes one step of Euler's method per call. In longer steps than {}, it is another plant \
+             than the one tried here, and may raise a false alarm.",
+            seconds(experiment.step)
+        ));
+    }
+    notes.extend(fmu.warnings());
+    if !bound.is_empty() {
         notes
             .push("FMPy ignores a system's parameters: give it the --set values again, as its `parameter_set`.".into());
     }
 
     let names = |ports: &[Option<Port>]| ports.iter().map(|port| Some(port.as_ref()?.name.clone())).collect();
+    let kind = |port: Option<&Port>| port.and_then(Port::number_kind).unwrap_or(Kind::Real);
+    let kinds = |ports: &[Option<Port>]| ports.iter().map(|port| kind(port.as_ref())).collect();
     let system = SspSystem {
         y: wires.y.iter().map(|port| port.name.clone()).collect(),
         u: names(&wires.u),
         u_applied: names(&wires.u_applied),
-        values: fmu.values().iter().map(|(port, value)| (port.name.clone(), value.typed())).collect(),
+        kinds: [wires.y.iter().map(|port| kind(Some(port))).collect(), kinds(&wires.u), kinds(&wires.u_applied)],
+        held: held.iter().map(|(port, _)| port.name.clone()).collect(),
+        values: bound.iter().map(|(port, value)| (port.name.clone(), value.typed())).collect(),
         experiment,
     };
     let archive =

@@ -11,8 +11,8 @@ use rand_chacha::ChaCha8Rng;
 use zonodiag::Plant;
 use zonodiag::internal::linalg::spectral_radius;
 
-use crate::PlantFmu;
 use crate::wiring::Wires;
+use crate::{Pacing, PlantFmu};
 
 /// The samples of each run, beyond the model's dead time.
 const SAMPLES: usize = 32;
@@ -21,6 +21,9 @@ const GROWTH: f64 = 30.0;
 const FEWEST_SAMPLES: usize = 6;
 /// The fewest steps per sample that show two values strictly between its instants.
 const FINE_STEPS: u32 = 4;
+
+/// An output jumps if in a sliver of a step it moves by this share of all that it has moved before.
+const JUMP: f64 = 1e-3;
 
 /// How the plant answered a stirred input, as differences from the run at rest. Entry k is for sample instant k.
 pub struct Response {
@@ -36,15 +39,17 @@ pub struct Response {
 pub struct Habits {
     /// A port of `u_applied` changes within a sample.
     pub command_moves: bool,
-    /// An output changes as soon as an input is set, with no step between.
-    pub answers_at_once: bool,
+    /// An output jumps as soon as an input is set. An FMU that cannot take a very short step does not show that.
+    pub answers_at_once: Option<bool>,
 }
 
 /// The inputs of the two runs: at rest, and at random corners of the limits.
 fn inputs(plant: &Plant, samples: usize) -> [Vec<Vec<f64>>; 2] {
     let (limits, mut random) = (&plant.data().limits, ChaCha8Rng::seed_from_u64(0));
     let mut corner = || limits.furthest(&limits.center.map(|_| random.random_range(-1.0..1.0))).as_slice().to_vec();
-    [vec![limits.center.as_slice().to_vec(); samples], (0..samples).map(|_| corner()).collect()]
+    let mut rest = limits.center.as_slice().to_vec();
+    plant.data().signals.round(&mut rest, 0);
+    [vec![rest; samples], (0..samples).map(|_| corner()).collect()]
 }
 
 impl Response {
@@ -59,7 +64,8 @@ impl Response {
         let split = (2..=steps).find(|split| steps % split == 0).unwrap_or(1);
         let run = |inputs: &[Vec<f64>]| {
             let (first, period) = (wires.sent(&rest[0]), plant.sample_time() / f64::from(split));
-            let mut run = fmu.start_with(&wires.driven(), &wires.read(), &first, period, steps / split)?;
+            let pacing = Pacing { period, sub_steps: steps / split, periods: inputs.len() as u64 * u64::from(split) };
+            let mut run = fmu.start((&wires.driven(), &first), &wires.read(), pacing, &[])?;
             let held = inputs.iter().flat_map(|u| vec![wires.sent(u); split as usize]);
             anyhow::Ok([vec![run.y().to_vec()], run.steps(&held.collect::<Vec<_>>())?].concat())
         };
@@ -114,16 +120,24 @@ impl Habits {
         let usual = fmu.sub_steps(plant.sample_time())?;
         let steps = if fmu.description.takes_any_step { usual.max(FINE_STEPS) } else { usual };
         let ([rest, stirred], step) = (inputs(plant, 3), plant.sample_time() / f64::from(steps));
-        let mut run = fmu.start_with(&wires.driven(), &wires.read(), &wires.sent(&rest[0]), step, 1)?;
-        let mut habits = Self::default();
+        let pacing = Pacing { period: step, sub_steps: 1, periods: (stirred.len() as u64 + 1) * u64::from(steps) };
+        let mut run = fmu.start((&wires.driven(), &wires.sent(&rest[0])), &wires.read(), pacing, &[])?;
+        let (mut habits, first) = (Self::default(), run.y().to_vec());
+        let mut moved = vec![0.0_f64; first.len()];
         for u in &stirred {
             let read = run.steps(&vec![wires.sent(u); steps as usize])?;
+            for read in &read {
+                (0..moved.len()).for_each(|i| moved[i] = moved[i].max((read[i] - first[i]).abs()));
+            }
             let between = Vec::from_iter(read[..read.len() - 1].iter().map(|read| &read[plant.outputs()..]));
             habits.command_moves |= between.windows(2).any(|pair| pair[0] != pair[1]);
         }
-        // An FMU may refuse to be read between setting and stepping, and then no host does that.
-        let before = run.y().to_vec();
-        habits.answers_at_once = run.peek(&wires.sent(&rest[0])).is_ok_and(|after| after != before);
+        if fmu.takes_any_step() {
+            let (before, last) = (run.y().to_vec(), &stirred[stirred.len() - 1]);
+            let opposite: Vec<_> = rest[0].iter().zip(last).map(|(centre, last)| 2.0 * centre - last).collect();
+            let jumps = |after: &[f64]| (0..after.len()).any(|i| (after[i] - before[i]).abs() > JUMP * moved[i]);
+            habits.answers_at_once = run.peek(&wires.sent(&opposite)).ok().map(jumps);
+        }
         Ok(habits)
     }
 }

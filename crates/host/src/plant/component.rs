@@ -8,7 +8,7 @@ use libloading::Library;
 use serde::{Deserialize, Serialize};
 use zonodiag_support::text::seconds;
 
-use super::logger;
+use super::{PortKind, logger};
 use crate::fmi2::{Boolean, Component, Text};
 
 /// A value for a variable.
@@ -16,21 +16,46 @@ use crate::fmi2::{Boolean, Component, Text};
 pub enum Value {
     Real(f64),
     Integer(i32),
+    /// An enumeration's value, and the name of its item.
+    Item(i32, String),
     Boolean(bool),
     String(String),
 }
 
 impl Value {
+    /// The value of this `kind` that is nearest to `number`.
+    pub fn of(kind: PortKind, number: f64) -> Self {
+        match kind {
+            PortKind::Boolean => Self::Boolean(number >= 0.5),
+            PortKind::Integer => Self::Integer(number.round() as i32),
+            PortKind::Real | PortKind::String => Self::Real(number),
+        }
+    }
+
+    pub fn number(&self) -> Option<f64> {
+        match self {
+            Self::Real(value) => Some(*value),
+            Self::Integer(value) | Self::Item(value, _) => Some((*value).into()),
+            Self::Boolean(value) => Some((*value).into()),
+            Self::String(_) => None,
+        }
+    }
+
     /// Its element and its text in an SSP parameter set.
     pub fn typed(&self) -> (&'static str, String) {
         match self {
             Self::Real(value) => ("ssv:Real", format!("{value:?}")),
             Self::Integer(value) => ("ssv:Integer", value.to_string()),
+            Self::Item(_, name) => ("ssv:Enumeration", name.clone()),
             Self::Boolean(value) => ("ssv:Boolean", value.to_string()),
             Self::String(value) => ("ssv:String", value.clone()),
         }
     }
 }
+
+/// The share of a step that is taken to see how the outputs answer the inputs at once. FMI 2.0 allows no reading after
+/// setting without a step between.
+const SLIVER: f64 = 1e-6;
 
 /// How time advances: by `period` from `start`, in `sub_steps` calls each.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -38,6 +63,8 @@ pub struct Steps {
     pub start: f64,
     pub period: f64,
     pub sub_steps: u32,
+    /// How many periods are taken at most.
+    pub periods: u64,
 }
 
 impl Steps {
@@ -55,9 +82,12 @@ pub struct RunSetup {
     pub resources: PathBuf,
     pub guid: String,
     pub tolerance: Option<f64>,
-    pub values: Vec<(u32, Value)>,
-    pub inputs: Vec<u32>,
-    pub outputs: Vec<u32>,
+    /// The log categories that give warnings and errors.
+    pub categories: Vec<String>,
+    /// What is set before initialisation mode, and what in it.
+    pub values: [Vec<(u32, Value)>; 2],
+    pub inputs: Vec<(u32, PortKind)>,
+    pub outputs: Vec<(u32, PortKind)>,
     pub steps: Steps,
 }
 
@@ -66,6 +96,10 @@ pub struct PlantInstance {
     component: Component<'static>,
     setup: RunSetup,
     calls: u64,
+    /// The seconds of the next step that a sliver has taken already.
+    taken: f64,
+    /// How much each input that takes whole numbers has fallen short of what was asked, summed over the steps.
+    shortfalls: Vec<f64>,
 }
 
 /// The message for a call that failed `when`.
@@ -79,14 +113,29 @@ impl PlantInstance {
         // SAFETY: running this library is what the user asked for, and this process does nothing else.
         let library = unsafe { Library::new(&setup.library) }.context("the FMU's binary cannot be loaded")?;
         let logger = [logger::print as *const _, std::ptr::null()];
+        logger::set_time(setup.steps.start);
         // SAFETY: the same, and this logger needs no environment.
-        let component = unsafe { Component::new(Box::leak(library.into()), &setup.guid, &setup.resources, logger) };
-        let this = Self { component: component.map_err(|error| failure(error, ""))?, setup, calls: 0 };
-        this.component
-            .setup_experiment(this.setup.tolerance, this.setup.steps.start)
-            .map_err(|error| failure(error, ""))?;
-        this.setup.values.iter().try_for_each(|(reference, value)| this.set(*reference, value))?;
-        this.component.initialise().map_err(|error| failure(error, "")).map(|()| this)
+        let component =
+            unsafe { Component::new(Box::leak(library.into()), &setup.guid, &setup.resources, logger, true) };
+        let (component, shortfalls) = (component.map_err(|error| failure(error, ""))?, vec![0.0; setup.inputs.len()]);
+        let this = Self { component, setup, calls: 0, taken: 0.0, shortfalls };
+        this.initialise().map_err(|error| failure(error, "")).map(|()| this)
+    }
+
+    fn initialise(&self) -> Result<()> {
+        let RunSetup { categories, tolerance, values: [early, inputs], steps, .. } = &self.setup;
+        if !categories.is_empty() {
+            // An FMU that cannot choose among its messages still runs. Some keep the pointers.
+            let categories = categories.iter().filter_map(|category| CString::new(&**category).ok());
+            let _ = self.component.log(Vec::from_iter(categories).leak());
+        }
+        // A step more allows for the rounding of times.
+        let stop = steps.start + (steps.periods + 1) as f64 * steps.period;
+        self.component.setup_experiment(*tolerance, steps.start, Some(stop))?;
+        let set_all =
+            |values: &[(u32, Value)]| values.iter().try_for_each(|(reference, value)| self.set(*reference, value));
+        set_all(early)?;
+        self.component.initialise(|| set_all(inputs))
     }
 
     fn timed<T>(&self, result: Result<T>) -> Result<T> {
@@ -94,32 +143,66 @@ impl PlantInstance {
     }
 
     fn set(&self, reference: u32, value: &Value) -> Result<()> {
-        self.timed(match value {
+        match value {
             Value::Real(value) => self.component.set(&[reference], &[*value]),
-            Value::Integer(value) => self.component.set(&[reference], &[*value]),
+            Value::Integer(value) | Value::Item(value, _) => self.component.set(&[reference], &[*value]),
             Value::Boolean(value) => self.component.set(&[reference], &[Boolean(c_int::from(*value))]),
             // The string is never freed, for FMUs that keep the pointer.
             Value::String(value) => self.component.set(&[reference], &[CString::new(&**value)?.into_raw() as Text]),
-        })
+        }
     }
 
     /// The outputs as they are now.
     pub fn outputs(&self) -> Result<Vec<f64>> {
-        self.timed(self.component.get(&self.setup.outputs))
+        let is_real = |(_, kind): &&(u32, PortKind)| *kind == PortKind::Real;
+        let references: Vec<_> = self.setup.outputs.iter().filter(is_real).map(|(reference, _)| *reference).collect();
+        let reals = if references.is_empty() { Vec::new() } else { self.timed(self.component.get(&references))? };
+        let mut reals = reals.into_iter();
+        let read = |&(reference, kind): &(u32, PortKind)| match kind {
+            PortKind::Boolean => Ok(f64::from(self.component.get::<Boolean>(&[reference])?[0].0 != 0)),
+            PortKind::Integer => Ok(self.component.get::<c_int>(&[reference])?[0].into()),
+            PortKind::Real | PortKind::String => Ok(reals.next().unwrap_or(f64::NAN)),
+        };
+        let outputs = self.timed(self.setup.outputs.iter().map(read).collect());
+        logger::settle(self.component.has_warned());
+        outputs
     }
 
-    pub fn set_inputs(&self, u: &[f64]) -> Result<()> {
-        self.timed(self.component.set(&self.setup.inputs, u))
+    /// Sets the inputs. One that takes whole numbers goes up and down from step to step, so that its mean is as asked.
+    fn set_inputs(&mut self, u: &[f64], is_first: bool) -> Result<()> {
+        for (j, &(reference, kind)) in self.setup.inputs.iter().enumerate() {
+            if is_first || kind != PortKind::Real && u[j].fract() != 0.0 {
+                let value = Value::of(kind, if u[j].fract() == 0.0 { u[j] } else { u[j] + self.shortfalls[j] });
+                self.shortfalls[j] = (self.shortfalls[j] + u[j] - value.number().unwrap_or(u[j])).clamp(-0.5, 0.5);
+                self.timed(self.set(reference, &value))?;
+            }
+        }
+        Ok(())
     }
 
-    /// Advances by one period.
-    pub fn step(&mut self) -> Result<()> {
+    fn do_step(&self, time: f64, length: f64) -> Result<()> {
+        logger::set_time(time);
+        self.component.do_step(time, length).map_err(|error| match self.component.has_terminated() {
+            true => anyhow!("the FMU ended the simulation by itself, in the step from {}", seconds(time)),
+            false => failure(error, &format!(" of {} from {}", seconds(length), seconds(time))),
+        })
+    }
+
+    /// Holds the inputs at `u` for one period, or for only a sliver of it unless it `is_whole`.
+    pub fn step(&mut self, u: &[f64], is_whole: bool) -> Result<()> {
         let steps = self.setup.steps;
-        for _ in 0..steps.sub_steps {
-            let (time, length) = (steps.time(self.calls), steps.period / f64::from(steps.sub_steps));
-            let stepped = self.component.do_step(time, length);
-            stepped.map_err(|error| failure(error, &format!(" of {} from {}", seconds(length), seconds(time))))?;
-            self.calls += 1;
+        let length = steps.period / f64::from(steps.sub_steps);
+        if !is_whole {
+            let shortfalls = self.shortfalls.clone();
+            self.set_inputs(u, true)?;
+            self.do_step(steps.time(self.calls) + self.taken, SLIVER * length)?;
+            (self.taken, self.shortfalls) = (self.taken + SLIVER * length, shortfalls);
+            return Ok(());
+        }
+        for sub_step in 0..steps.sub_steps {
+            self.set_inputs(u, sub_step == 0)?;
+            self.do_step(steps.time(self.calls) + self.taken, length - self.taken)?;
+            (self.calls, self.taken) = (self.calls + 1, 0.0);
         }
         Ok(())
     }

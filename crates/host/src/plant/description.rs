@@ -5,12 +5,14 @@ use std::collections::HashMap;
 use anyhow::{Context, Result, bail, ensure};
 use quick_xml::events::{BytesDecl, BytesStart, Event};
 use quick_xml::{Reader, Writer, XmlVersion};
+use serde::{Deserialize, Serialize};
+use zonodiag::internal::fmi::Kind;
 use zonodiag_units::{BASE_NAMES, Unit};
 
 use zonodiag_support::text::listed;
 
 /// A variable's type. An enumeration counts as an Integer.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum PortKind {
     Real,
     Integer,
@@ -49,6 +51,25 @@ pub struct Port {
     pub(crate) role: Role,
     /// Whether a host may give it a value before initialisation.
     pub(crate) is_settable: bool,
+    /// The name of its declared type, or nothing.
+    pub(crate) declared_type: String,
+}
+
+impl Port {
+    /// Its type, if it is not a String.
+    pub fn number_kind(&self) -> Option<Kind> {
+        match self.kind {
+            PortKind::Real => Some(Kind::Real),
+            PortKind::Integer => Some(Kind::Integer),
+            PortKind::Boolean => Some(Kind::Boolean),
+            PortKind::String => None,
+        }
+    }
+
+    /// Whether it takes only whole numbers, as an Integer or a Boolean does.
+    pub fn is_whole(&self) -> bool {
+        [PortKind::Integer, PortKind::Boolean].contains(&self.kind)
+    }
 }
 
 /// What an FMI 2.0 co-simulation FMU says about itself.
@@ -72,6 +93,9 @@ pub struct Description {
     pub(crate) identifier: String,
     pub(crate) takes_any_step: bool,
     pub(crate) units: HashMap<String, Unit>,
+    /// The value and the name of each item, by the name of its enumeration.
+    pub(crate) items: HashMap<String, Vec<(i32, String)>>,
+    pub(crate) log_categories: Vec<String>,
 }
 
 #[derive(Clone, Default)]
@@ -110,8 +134,9 @@ fn port(variable: &Attributes, kind: PortKind, typed: &Attributes, declared: Opt
     Ok(Port {
         about: variable.text("description").to_owned(),
         unit: source("unit").text("unit").trim().to_owned(),
-        min: limit("min").unwrap_or(f64::NEG_INFINITY),
-        max: limit("max").unwrap_or(f64::INFINITY),
+        min: limit("min").unwrap_or(if kind == PortKind::Boolean { 0.0 } else { f64::NEG_INFINITY }),
+        max: limit("max").unwrap_or(if kind == PortKind::Boolean { 1.0 } else { f64::INFINITY }),
+        declared_type: typed.text("declaredType").to_owned(),
         start: typed.number("start"),
         reference: reference.ok().with_context(|| format!("{} has no valid valueReference", listed(&[&name])))?,
         is_tunable: variable.text("variability") == "tunable",
@@ -239,6 +264,11 @@ impl Description {
                 (self.start_time, self.stop_time) = (own.number("startTime").unwrap_or(0.0), own.number("stopTime"));
                 (self.step_size, self.tolerance) = (positive("stepSize"), positive("tolerance"));
             }
+            (2, "LogCategories", "Category", _) => self.log_categories.push(own.text("name").to_owned()),
+            (4, "Enumeration", "Item", _) => {
+                let item = own.number("value").map(|value| (value as i32, own.text("name").to_owned()));
+                self.items.entry(open[2].1.text("name").to_owned()).or_default().extend(item);
+            }
             (3, "Unit", "BaseUnit", _) => {
                 let unit = Unit {
                     exponents: BASE_NAMES.map(|key| own.number(key).unwrap_or(0.0) as i32),
@@ -249,7 +279,13 @@ impl Description {
             }
             (3, "SimpleType", _, Some(_)) => drop(types.insert(parent.text("name").to_owned(), own.clone())),
             (3, "ScalarVariable", _, Some(kind)) => {
-                self.variables.push(port(parent, kind, own, types.get(own.text("declaredType")))?);
+                let mut port = port(parent, kind, own, types.get(own.text("declaredType")))?;
+                if let Some(items) = self.items.get(&port.declared_type) {
+                    let values = || items.iter().map(|(value, _)| f64::from(*value));
+                    port.min = port.min.max(values().fold(f64::INFINITY, f64::min));
+                    port.max = port.max.min(values().fold(f64::NEG_INFINITY, f64::max));
+                }
+                self.variables.push(port);
             }
             _ => {}
         }

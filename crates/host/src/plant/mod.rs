@@ -8,11 +8,11 @@ mod component;
 mod description;
 #[allow(unsafe_code)]
 mod logger;
+mod messages;
 mod run;
 mod worker;
 
-use std::collections::BTreeSet;
-use std::env::consts::DLL_SUFFIX;
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -24,6 +24,7 @@ pub(super) use component::Value;
 use component::{RunSetup, Steps};
 pub use description::{Description, Port};
 pub(super) use description::{PortKind, Role};
+use messages::Messages;
 pub use run::PlantRun;
 pub use worker::{WORKER_COMMAND, serve};
 use zonodiag_support::files::read_binary;
@@ -39,15 +40,32 @@ const MOST_DEMANDED_STEPS: f64 = 1e6;
 /// Numbers of sub-steps that divide a round sample time into round steps, as a host that counts nanoseconds needs.
 const ROUND_COUNTS: [u32; 10] = [1, 2, 4, 5, 10, 20, 25, 40, 50, MOST_CHOSEN_STEPS];
 
+/// A log category is switched on if its name holds one of these.
+const WANTED_CATEGORIES: [&str; 4] = ["warn", "error", "discard", "fatal"];
+
+/// How a run goes on in time.
+#[derive(Clone, Copy)]
+pub struct Pacing {
+    /// The seconds from one reading of the outputs to the next.
+    pub period: f64,
+    /// The calls of `fmi2DoStep` in each period.
+    pub sub_steps: u32,
+    /// How many periods are taken at most, which gives the FMU its stop time.
+    pub periods: u64,
+}
+
 /// A plant's FMU, with the values that the user has given its parameters.
 pub struct PlantFmu {
     /// What it says about itself.
     pub description: Description,
     bytes: Vec<u8>,
-    /// The folders of `binaries` that hold its library.
-    platforms: BTreeSet<String>,
+    /// The path of its library for each folder of `binaries`.
+    platforms: BTreeMap<String, PathBuf>,
     values: Vec<(Port, Value)>,
     step: Option<f64>,
+    messages: Arc<Messages>,
+    /// Whether it is OpenModelica's, with that tool's default solver.
+    pub(super) takes_euler_steps: bool,
     unpacked: Mutex<Option<Arc<Scratch>>>,
 }
 
@@ -55,6 +73,23 @@ pub struct PlantFmu {
 fn whole_count(period: f64, step: f64) -> Option<u32> {
     let (ratio, count) = (period / step, (period / step).round());
     ((1.0..=MOST_DEMANDED_STEPS).contains(&count) && (ratio - count).abs() <= 1e-6).then_some(count as u32)
+}
+
+/// Each platform's library: the one that is named `identifier`, or else the only one, as in an FMU that was renamed.
+fn libraries(paths: &[PathBuf], identifier: &str) -> BTreeMap<String, PathBuf> {
+    let mut all = BTreeMap::<String, Vec<&PathBuf>>::new();
+    for path in paths.iter().filter(|path| {
+        path.extension().is_some_and(|ending| ["so", "dll", "dylib"].iter().any(|known| ending == *known))
+    }) {
+        if let Some(folder) = path.strip_prefix("binaries").ok().and_then(Path::parent).and_then(Path::to_str) {
+            all.entry(folder.to_owned()).or_default().push(path);
+        }
+    }
+    let own = |(folder, libraries): (String, Vec<&PathBuf>)| {
+        let named = libraries.iter().find(|path| path.file_stem().is_some_and(|stem| stem == identifier));
+        Some((folder, (*named.or(libraries.first().filter(|_| libraries.len() == 1))?).clone()))
+    };
+    all.into_iter().filter_map(own).collect()
 }
 
 impl PlantFmu {
@@ -68,12 +103,20 @@ impl PlantFmu {
         let mut archive = Archive::open(&bytes).context("not an FMU that can be used")?;
         let text = archive.read(DESCRIPTION, MAX_DESCRIPTION_MIB).context("not an FMU that can be used")?;
         let description = Description::parse(&text).context(DESCRIPTION)?;
-        let platform = |path: &PathBuf| {
-            let folder = path.strip_prefix("binaries").ok()?.parent()?.to_str()?;
-            (path.file_stem()? == description.identifier.as_str()).then(|| folder.to_owned())
-        };
-        let platforms = archive.paths().iter().filter_map(platform).collect();
-        Ok(Self { description, bytes, platforms, values: Vec::new(), step: None, unpacked: Mutex::default() })
+        let platforms = libraries(archive.paths(), &description.identifier);
+        let has_flags = archive.paths().iter().any(|path| path.to_string_lossy().ends_with("_flags.json"));
+        let takes_euler_steps = description.tool.contains("OpenModelica") && !has_flags;
+        let messages = Arc::new(Messages::new(&description.variables));
+        Ok(Self {
+            description,
+            bytes,
+            platforms,
+            values: Vec::new(),
+            step: None,
+            messages,
+            takes_euler_steps,
+            unpacked: Mutex::default(),
+        })
     }
 
     /// The file as it was read.
@@ -88,33 +131,43 @@ impl PlantFmu {
         archive.replaced(DESCRIPTION, &text)
     }
 
-    fn reals(&self, role: Role) -> Vec<Port> {
+    /// What the FMU has warned of in its runs so far.
+    pub fn warnings(&self) -> Option<String> {
+        self.messages.warnings()
+    }
+
+    /// Whether its steps may have any length.
+    pub fn takes_any_step(&self) -> bool {
+        self.description.takes_any_step
+    }
+
+    fn numbers(&self, role: Role) -> Vec<Port> {
         self.description
             .variables
             .iter()
-            .filter(|port| port.role == role && port.kind == PortKind::Real)
+            .filter(|port| port.role == role && port.kind != PortKind::String)
             .cloned()
             .collect()
     }
 
-    /// Its Real inputs.
+    /// Its inputs, other than Strings.
     pub fn inputs(&self) -> Vec<Port> {
-        self.reals(Role::Input)
+        self.numbers(Role::Input)
     }
 
-    /// Its Real outputs.
+    /// Its outputs, other than Strings.
     pub fn outputs(&self) -> Vec<Port> {
-        self.reals(Role::Output)
+        self.numbers(Role::Output)
     }
 
-    /// The Real input for each signal. An error lists those that there are.
+    /// The input for each signal. An error lists those that there are.
     pub fn find_inputs(&self, wanted: &[Wanted]) -> Result<Vec<Port>> {
-        find(wanted, &self.inputs(), "Real input")
+        find(wanted, &self.inputs(), "input")
     }
 
-    /// The Real output for each signal. An error lists those that there are.
+    /// The output for each signal. An error lists those that there are.
     pub fn find_outputs(&self, wanted: &[Wanted]) -> Result<Vec<Port>> {
-        find(wanted, &self.outputs(), "Real output")
+        find(wanted, &self.outputs(), "output")
     }
 
     /// Reads `NAME=VALUE`, and gives every later run that value for a parameter, a start value or an input.
@@ -127,7 +180,7 @@ impl PlantFmu {
                 let [parameters, inputs] = [Role::Parameter, Role::Input].map(|role| listed(&names(role)));
                 bail!("the FMU has nothing of that name to set. Its parameters are {parameters}; its inputs {inputs}");
             };
-            Ok((port.clone(), value(port, text)?))
+            Ok((port.clone(), value(port, text, self.description.items.get(&port.declared_type))?))
         };
         let (port, value) = read().with_context(|| format!("--set {assignment}"))?;
         self.values.retain(|(known, _)| known.name != port.name);
@@ -138,7 +191,7 @@ impl PlantFmu {
     /// The Real parameter that has this `name`, and the value that it will have. Failing an exact match, only the letters and
     /// digits count, since a plant file's equations cannot spell `pipe.k[1]`.
     pub fn parameter(&self, name: &str) -> Result<(Port, f64)> {
-        let all = self.reals(Role::Parameter);
+        let all = Vec::from_iter(self.numbers(Role::Parameter).into_iter().filter(|port| !port.is_whole()));
         let alike = all
             .iter()
             .find(|port| port.name == name)
@@ -198,17 +251,24 @@ impl PlantFmu {
 
     /// Fails, and says which there are, unless the FMU has a binary for this platform.
     pub fn has_binary(&self) -> Result<()> {
-        let (own, others) = (fmu_build::platform(), listed(&Vec::from_iter(&self.platforms)));
+        let (own, others) = (fmu_build::platform(), listed(&Vec::from_iter(self.platforms.keys())));
         ensure!(
-            self.platforms.contains(&own),
+            self.platforms.contains_key(&self.platform()),
             "the FMU has no binary for this platform, {own} (it has: {others}); export it again for {own}, or compile \
              its sources if it has any (`fmpy compile`)"
         );
         Ok(())
     }
 
+    /// This platform's folder of `binaries`. Its tuple names the processor too, so that is preferred.
+    fn platform(&self) -> String {
+        Some(fmu_build::platform_tuple())
+            .filter(|tuple| self.platforms.contains_key(tuple))
+            .unwrap_or_else(fmu_build::platform)
+    }
+
     fn library(&self, root: &Path) -> PathBuf {
-        root.join(format!("binaries/{}/{}{DLL_SUFFIX}", fmu_build::platform(), self.description.identifier))
+        self.platforms.get(&self.platform()).map(|library| root.join(library)).unwrap_or_default()
     }
 
     fn folder(&self) -> Result<Arc<Scratch>> {
@@ -226,42 +286,39 @@ impl PlantFmu {
         Ok(Arc::clone(unpacked.insert(Arc::new(folder))))
     }
 
-    /// A fresh run from the FMU's own start, initialised with the inputs `u` at `first`, that shows the outputs `y`.
-    pub fn start(&self, u: &[Port], y: &[Port], first: &[f64], sample_time: f64) -> Result<PlantRun> {
-        self.start_with(u, y, first, sample_time, self.sub_steps(sample_time)?)
-    }
-
-    /// The same, with `sub_steps` calls of `fmi2DoStep` in each step of `period` seconds.
-    pub fn start_with(&self, u: &[Port], y: &[Port], first: &[f64], period: f64, sub_steps: u32) -> Result<PlantRun> {
-        self.start_changed((u, first), y, (period, sub_steps), &[])
-    }
-
-    /// The same, with other values for some `parameters` in this run.
-    pub fn start_changed(
+    /// A fresh run from the FMU's own start, initialised with the inputs `u` at `first`, that shows the outputs `y`. Some
+    /// `parameters` have other values in this run.
+    pub fn start(
         &self,
         (u, first): (&[Port], &[f64]),
         y: &[Port],
-        (period, sub_steps): (f64, u32),
+        pacing: Pacing,
         parameters: &[(Port, f64)],
     ) -> Result<PlantRun> {
         self.has_binary()?;
         self.can_drive(&u.iter().filter(|port| port.role == Role::Input).cloned().collect::<Vec<_>>())?;
         let (folder, description) = (self.folder()?, &self.description);
-        let root = std::path::absolute(folder.path())?;
-        let given = self.values.iter().map(|(port, value)| (port.reference, value.clone()));
-        let given = given.chain(parameters.iter().map(|(port, value)| (port.reference, Value::Real(*value))));
-        let references = |ports: &[Port]| ports.iter().map(|port| port.reference).collect();
+        let (root, mut values) = (std::path::absolute(folder.path())?, [Vec::new(), Vec::new()]);
+        let numbers = parameters.iter().map(|(port, value)| (port, value)).chain(u.iter().zip(first));
+        let given = self.values.iter().map(|(port, value)| (port, value.clone()));
+        for (port, value) in given.chain(numbers.map(|(port, number)| (port, Value::of(port.kind, *number)))) {
+            values[usize::from(port.role == Role::Input)].push((port.reference, value));
+        }
+        let references = |ports: &[Port]| ports.iter().map(|port| (port.reference, port.kind)).collect();
+        let is_wanted = |name: &&String| WANTED_CATEGORIES.iter().any(|word| name.to_lowercase().contains(word));
+        let Pacing { period, sub_steps, periods } = pacing;
         let setup = RunSetup {
             library: self.library(&root),
             resources: root.join("resources"),
             guid: description.guid.clone(),
             tolerance: description.tolerance,
-            values: given.chain(u.iter().zip(first).map(|(port, u)| (port.reference, Value::Real(*u)))).collect(),
+            categories: description.log_categories.iter().filter(is_wanted).cloned().collect(),
+            values,
             inputs: references(u),
             outputs: references(y),
-            steps: Steps { start: description.start_time, period, sub_steps },
+            steps: Steps { start: description.start_time, period, sub_steps, periods },
         };
-        PlantRun::new(folder, setup, y.iter().map(|port| port.name.clone()).collect())
+        PlantRun::new(folder, Arc::clone(&self.messages), setup, y.iter().map(|port| port.name.clone()).collect())
     }
 }
 
@@ -270,7 +327,15 @@ fn find(wanted: &[Wanted], ports: &[Port], kind: &str) -> Result<Vec<Port>> {
     Ok(locate(wanted, &names, kind)?.into_iter().map(|position| ports[position].clone()).collect())
 }
 
-fn value(port: &Port, text: &str) -> Result<Value> {
+/// Reads a value for `port`, which has these `items` if it is an enumeration.
+fn value(port: &Port, text: &str, items: Option<&Vec<(i32, String)>>) -> Result<Value> {
+    if let Some(items) = items {
+        let item = items.iter().find(|(value, name)| name == text.trim() || text.trim().parse() == Ok(*value));
+        let names = Vec::from_iter(items.iter().map(|(value, name)| format!("{name} ({value})")));
+        let (value, name) =
+            item.with_context(|| format!("expected one of {}, by name or by number", listed(&names)))?;
+        return Ok(Value::Item(*value, name.clone()));
+    }
     let within = |number: f64| {
         ensure!((port.min..=port.max).contains(&number), "the FMU allows {} to {}", port.min, port.max);
         Ok(number)

@@ -10,6 +10,8 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde::Serialize;
 
 use super::component::{RunSetup, Steps};
+use super::logger::WARNING_MARK;
+use super::messages::Messages;
 use super::worker::{self, MARK, Reply, WORKER_COMMAND};
 use zonodiag_support::scratch::Scratch;
 use zonodiag_support::text::{listed, seconds};
@@ -17,6 +19,12 @@ use zonodiag_support::text::{listed, seconds};
 /// How many of the FMU's last lines an error quotes, and how much of each.
 const KEPT_LINES: usize = 4;
 const KEPT_CHARACTERS: usize = 400;
+/// Where the system's loader looks for libraries.
+const LIBRARY_PATH: &str = match (cfg!(windows), cfg!(target_os = "macos")) {
+    (true, _) => "PATH",
+    (_, true) => "DYLD_LIBRARY_PATH",
+    _ => "LD_LIBRARY_PATH",
+};
 const LONGEST_LINE: u64 = 1 << 20;
 /// Samples per message: enough that the messages cost nothing, and few enough that an orphaned worker soon notices.
 const BATCH: usize = 200;
@@ -26,6 +34,7 @@ pub struct PlantRun {
     worker: Child,
     printed: BufReader<PipeReader>,
     log: VecDeque<String>,
+    messages: Arc<Messages>,
     names: Vec<String>,
     steps: Steps,
     samples: u64,
@@ -35,7 +44,12 @@ pub struct PlantRun {
 
 impl PlantRun {
     /// `names` are those of the outputs.
-    pub(super) fn new(folder: Arc<Scratch>, setup: RunSetup, names: Vec<String>) -> Result<Self> {
+    pub(super) fn new(
+        folder: Arc<Scratch>,
+        messages: Arc<Messages>,
+        setup: RunSetup,
+        names: Vec<String>,
+    ) -> Result<Self> {
         let (printed, printer) = io::pipe()?;
         let mut command = Command::new(env::current_exe()?);
         // What the FMU writes into its working folder goes with the scratch folder.
@@ -45,15 +59,15 @@ impl PlantRun {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         // An FMU may bring libraries beside its own, without telling the loader where they are.
-        let known = env::var_os("LD_LIBRARY_PATH").filter(|paths| !paths.is_empty());
+        let known = env::var_os(LIBRARY_PATH).filter(|paths| !paths.is_empty());
         let paths = known.iter().flat_map(env::split_paths).chain([setup.library.with_file_name("")]);
-        command.envs(env::join_paths(paths).map(|paths| ("LD_LIBRARY_PATH", paths)));
+        command.envs(env::join_paths(paths).map(|paths| (LIBRARY_PATH, paths)));
         let worker = command.spawn().context("cannot start a process for the FMU")?;
         // It holds the pipe's other end, and so would hide that the worker has gone.
         drop(command);
 
         let (printed, log, steps) = (BufReader::new(printed), VecDeque::new(), setup.steps);
-        let mut run = Self { worker, printed, log, names, steps, samples: 0, y: Vec::new(), _folder: folder };
+        let mut run = Self { worker, printed, log, messages, names, steps, samples: 0, y: Vec::new(), _folder: folder };
         run.ask(&setup, 0)?;
         Ok(run)
     }
@@ -74,7 +88,7 @@ impl PlantRun {
         Ok(&self.y)
     }
 
-    /// Sets the inputs to `u`, and returns the outputs with no step between.
+    /// Sets the inputs to `u`, and returns the outputs after a mere sliver of the next step. The FMU must take any step.
     pub fn peek(&mut self, u: &[f64]) -> Result<&[f64]> {
         self.ask(&([u].as_slice(), false), 0)?;
         Ok(&self.y)
@@ -123,8 +137,14 @@ impl PlantRun {
                 bail!("the worker has gone");
             }
             let before_mark = line.strip_suffix(MARK);
-            let text = String::from_utf8_lossy(before_mark.unwrap_or(&line)).replace(char::is_control, " ");
+            let printed = String::from_utf8_lossy(before_mark.unwrap_or(&line));
+            let warning = printed.split_once(WARNING_MARK).and_then(|(_, warning)| warning.split_once('\t'));
+            let text =
+                self.messages.resolved(warning.map_or(&printed, |(_, text)| text)).replace(char::is_control, " ");
             let text: String = text.trim().chars().take(KEPT_CHARACTERS).collect();
+            if let Some((time, _)) = warning {
+                self.messages.add_warning(time, &text);
+            }
             if !text.is_empty() && !self.log.contains(&text) {
                 self.log.push_back(text);
                 self.log.drain(..self.log.len().saturating_sub(KEPT_LINES));

@@ -1,7 +1,7 @@
 //! The process in which a plant's FMU runs, and the messages to and from it.
 //!
-//! The parent writes a [`RunSetup`] to the worker's standard input, and then batches of inputs, each with whether to step
-//! after setting them. Each message gets one [`Reply`] on standard output, behind a mark that tells it from whatever
+//! The parent writes a [`RunSetup`] to the worker's standard input, and then batches of inputs, each with whether to take
+//! whole steps or slivers. Each message gets one [`Reply`] on standard output, behind a mark that tells it from whatever
 //! the FMU prints there.
 
 use std::io::{self, Read, Write};
@@ -83,17 +83,10 @@ fn work() -> Result<()> {
         Ok((y, component)) => reply(vec![y], None).map(|()| component)?,
         Err(error) => return reply(Vec::new(), Some(error)),
     };
-    while let Ok((batch, is_stepped)) = receive::<(Vec<Vec<f64>>, bool)>(&mut source) {
+    while let Ok((batch, is_whole)) = receive::<(Vec<Vec<f64>>, bool)>(&mut source) {
         let mut rows = Vec::with_capacity(batch.len());
         for u in batch {
-            let sample = || {
-                component.set_inputs(&u)?;
-                if is_stepped {
-                    component.step()?;
-                }
-                component.outputs()
-            };
-            match watched(sample) {
+            match watched(|| component.step(&u, is_whole).and_then(|()| component.outputs())) {
                 Ok(y) => rows.push(y),
                 Err(error) => return reply(rows, Some(error)),
             }
