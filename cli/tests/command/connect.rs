@@ -36,7 +36,7 @@ fn rig(plant: &str, model: Model) -> Folder {
 }
 
 /// The file at the end of `path`, whose other steps are archives inside `loop.ssp`.
-fn inside(folder: &Folder, path: &[&str]) -> String {
+pub fn inside(folder: &Folder, path: &[&str]) -> String {
     let read = |bytes: Vec<u8>, name: &&str| Archive::open(&bytes).unwrap().read(name, 100).unwrap();
     String::from_utf8(path.iter().fold(folder.bytes("loop.ssp"), read)).unwrap()
 }
@@ -50,7 +50,7 @@ fn plant_file(folder: &Folder) -> String {
 fn connect_lists_the_candidates_and_takes_flags() {
     let folder = Folder::new(&format!("wiring = {{ input_delay = 0 }}\n{PAPER}"));
     folder.prints("build plant.toml", "Wrote");
-    folder.refuses(LINE, "no Real output matches `y[1]`; choose with --y among: `u[1]`, `u[2]`, `x_min[1]`");
+    folder.refuses(LINE, "no output matches `y[1]`; choose with --y among: `u[1]`, `u[2]`, `diagnosis`");
     folder.refuses("connect plant.toml plant.fmu --y u[1]", "--y expects 2 names");
     folder.refuses("connect plant.toml plant.fmu --y u[1],u[1] --u y[1],y[2]", "used twice");
     let line = "connect plant.toml plant.fmu --y x_min[2],x_max[1] --u y[1],y[2]";
@@ -194,6 +194,9 @@ fn idle_inputs_are_named_and_the_test_input_keeps_to_the_ports_limits() {
         rig(LAG, Model { inputs: &["u min=\"-0.4\"", "load start=\"7\"", "high min=\"2\" start=\"2\""], ..BARE });
     let text = folder.prints(&format!("{LINE} --set high=3"), "unless --set gives others: `load = 7`.");
     assert!(text.contains("`u` takes -0.4 to inf") && plant_file(&folder).contains("min = [-0.4]"), "{text}");
+    // SSP binds no input, so the diagnoser feeds it.
+    assert!(text.contains("diagnoser.constant_1 -> plant.high") && plant_file(&folder).contains("constants = [3.0]"));
+    assert!(!inside(&folder, &["SystemStructure.ssd"]).contains("ParameterBinding"));
     folder.refuses(&format!("{LINE} --u high"), "the limits conflict");
 }
 

@@ -9,11 +9,12 @@ use zip::write::SimpleFileOptions;
 use crate::Folder;
 
 /// A plant. Its C statements see the inputs `u[]`, outputs `y[]` and parameters `p[]` in the order given here, states
-/// `x[]` that start at zero, the time `t`, the step `h`, and `LOG(format, ...)`. They may `return 3` for `fmi2Error`.
-/// The FMU can be neither reset nor saved, and a process can instantiate it only once.
+/// `x[]` that start at zero, the time `t`, the step `h`, and `LOG(format, ...)` or `WARN`. They may `return 3` for
+/// `fmi2Error`. The FMU can be neither reset nor saved, and aborts on any call that FMI 2.0 forbids.
 #[derive(Clone, Copy, Default)]
 pub struct Model<'a> {
-    /// Each is a name, and then any attributes of its `Real` element: `u1 unit="V" min="0"`.
+    /// Each is a name, and then any attributes of its `Real` element: `u1 unit="V" min="0"`. Another type
+    /// follows the name: `relay:Boolean`.
     pub inputs: &'a [&'a str],
     pub outputs: &'a [&'a str],
     /// A parameter's value is its `start` attribute.
@@ -55,11 +56,12 @@ impl Model<'_> {
     }
 
     pub fn description(&self) -> String {
-        let variable = |(reference, causality, name, attributes)| {
+        let variable = |(reference, causality, name, attributes): (usize, &str, &str, &str)| {
+            let (name, kind) = name.split_once(':').unwrap_or((name, "Real"));
             let tunable = if self.is_tunable && causality == "parameter" { " variability=\"tunable\"" } else { "" };
             format!(
                 "<ScalarVariable name=\"{name}\" valueReference=\"{reference}\" causality=\"{causality}\"{tunable}>\
-                 <Real {attributes}/></ScalarVariable>\n"
+                 <{kind} {attributes}/></ScalarVariable>\n"
             )
         };
         format!(
@@ -76,7 +78,22 @@ impl Model<'_> {
             Some(format!("[{reference}] = {},", attributes.split_once("start=\"")?.1.split_once('"')?.0))
         };
         let starts: String = self.variables().filter_map(start).collect();
-        let macros = [("VALUES", starts.as_str()), ("START", self.start), ("STEP", self.step), ("READ", self.read)];
+        let kind = |(reference, _, name, _): (usize, &str, &str, &str)| {
+            Some(format!(
+                "[{reference}] = {},",
+                name.split_once(':')?.1.replace("Enumeration", "Integer").to_uppercase()
+            ))
+        };
+        let (kinds, tunable) =
+            (self.variables().filter_map(kind).collect::<String>(), if self.is_tunable { "1" } else { "0" });
+        let macros = [
+            ("KINDS", kinds.as_str()),
+            ("TUNABLE", tunable),
+            ("VALUES", starts.as_str()),
+            ("START", self.start),
+            ("STEP", self.step),
+            ("READ", self.read),
+        ];
         let folder = tempfile::tempdir().unwrap();
         let compiled = Command::new("cc")
             .args(macros.map(|(name, code)| format!("-D{name}={}", code.replace('\n', " "))))

@@ -4,12 +4,12 @@ use crate::Folder;
 use crate::fmus::Model;
 
 /// Two lags, each with its own pump.
-const PLANT: &str = "name = 'lags'\nsample_time = 1\ninput = { min = [-1, -1], max = [1, 1] }\n\
+pub const PLANT: &str = "name = 'lags'\nsample_time = 1\ninput = { min = [-1, -1], max = [1, 1] }\n\
     model = { time = 'continuous', A = [[-0.5, 0], [0, -0.5]], B = [[0.5, 0], [0, 0.5]], C = [[1, 0], [0, 1]] }\n\
     bounds = { initial_state.radius = [1, 1], disturbance.radius = [0.002, 0.002], noise.radius = [0.01, 0.01] }\n";
 
 /// The parameter is the second pump's gain.
-const LAGS: Model = Model {
+pub const LAGS: Model = Model {
     is_tunable: false,
     inputs: &["u1", "u2"],
     outputs: &["y1", "y2"],
