@@ -9,7 +9,7 @@ use crate::{Folder, utf16};
 
 const CLEAN: &str = "time,u[1],y[1]\n0,1.5,-0.25\n0.5,2,\n1,-3,7\n";
 
-type Samples = Vec<(f64, Option<f64>, f64)>;
+pub type Samples = Vec<(f64, Option<f64>, f64)>;
 
 /// Written by SciPy's `savemat`, each with the signals of [`CLEAN`]. The results have a negated alias and y in cm.
 const MAT_FILES: [&[u8]; 6] = [
@@ -24,11 +24,11 @@ const MAT_FILES: [&[u8]; 6] = [
 const PLANT: &str = "name = 'p'\nsample_time = 0.5\nmodel = { A = 0.5, B = 1, C = 1 }\ninput.radius = 1\nnames.y = ['Höhe']\n\
                      units.y = ['m']\nbounds = { initial_state.radius = 1, disturbance.radius = 1, noise.radius = 1 }\n";
 
-fn plant() -> Plant {
+pub fn plant() -> Plant {
     Plant::parse(PLANT).unwrap()
 }
 
-fn sampled(plant: &Plant, bytes: &[u8], columns: &Columns) -> Result<Vec<Sample>, String> {
+pub fn sampled(plant: &Plant, bytes: &[u8], columns: &Columns) -> Result<Vec<Sample>, String> {
     let mut samples = Vec::new();
     let keep = |sample: &Sample| {
         samples.push(sample.clone());
@@ -39,7 +39,7 @@ fn sampled(plant: &Plant, bytes: &[u8], columns: &Columns) -> Result<Vec<Sample>
 }
 
 /// Each sample's time, y and u, to nine decimals. A command that is not known is infinite.
-fn brief(samples: Vec<Sample>) -> Samples {
+pub fn brief(samples: Vec<Sample>) -> Samples {
     let round = |value: f64| (value * 1e9).round() / 1e9;
     let u = |sample: &Sample| if sample.u_known { round(sample.u[0]) } else { f64::INFINITY };
     samples
@@ -48,7 +48,7 @@ fn brief(samples: Vec<Sample>) -> Samples {
         .collect()
 }
 
-fn read(plant: &Plant, bytes: &[u8]) -> Result<Samples, String> {
+pub fn read(plant: &Plant, bytes: &[u8]) -> Result<Samples, String> {
     sampled(plant, bytes, &Columns::default()).map(brief)
 }
 

@@ -1,15 +1,19 @@
 //! The `zonodiag` executable, run as a user would in a folder of its own.
 
 mod check;
+mod clocks;
 mod connect;
 mod equations;
 mod fit;
 mod fmus;
+mod formats;
 mod interrupt;
 mod logs;
 mod naming;
 mod plant_fmu;
+mod protocol;
 mod replay;
+mod signals;
 mod simulate;
 mod simulate_plant;
 
@@ -46,6 +50,7 @@ impl Folder {
         let output = Command::new(env!("CARGO_BIN_EXE_zonodiag"))
             .args(line.split(' '))
             .current_dir(self.0.path())
+            .envs(Some(self.0.path().join("trace")).filter(|trace| trace.exists()).map(|trace| ("MODEL_TRACE", trace)))
             .output()
             .unwrap();
         (output.status.code(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())

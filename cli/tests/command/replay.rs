@@ -28,12 +28,12 @@ fn a_bad_row_leaves_no_output() {
 }
 
 /// A continuous plant with two stores, each filled by its own pump.
-const STORES: &str = "name = 'stores'\nsample_time = 1\ninput = { min = [-1, -1], max = [1, 1] }\nunits.y = ['m', 'm']\n\
+pub const STORES: &str = "name = 'stores'\nsample_time = 1\ninput = { min = [-1, -1], max = [1, 1] }\nunits.y = ['m', 'm']\n\
     model = { time = 'continuous', A = [[-0.5, 0], [0, -0.5]], B = [[0.5, 0], [0, 0.5]], C = [[1, 0], [0, 1]] }\n\
     bounds = { initial_state.radius = [1, 1], disturbance.radius = [0.002, 0.002], noise.radius = [0.01, 0.01] }\n";
 
 /// Rows `[time, u1, u2, y1, y2]` of 80 s of that plant, by its exact solution. A command lasts for `hold` rows.
-fn stores(per_second: usize, hold: usize, gain_from_40_s: f64) -> Vec<[f64; 5]> {
+pub fn stores(per_second: usize, hold: usize, gain_from_40_s: f64) -> Vec<[f64; 5]> {
     let (decay, mut y) = ((-0.5 / per_second as f64).exp(), [0.0; 2]);
     let row = |n: usize| {
         let (time, u) =
@@ -45,7 +45,7 @@ fn stores(per_second: usize, hold: usize, gain_from_40_s: f64) -> Vec<[f64; 5]> 
     (0..=80 * per_second).map(row).collect()
 }
 
-fn logged(plant: &str, rows: &[[f64; 5]]) -> Folder {
+pub fn logged(plant: &str, rows: &[[f64; 5]]) -> Folder {
     let (folder, lines) =
         (Folder::new(plant), rows.iter().map(|row| row.map(|value| value.to_string()).join(",") + "\n"));
     folder.write("log.csv", "time,u1,u2,y1,y2\n".to_owned() + &lines.collect::<String>());
