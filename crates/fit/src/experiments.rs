@@ -87,9 +87,10 @@ pub(super) fn pilot(hosting: &Hosting, limits: &InputLimits, progress: &dyn Prog
 
 /// Shares of the way to the limits for one run, in spells of every length. Each spell is followed by its mirror
 /// image, which brings an integrating output back. The bits of `corner` give the longest spell's signs.
-fn signal(inputs: usize, longest: usize, corner: usize, random: &mut ChaCha8Rng) -> Vec<Vec<f64>> {
+/// It has at `least` so many samples.
+fn signal(inputs: usize, (longest, least): (usize, usize), corner: usize, random: &mut ChaCha8Rng) -> Vec<Vec<f64>> {
     let mut samples = Vec::new();
-    while samples.len() < SHORTEST_RUN {
+    while samples.len() < least.max(SHORTEST_RUN) {
         let lengths = std::iter::successors(Some(longest), |length| (*length > 1).then_some(length / 2));
         let mut lengths: Vec<_> = lengths.flat_map(|length| vec![length; SPELL.1.div_ceil(length).min(6)]).collect();
         lengths.shuffle(random);
@@ -136,11 +137,12 @@ fn experiment(
 
 /// Runs within the limits, and, unless `gain` is 1, one for each actuator at that gain, since a fault takes the
 /// plant outside the range of its commands. Two more are held out, but for the samples that show where they start.
+/// The first of each kind lasts the FMU's `own_length` at least.
 pub(super) fn experiments(
     hosting: &Hosting,
     measured: &[bool],
     limits: &InputLimits,
-    longest: usize,
+    (longest, own_length): (usize, usize),
     gain: f64,
     progress: &dyn Progress,
 ) -> Result<Vec<Record>> {
@@ -148,7 +150,10 @@ pub(super) fn experiments(
     let mut runs: Vec<_> = vec![None; 1 + measured.len()].into_iter().chain(weak).collect();
     let fitted = runs.len();
     runs.extend([None, runs[fitted - 1]]);
-    let of_run = |number: usize| signal(measured.len(), longest, number, &mut ChaCha8Rng::seed_from_u64(number as u64));
+    let of_run = |number: usize| {
+        let least = if number % fitted == 0 { own_length } else { 0 };
+        signal(measured.len(), (longest, least), number, &mut ChaCha8Rng::seed_from_u64(number as u64))
+    };
     let signals: Vec<_> = (0..runs.len()).map(of_run).collect();
     progress.stage("Experimenting on the FMU", signals.iter().map(Vec::len).sum::<usize>() as u64);
     let run = |(number, weak): (usize, _)| {

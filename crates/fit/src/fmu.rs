@@ -29,7 +29,7 @@ const EXACT: f64 = 0.1;
 /// Equations are tried if a linear model's errors exceed the first share of the noise, and kept if they leave at most
 /// the second share of those errors.
 const NONLINEAR: (f64, f64) = (0.5, 0.5);
-/// The healthy closing run covers the FMU's own stop time, up to this many samples.
+/// Some experiments and the healthy closing run cover the FMU's own stop time, up to this many samples.
 const LONGEST_RUN: f64 = 10_000.0;
 const NARROWINGS: i32 = 4;
 /// The closing runs last this many times `upset_span`.
@@ -219,20 +219,25 @@ impl Bench<'_> {
         Ok(Runs { healthy: healthy?, weak })
     }
 
+    /// The samples of the longest spell at one input, and of the FMU's own experiment.
+    fn lengths(&self) -> (usize, usize) {
+        (self.longest, self.own_length as usize)
+    }
+
     fn subject_within(&self, limits: &InputLimits) -> Subject {
         Subject { limits: Some(limits.0.clone()), ..self.subject.clone() }
     }
 
     /// An attempt with matrices.
     fn attempt(&self, limits: &InputLimits, cover: f64) -> Result<Attempt> {
-        let records = experiments(&self.hosting, &self.subject.measured, limits, self.longest, cover, self.progress)?;
+        let records = experiments(&self.hosting, &self.subject.measured, limits, self.lengths(), cover, self.progress)?;
         self.tried(records, cover, |records| Fit::new(self.subject_within(limits), records.to_vec(), self.progress))
     }
 
     /// An attempt with equations, unless matrices serve as well.
     fn attempt_equations(&self, limits: &InputLimits) -> Result<Option<Attempt>> {
         let subject = self.subject_within(limits);
-        let records = survey(&self.hosting, &subject, limits, self.longest, self.progress)?;
+        let records = survey(&self.hosting, &subject, limits, self.lengths(), self.progress)?;
         self.progress.stage("Looking for nonlinear terms", 0);
         let error = |model: &nonlinear::Identified| {
             model.ahead.iter().zip(&self.stated).map(|(error, noise)| error / noise).fold(0.0, f64::max)

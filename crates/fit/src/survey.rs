@@ -65,12 +65,13 @@ fn scenarios(subject: &Subject, has_controller: bool, samples: u64) -> Vec<Scena
     all
 }
 
-/// The records of all runs. One with a weak actuator that the FMU does not survive is left out. `longest` is the longest spell.
+/// The records of all runs. One with a weak actuator that the FMU does not survive is left out. `longest` is the longest
+/// spell. The first runs last the FMU's `own_length` at least, since it may follow a recipe or the weather by itself.
 pub(super) fn survey(
     hosting: &Hosting,
     subject: &Subject,
     limits: &InputLimits,
-    longest: usize,
+    (longest, own_length): (usize, usize),
     progress: &dyn Progress,
 ) -> Result<Vec<Record>> {
     let length = STRETCHES.1.max(2 * longest);
@@ -79,10 +80,12 @@ pub(super) fn survey(
     progress.stage("Roaming the FMU's range", scenarios.len() as u64);
     let run = |(number, scenario): (usize, &Scenario)| {
         let mut random = ChaCha8Rng::seed_from_u64(number as u64);
-        let mut of_input = |_| (0..STRETCHES.0).flat_map(|_| stretch(length, longest, &mut random)).collect::<Vec<_>>();
+        let stretches = if number < HELD { own_length.div_ceil(length).max(STRETCHES.0) } else { STRETCHES.0 };
+        let mut of_input = |_| (0..stretches).flat_map(|_| stretch(length, longest, &mut random)).collect::<Vec<_>>();
         let shares: Vec<_> = subject.inputs.iter().map(&mut of_input).collect();
         // The first sample is at the centre, where a hidden state is taken to have been at rest.
-        let commands: Vec<_> = (0..samples).map(|k| limits.at(|j| if k == 0 { 0.0 } else { shares[j][k] })).collect();
+        let commands: Vec<_> =
+            (0..stretches * length).map(|k| limits.at(|j| if k == 0 { 0.0 } else { shares[j][k] })).collect();
         let (start, [u, y]) = match hosting.open_loop(scenario, &commands[0], &commands) {
             Err(_) if number >= HEALTHY_RUNS && scenario.onset > 0 => return Ok(None),
             run => run?,
