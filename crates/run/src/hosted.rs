@@ -191,7 +191,8 @@ impl Hosted<'_> {
             *sent = port.as_ref().map_or(*sent, |port| sent.max(port.min).min(port.max));
         }
         for (sent, _) in sent.iter_mut().zip(&wires.u).filter(|(_, port)| port.as_ref().is_some_and(Port::is_whole)) {
-            *sent = (*sent * self.steps).round() / self.steps;
+            // Towards zero, so that a loss of gain never rounds away.
+            *sent = (*sent * self.steps * (1.0 + 1e-12)).trunc() / self.steps;
         }
         let tuned = self.tuned.iter().map(|&k| self.scenario.parameter(sample, k));
         let read = self
