@@ -151,7 +151,7 @@ pub(super) fn experiments(
     let fitted = runs.len();
     runs.extend([None, runs[fitted - 1]]);
     let of_run = |number: usize| {
-        let least = if number % fitted == 0 { own_length } else { 0 };
+        let least = if number.is_multiple_of(fitted) { own_length } else { 0 };
         signal(measured.len(), (longest, least), number, &mut ChaCha8Rng::seed_from_u64(number as u64))
     };
     let signals: Vec<_> = (0..runs.len()).map(of_run).collect();
