@@ -2,6 +2,9 @@
 //!
 //! Stable Cargo cannot depend on a cdylib, so this runs a second Cargo, in a target folder of its own.
 
+#[path = "src/processor.rs"]
+mod processor;
+
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -14,6 +17,9 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// Names another Cargo profile than `fmu` for the binary. `cargo quick` sets it.
 const PROFILE_VARIABLE: &str = "ZONODIAG_FMU_PROFILE";
+/// Lists further platforms' libraries for every FMU, as `PLATFORM=FILE` with the separator of `PATH`. A relative file
+/// starts at the repository's root. `scripts/release-all` sets it.
+const BINARIES_VARIABLE: &str = "ZONODIAG_FMU_BINARIES";
 
 fn main() -> Result<()> {
     let (out, root) = (PathBuf::from(env::var("OUT_DIR")?), Path::new(&env::var("CARGO_MANIFEST_DIR")?).join(".."));
@@ -21,6 +27,7 @@ fn main() -> Result<()> {
         println!("cargo::rerun-if-changed={}", root.join(input).display());
     }
     println!("cargo::rerun-if-env-changed={PROFILE_VARIABLE}");
+    fs::write(out.join("further.rs"), further(&root, &out)?)?;
     // Beside the profile folders, so that debug, release and lint builds share one binary.
     let target_dir = out.ancestors().nth(4).unwrap_or(&out).join("embedded");
     let artifacts = build(&root, &target_dir)?;
@@ -29,6 +36,28 @@ fn main() -> Result<()> {
     let mut files = ours.filter_map(|artifact| artifact["filenames"].as_array()).flatten().filter_map(Value::as_str);
     fs::copy(files.find(is_library).ok_or("cargo built no shared library")?, out.join("library"))?;
     Ok(fs::write(out.join("licenses.txt"), licences(&artifacts)?)?)
+}
+
+/// Checks the further libraries and copies them to `out`. Returns the source of a slice of each one's platform and bytes.
+fn further(root: &Path, out: &Path) -> Result<String> {
+    println!("cargo::rerun-if-env-changed={BINARIES_VARIABLE}");
+    let (list, mut rows) = (env::var_os(BINARIES_VARIABLE).unwrap_or_default(), BTreeMap::new());
+    for entry in env::split_paths(&list).filter(|entry| !entry.as_os_str().is_empty()) {
+        let mut add = || -> Result<()> {
+            let (platform, file) =
+                entry.to_str().and_then(|text| text.split_once('=')).ok_or("expected PLATFORM=FILE")?;
+            println!("cargo::rerun-if-changed={}", root.join(file).display());
+            let library = fs::read(root.join(file))?;
+            processor::place(platform, "zonodiag", &library)?;
+            let row = format!("({platform:?}, include_bytes!(concat!(env!(\"OUT_DIR\"), \"/{platform}\"))),");
+            if rows.insert(platform.to_owned(), row).is_some() {
+                return Err("two binaries are for the same platform".into());
+            }
+            Ok(fs::write(out.join(platform), library)?)
+        };
+        add().map_err(|error| format!("{BINARIES_VARIABLE}: {}: {error}", entry.display()))?;
+    }
+    Ok(format!("&[{}]", String::from_iter(rows.into_values())))
 }
 
 /// Builds the library, and returns what Cargo says about each crate that it compiled.

@@ -9,6 +9,8 @@ use zonodiag::internal::fmi::MODEL_IDENTIFIER;
 use crate::processor::{place, processor};
 
 const OWN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/library"));
+/// The libraries that a release carries for other platforms, with those platforms' names.
+const FURTHER: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/further.rs"));
 
 /// What FMI 2.0 calls the platform that this program runs on.
 pub fn platform() -> String {
@@ -46,9 +48,15 @@ impl Binary {
         Ok(Self { path, label, bytes })
     }
 
-    /// The library that this executable carries.
+    /// The library that this executable carries for its own platform.
     pub fn own() -> Result<Self> {
         Self::new(&platform(), OWN).with_context(|| format!("no FMU runs on {ARCH} {OS}"))
+    }
+
+    /// All that it carries, with no other in the place of its own. The build script has checked the further ones.
+    pub(crate) fn carried() -> Vec<Self> {
+        let further = FURTHER.iter().filter(|(name, _)| *name != platform());
+        further.map(|(name, bytes)| Self::new(name, *bytes)).chain([Self::own()]).flatten().collect()
     }
 
     /// Where it lies in the FMU.

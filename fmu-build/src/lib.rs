@@ -22,9 +22,9 @@ pub use ssp::{Experiment, SspSystem};
 
 const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));
 
-/// This platform's binary, unless one of `further` replaces it.
-fn own_beside(further: &[Binary]) -> Option<Binary> {
-    Binary::own().ok().filter(|own| further.iter().all(|binary| binary.path() != own.path()))
+/// The binaries that this executable carries, but for those that one of `further` replaces.
+fn own_beside(further: &[Binary]) -> Vec<Binary> {
+    Binary::carried().into_iter().filter(|own| further.iter().all(|binary| binary.path() != own.path())).collect()
 }
 
 /// A line for each binary of such an FMU whose processor its platform's name would hide.
@@ -32,7 +32,7 @@ pub fn processor_labels(further: &[Binary]) -> String {
     own_beside(further).iter().chain(further).filter_map(Binary::label).map(|label| format!("{label}\n")).collect()
 }
 
-/// The FMU of `plant`, with this platform's binary and those in `further`, which may replace it.
+/// The FMU of `plant`, with the binaries that this executable carries and those in `further`, which may replace them.
 pub fn fmu(plant: &Plant, further: &[Binary]) -> Result<Vec<u8>> {
     let (own, labels) = (own_beside(further), processor_labels(further));
     let mut binaries: Vec<_> = own.iter().chain(further).collect();
