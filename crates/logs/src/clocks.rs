@@ -70,31 +70,58 @@ pub fn date_column(head: &Head, time: usize) -> Option<usize> {
     (0..row.len()).filter(is_date).min_by_key(|column| column.abs_diff(time))
 }
 
-/// The time columns of a file in which each channel has its own: `time`, `t2`, `Time.1`, or `pump Time` beside `pump`.
-fn channel_clocks(head: &Head) -> Vec<usize> {
+/// The words of a column's heading that its `neighbour` does not have, without digits or a unit.
+fn own_words(head: &Head, column: usize, neighbour: usize) -> String {
     let words = |column: usize| -> Vec<_> {
         let name =
             head.headings.get(column).map_or("", |heading| heading.suffixed().map_or(&heading.name, |pieces| pieces.0));
         name.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
     };
+    let shared = words(neighbour);
+    words(column).into_iter().filter(|word| !shared.contains(word)).collect()
+}
+
+/// The time columns of a file in which each channel has its own: `time`, `t2`, `Time.1`, or `pump Time` beside `pump`.
+fn named_clocks(head: &Head) -> Vec<usize> {
     let mut alike = BTreeMap::<String, Vec<usize>>::new();
     for column in 0..head.headings.len() {
-        let own = |neighbour: usize| -> String {
-            let shared = words(neighbour);
-            words(column).into_iter().filter(|word| !shared.contains(word)).collect()
-        };
         // A capital T is a temperature.
         let is_time = |key: &String| {
             TIME_NAMES.iter().any(|name| squashed(name) == *key)
                 || key == "t" && head.headings[column].name.contains('t')
         };
-        if let Some(key) = [own(column + 1), own(column.wrapping_sub(1))].into_iter().find(is_time) {
+        let keys = [column + 1, column.wrapping_sub(1)].map(|neighbour| own_words(head, column, neighbour));
+        if let Some(key) = keys.into_iter().find(is_time) {
             alike.entry(key).or_default().push(column);
         }
     }
     let is_interleaved =
         |columns: &Vec<usize>| columns.len() > 1 && columns.windows(2).all(|pair| pair[1] > pair[0] + 1);
     alike.into_values().filter(is_interleaved).max_by_key(Vec::len).unwrap_or_default()
+}
+
+/// The same whatever they are called, if every second column runs as the one at `time` does.
+fn alternating_clocks(head: &Head, time: usize) -> Vec<usize> {
+    let columns: Vec<_> = (time % 2..head.headings.len()).step_by(2).collect();
+    let cells =
+        |column: usize| head.preview.iter().filter_map(move |row| row.get(column)).filter(|cell| !cell.is_empty());
+    let numbers = |column: usize| Vec::from_iter(cells(column).filter_map(|cell| Some(number::split(cell)?.0)));
+    let (model, is_dated) = (numbers(time), cells(time).any(|cell| is_stamp(cell)));
+    let runs_alike = |&column: &usize| match (&numbers(column)[..], &model[..]) {
+        (own @ [first, ..], [start, .., end]) => {
+            own.is_sorted_by(|a, b| a < b) && 4.0 * (first - start).abs() < end - start
+        }
+        _ => is_dated && cells(column).any(|cell| is_stamp(cell) && cell.contains(':')),
+    };
+    // A single column that rises may well be a counter or an energy, unless its heading agrees too.
+    let key = |column: usize| own_words(head, column, column ^ 1);
+    let is_clear =
+        columns.len() > 2 || columns.len() == 2 && [String::new(), key(columns[0])].contains(&key(columns[1]));
+    if is_clear && head.headings.len().is_multiple_of(2) && columns.iter().all(runs_alike) {
+        columns
+    } else {
+        Vec::new()
+    }
 }
 
 impl ClockHints<'_> {
@@ -151,14 +178,20 @@ impl ClockHints<'_> {
     }
 
     /// The time columns of the channels, unless the user has named another column.
-    fn per_channel(&self, head: &Head, is_used: &dyn Fn(usize) -> bool) -> Vec<usize> {
+    fn per_channel(&self, file: &LogFile, is_used: &dyn Fn(usize) -> bool) -> Vec<usize> {
+        let (head, finder) = (&file.head, Finder::new(&file.head.headings));
         if !head.clocks.is_empty() {
             return head.clocks.clone();
         }
-        let (clocks, finder) = (channel_clocks(head), Finder::new(&head.headings));
-        let is_among = |name: &String| finder.given(name, true).iter().any(|column| clocks.contains(column));
-        let is_meant = self.columns.time.as_ref().is_none_or(is_among) && !clocks.iter().any(|&column| is_used(column));
-        if is_meant { clocks } else { Vec::new() }
+        let is_meant = |clocks: &Vec<usize>| {
+            let is_among = |name: &String| finder.given(name, true).iter().any(|column| clocks.contains(column));
+            !clocks.is_empty()
+                && self.columns.time.as_ref().is_none_or(is_among)
+                && !clocks.iter().any(|&column| is_used(column))
+        };
+        let alternating =
+            || Some(alternating_clocks(head, *self.single(file, is_used).ok()?.first()?)).filter(is_meant);
+        Some(named_clocks(head)).filter(is_meant).or_else(alternating).unwrap_or_default()
     }
 
     /// The clocks of `file` that serve any of the chosen signals.
@@ -171,7 +204,7 @@ impl ClockHints<'_> {
         if self.columns.row_time.is_some() {
             return Ok(vec![Clock { timing: self.counted(&mut choice.notes)?, serves: whole }]);
         }
-        let times = self.per_channel(head, &is_used);
+        let times = self.per_channel(file, &is_used);
         if times.is_empty() {
             let timing = match self.single(file, &is_used)?.split_first() {
                 Some((&column, _)) if is_used(column) => {

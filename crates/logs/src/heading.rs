@@ -50,7 +50,8 @@ impl Heading {
         let (name, unit) = split.unwrap_or((text, ""));
         // libcosim describes a variable as `[3 Real output]`.
         let unit = if unit.contains(" Real ") || unit.contains(" Boolean ") { "" } else { unit };
-        let name = name.trim_end_matches([' ', '_', '/', ',']);
+        // WinCC heads a trend's values so.
+        let name = name.trim_end_matches(" ValueY").trim_end_matches([' ', '_', '/', ',']);
         Self { text: text.into(), name: name.into(), unit: unit.into(), unit_below: String::new() }
     }
 
