@@ -95,7 +95,7 @@ impl<'a> Reader<'a> {
         let Stamps { merge, repeats, angles, .. } = &self.filler.stamps;
         let wrapped = angles.wrapped().map(|i| listed(&[&merge.headings[merge.choice.y[i].column].text]));
         let wrapped = wrapped.map(|name| format!("{name} wraps, and was followed through each full turn."));
-        merge.choice.notes.iter().cloned().chain(self.filler.notes()).chain(repeats.note()).chain(wrapped).collect()
+        merge.choice.notes.iter().cloned().chain(self.filler.notes()).chain(repeats.notes()).chain(wrapped).collect()
     }
 
     pub fn next(&mut self) -> Result<Option<Row>> {

@@ -6,28 +6,46 @@
 use super::rows::Row;
 use zonodiag_support::text::{counted, seconds};
 
-/// A signal is lively if, of the latest 32 rows and at least this many, it has rested in at most one.
-const LEAST_ROWS: u32 = 20;
+/// A signal is lively if it has rested in at most one of the latest 32 rows. That takes the first number of rows to show,
+/// or the second if the signal is known to be lively further on.
+const LEAST_ROWS: (u32, u32) = (20, 3);
+/// A logger that begins to repeat in more than one of this many rows is simply faster than its sensors.
+const HABITUAL: usize = 8;
 
 pub struct Repeats {
     /// How many lively signals must stop.
     needed: usize,
+    least_rows: u32,
     /// The time and the values of the latest fresh row that had outputs.
     latest: (f64, Vec<f64>),
     /// For each signal, one bit for each of the latest rows: whether it rested there.
     rests: Vec<u32>,
     rows: u32,
-    /// Within a run of repeated rows, whether it is stale.
-    run: Option<bool>,
-    stale_rows: u64,
-    first_stale: f64,
+    /// Within a run of repeated rows, how many lively signals stopped as it began.
+    run: Option<usize>,
+    /// How many rows were stale, and the time of the first; and the same for rows at which too few signals stopped.
+    counts: [(u64, f64); 2],
 }
 
 impl Repeats {
     /// A log that `is_healthy` has no frozen sensor, so there one lively signal is enough.
     pub fn new(is_healthy: bool) -> Self {
         let (needed, latest) = (if is_healthy { 1 } else { 2 }, (f64::NAN, Vec::new()));
-        Self { needed, latest, rests: Vec::new(), rows: 0, run: None, stale_rows: 0, first_stale: 0.0 }
+        Self { needed, least_rows: LEAST_ROWS.0, latest, rests: Vec::new(), rows: 0, run: None, counts: [(0, 0.0); 2] }
+    }
+
+    /// Looks at the first `rows` beforehand, so that a repeat among the very first is seen too.
+    pub fn survey(&mut self, rows: &[Row]) {
+        let fresh: Vec<_> = rows.chunk_by(|a, b| a.y == b.y).collect();
+        let runs = fresh.iter().filter(|run| run.len() > 1).count();
+        let is_lively = |i: &usize| {
+            let moves = fresh.windows(2).filter(|pair| (pair[0][0].y[*i] - pair[1][0].y[*i]).abs() > 0.0).count();
+            32 * moves >= 31 * (fresh.len() - 1)
+        };
+        let is_telling = fresh.len() > LEAST_ROWS.0 as usize && HABITUAL * runs <= fresh.len();
+        if is_telling && (0..rows[0].y.len()).filter(is_lively).count() >= self.needed {
+            self.least_rows = LEAST_ROWS.1;
+        }
     }
 
     pub fn is_stale(&mut self, row: &Row) -> bool {
@@ -40,29 +58,37 @@ impl Repeats {
         let is_repeat = values().zip(&self.latest.1).all(|(now, before)| now == before || now.is_nan());
         // A single output in a row of its own may be a frozen sensor, so only the signals in this row count.
         let lively = self.rests.iter().zip(values()).filter(|(rests, now)| rests.count_ones() <= 1 && !now.is_nan());
-        let is_stale = is_repeat && self.run.unwrap_or(self.rows >= LEAST_ROWS && lively.count() >= self.needed);
-        if is_stale && self.run.is_some() {
-            self.stale_rows += 1;
-            return true;
+        self.run = is_repeat.then(|| self.run.unwrap_or(if self.rows >= self.least_rows { lively.count() } else { 0 }));
+        if let Some(stopped) = self.run.filter(|stopped| *stopped > 0) {
+            let (count, first) = &mut self.counts[usize::from(stopped < self.needed)];
+            (*first, *count) = (if *count == 0 { row.time } else { *first }, *count + 1);
+            if stopped >= self.needed {
+                return true;
+            }
         }
-        // The first row of a run counts as a rest, so that a logger that always repeats is left as it is.
         for ((rests, before), now) in self.rests.iter_mut().zip(&mut self.latest.1).zip(values()) {
             if !now.is_nan() {
                 (*rests, *before) = (*rests << 1 | u32::from(now == before), *now);
             }
         }
-        (self.latest.0, self.rows, self.run) = (row.time, self.rows.saturating_add(1), is_repeat.then_some(is_stale));
-        if is_stale && self.stale_rows == 0 {
-            self.first_stale = row.time;
-        }
-        self.stale_rows += u64::from(is_stale);
-        is_stale
+        (self.latest.0, self.rows) = (row.time, self.rows.saturating_add(1));
+        false
     }
 
-    pub fn note(&self) -> Option<String> {
-        let (rows, first) = (counted(self.stale_rows, "row"), seconds(self.first_stale));
-        (self.stale_rows > 0).then(|| {
-            format!("The logger repeated {rows} whole, noise and all, first at {first}. Such rows count as missing.")
-        })
+    pub fn notes(&self) -> Vec<String> {
+        let [stale, doubtful] = self.counts.map(|(count, first)| (counted(count, "row"), seconds(first)));
+        let notes = [
+            (self.counts[0].0 > 0).then(|| {
+                format!("The logger repeated {} whole, noise and all, first at {}. Such rows count as missing.", stale.0, stale.1)
+            }),
+            (self.counts[1].0 >= LEAST_ROWS.1.into()).then(|| {
+                format!(
+                    "Every signal stood still in {}, first at {}. With so few signals, a logger that repeats its rows looks \
+                     like a frozen sensor: if it was the logger, delete those rows.",
+                    doubtful.0, doubtful.1
+                )
+            }),
+        ];
+        notes.into_iter().flatten().collect()
     }
 }

@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 
 use super::angles::Angles;
 use super::merge::Merge;
+use super::number::LOST;
 use super::pace::{CoarseClock, SURVEY_ROWS};
 use super::repeats::Repeats;
 use super::rows::Row;
@@ -33,6 +34,7 @@ impl<'a> Stamps<'a> {
         let (ahead, last_time) = (VecDeque::new(), f64::NEG_INFINITY);
         let mut this = Self { merge, repeats, angles, is_lenient, ahead, ready: 0, coarse: None, stamps: 0, last_time };
         while this.ahead.len() < SURVEY_ROWS && this.read_ahead()? {}
+        this.repeats.survey(this.ahead.make_contiguous());
         this.coarse = CoarseClock::of(this.ahead.make_contiguous());
         if this.coarse.is_some() {
             this.merge
@@ -80,19 +82,22 @@ impl<'a> Stamps<'a> {
     }
 
     pub fn next(&mut self) -> Result<Option<Row>> {
-        let mut skipped_bytes = 0;
+        let mut stale: Option<Row> = None;
         loop {
             if self.ready == 0 && (!self.ahead.is_empty() || self.read_ahead()?) {
                 self.settle()?;
             }
-            let Some(mut row) = self.ahead.pop_front() else { return Ok(None) };
+            let Some(mut row) = self.ahead.pop_front() else {
+                // A log that is stale to its end still lasts that long.
+                return Ok(stale.map(|row| Row { u: vec![LOST; row.u.len()], y: vec![f64::NAN; row.y.len()], ..row }));
+            };
             self.ready -= 1;
-            row.bytes += skipped_bytes;
+            row.bytes += stale.map_or(0, |stale| stale.bytes);
             if !self.repeats.is_stale(&row) {
                 self.angles.unwrap(&mut row);
                 return Ok(Some(row));
             }
-            skipped_bytes = row.bytes;
+            stale = Some(row);
         }
     }
 }
