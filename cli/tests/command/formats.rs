@@ -62,6 +62,7 @@ fn a_workbook_is_read_from_the_sheet_that_names_the_signals() {
     for sheets in [&[&plain[..]][..], &[&["Notes", "1|2", "3|4"], &dated, &[]]] {
         assert_eq!(read(&plant(), &workbook(sheets)), expected());
     }
+    assert!(read(&plant(), &workbook(&[&plain, &plain])).unwrap_err().contains("`Sheet1`, `Sheet2` each hold signals"));
     let refusal = read(&plant(), &workbook(&[&["time|u|y", "0|1|2", "0.5|open|2", "1|1|2"]])).unwrap_err();
     assert!(refusal.contains("row 4: u[1] is `open`"), "{refusal}");
 }

@@ -8,6 +8,7 @@ use zip::ZipArchive;
 
 use super::formats::Search;
 use super::layout::TITLE_LINES;
+use super::pivot;
 use super::sheet::{Head, PREVIEW_ROWS};
 use super::table::{self, TextTable};
 use zonodiag_support::text::listed;
@@ -83,7 +84,7 @@ fn text(workbook: &mut Workbook, sheet: &str, rows: u32) -> Result<String> {
     Ok(text)
 }
 
-/// Opens the first of the sheets that name the most signals.
+/// Opens the sheet that names the most signals.
 pub fn open<'a>(source: impl Read, search: &Search) -> Result<(Head, TextTable<'a>)> {
     let mut bytes = Vec::new();
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
@@ -92,15 +93,23 @@ pub fn open<'a>(source: impl Read, search: &Search) -> Result<(Head, TextTable<'
     let mut workbook = Workbook::new(Cursor::new(bytes)).context(UNREADABLE)?;
     let sheets = workbook.sheet_names();
     let mut table = |sheet: &String, rows| table::open(Cursor::new(text(&mut workbook, sheet, rows)?), search);
-    let mut worth = |sheet: &&String| {
-        let (head, _) = table(sheet, (TITLE_LINES + PREVIEW_ROWS) as u32).ok()?;
-        Some((!head.preview.is_empty(), search.recognised(&head.headings)))
+    let mut worth = |sheet: &String| {
+        let (head, _) =
+            table(sheet, (TITLE_LINES + PREVIEW_ROWS) as u32).ok().filter(|(head, _)| !head.preview.is_empty())?;
+        Some(search.recognised(&head.headings).max(2 * usize::from(pivot::is_header(&head.headings))))
     };
-    let best = sheets.iter().take(MAX_SHEETS).rev().max_by_key(&mut worth).context("the workbook has no sheet")?;
-    let name = listed(&[best]);
+    let worths: Vec<_> = sheets.iter().take(MAX_SHEETS).map(&mut worth).collect();
+    let most = *worths.iter().max().context("the workbook has no sheet")?;
+    let tied: Vec<_> = sheets.iter().zip(worths).filter(|(_, worth)| *worth == most).map(|(sheet, _)| sheet).collect();
+    ensure!(
+        tied.len() == 1 || most < Some(2),
+        "the sheets {} each hold signals of the log. Put them on one sheet, or save as CSV each that is meant",
+        listed(&tied)
+    );
+    let (best, name) = (tied[0], listed(&tied[..1]));
     let (mut head, mut sheet) = table(best, SHEET.0).with_context(|| format!("the sheet {name}"))?;
     sheet.is_ragged = true;
-    head.place = format!("the sheet {name}, {}", head.place);
+    head.place = format!("the sheet {name} of {}, {}", sheets.len(), head.place);
     if sheets.len() > 1 {
         head.notes.push(format!("Of the sheets {}, only {name} was read.", listed(&sheets)));
     }
