@@ -117,5 +117,5 @@ fn a_log_of_an_angle_that_wraps_is_fitted_and_replayed() {
     folder.prints("fit log.csv --sample-time 1 -o fit.toml", "`y1 [deg]` wraps");
     folder.prints("replay fit.toml log.csv", "fault was found");
     folder.write("plant.toml", format!("{BOAT}signals.y_turn = [0, 0]"));
-    folder.prints("replay plant.toml log.csv", "compass");
+    folder.prints("replay plant.toml log.csv", "y[1] jumped by about a full turn");
 }

@@ -1,5 +1,6 @@
 //! A recorded log, streamed through a diagnoser.
 
+use std::f64::consts::TAU;
 use std::fs::File;
 use std::path::PathBuf;
 
@@ -11,7 +12,7 @@ use super::sensitivity::Stretch;
 use super::{Account, Signals, signal_name};
 use zonodiag_logs::{self as log, Columns, Source, Tally};
 use zonodiag_support::progress::Progress;
-use zonodiag_support::text::counted;
+use zonodiag_support::text::{counted, seconds};
 
 /// The worst that a diagnoser said about a log.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -92,6 +93,30 @@ impl Holes {
     }
 }
 
+/// Looks for an output that jumps as an angle does when it wraps, though the plant file gives it no turn.
+struct Jumps {
+    latest: Vec<f64>,
+    first: Option<String>,
+}
+
+impl Jumps {
+    fn add(&mut self, plant: &Plant, time: f64, y: &[f64]) {
+        for i in (0..y.len()).filter(|&i| !y[i].is_nan() && plant.data().signals.turns[i] == 0.0) {
+            let before = std::mem::replace(&mut self.latest[i], y[i]);
+            let wraps =
+                |turn: &f64| before.abs().max(y[i].abs()) <= *turn && ((y[i] - before).abs() / turn - 1.0).abs() < 0.1;
+            if self.first.is_none() && [360.0, TAU].iter().any(wraps) {
+                self.first = Some(format!(
+                    "At {}, {} jumped by about a full turn. If it is an angle that wraps, give its unit in [units], or \
+                     y_turn in [signals].",
+                    seconds(time),
+                    signal_name("y", i, &plant.data().outputs[i])
+                ));
+            }
+        }
+    }
+}
+
 /// Shows each sample to `watch`.
 pub fn replay(
     plant: &Plant,
@@ -102,6 +127,7 @@ pub fn replay(
 ) -> Result<Replay> {
     let (mut diagnoser, mut worst, mut stretch) = (diagnoser(plant)?, Finding::Nothing, Stretch::new(plant));
     let mut holes = Holes { blind: 0, partial: 0, gaps: 0, is_in_gap: false, seen: vec![false; plant.outputs()] };
+    let mut jumps = Jumps { latest: vec![f64::NAN; plant.outputs()], first: None };
     let take = |sample: &log::Sample| {
         stretch.add(&diagnoser, sample);
         feed(&mut diagnoser, plant, sample)?;
@@ -110,12 +136,16 @@ pub fn replay(
             worst = finding(&diagnoser);
         }
         let y: Vec<_> = sample.y.iter().zip(&sample.present).map(|(y, is)| if *is { *y } else { f64::NAN }).collect();
+        jumps.add(plant, sample.time, &y);
         watch(&Signals { time: sample.time, y: &y, u: sample.u_known.then_some(&sample.u), moved: None }, &diagnoser)
     };
     let reading = log::read_with_progress(sources, plant, columns, progress, take)?;
     let source = [holes.tell(plant, reading.tally), reading.notes].concat();
-    let closing =
-        if worst == Finding::Nothing && !reading.tally.is_thin() { stretch.blind_spots(progress)? } else { Vec::new() };
+    let closing = match worst {
+        Finding::Nothing if !reading.tally.is_thin() => stretch.blind_spots(progress)?,
+        Finding::Nothing => Vec::new(),
+        _ => jumps.first.into_iter().collect(),
+    };
     Ok(Replay {
         diagnoser,
         account: Account { source, closing, origin: reading.origin, is_thin: reading.tally.is_thin() },
