@@ -83,6 +83,20 @@ fn forms(rows: &Rows, stamp: Stamp) -> Vec<(&'static str, Vec<Table>)> {
         ),
         ("tags by time, newest first", vec![reversed(by_time.clone())]),
         ("tags by time", vec![by_time]),
+        ("unnamed times per channel", vec![channels(&["time", "u1", "", "u2", "X", "y1", "Horodatage", "y2"])]),
+        (
+            "a trend of WinCC",
+            vec![channels(&[
+                "u1 Time",
+                "u1 ValueY",
+                "u2 Time",
+                "u2 ValueY",
+                "y1 Time",
+                "y1 ValueY",
+                "y2 Time",
+                "y2 ValueY",
+            ])],
+        ),
         ("a time per channel", vec![channels(&["time", "u1", "time", "u2", "time", "y1", "time", "y2"])]),
         (
             "a named time per channel",
@@ -202,7 +216,9 @@ fn an_output_on_a_clock_of_its_own_is_interpolated_only_if_that_is_allowed() {
         saved(&wide(&Vec::from_iter((0..40).map(|k| line(k, delay))), STAMPS[0], columns, |_, _| true), 0)
     };
     let files = [file(0.0, &[1, 2, 3]), file(0.25, &[4])];
-    assert!(read(&files, &Columns::default()).unwrap_err().contains("y[2] is hardly ever logged at a sample instant"));
+    assert!(
+        read(&files, &Columns::default()).unwrap_err().contains("y[2] is mostly logged between the sample instants")
+    );
     let (samples, _) = read(&files, &Columns { interpolate: true, ..Columns::default() }).unwrap();
     assert_eq!(samples[1..39], Vec::from_iter((1..39).map(|k| line(k, 0.0))));
     assert!(
@@ -225,6 +241,16 @@ fn rows_that_are_repeated_whole_are_missing_but_a_frozen_sensor_is_not() {
         "{notes}"
     );
     assert!(frozen(1..4).1.starts_with("Used 80 of 80"));
+}
+
+#[test]
+fn repeated_rows_are_seen_at_the_start_in_quick_succession_and_up_to_the_end() {
+    let mut rows = plain();
+    for k in [5..8, 25..28, 31..34, 37..40, 70..80].into_iter().flatten() {
+        rows[k] = [k as f64, rows[k - 1][1], rows[k - 1][2], rows[k - 1][3], rows[k - 1][4]];
+    }
+    let (samples, notes) = read_table(&wide(&rows, STAMPS[0], &[1, 2, 3, 4], |_, _| true), &Columns::default());
+    assert!(samples.len() == 80 && notes.contains("repeated 22 rows whole, noise and all, first at 5 s"), "{notes}");
 }
 
 #[test]

@@ -10,9 +10,10 @@ use zonodiag_support::names::Wanted;
 use zonodiag_support::text::listed;
 
 /// What the time may be called, most likely first.
-pub const TIME_NAMES: [&str; 14] = [
+pub const TIME_NAMES: [&str; 15] = [
     "time",
     "timestamp",
+    "tstamp",
     "datetime",
     "elapsedtime",
     "elapsed",

@@ -62,6 +62,23 @@ struct GridMoment {
     distances: Vec<f64>,
 }
 
+/// How often an output has been read.
+#[derive(Clone, Default)]
+struct Readings {
+    /// The instant that was nearest to the latest reading.
+    latest: Option<f64>,
+    /// How many instants had a reading near them, and how many readings were at one.
+    near: u64,
+    at: u64,
+}
+
+impl Readings {
+    fn add(&mut self, position: f64) {
+        self.near += u64::from(self.latest.replace(position.round()) != Some(position.round()));
+        self.at += u64::from(position.fract() == 0.0);
+    }
+}
+
 pub struct Grid {
     rules: Rules,
     rhythm: Rhythm,
@@ -78,8 +95,7 @@ pub struct Grid {
     tally: Tally,
     /// Whether any sample had a measurement and its command.
     is_measured: bool,
-    /// For each output, in how many rows it has stood, and in how many samples.
-    readings: Vec<[u64; 2]>,
+    readings: Vec<Readings>,
 }
 
 impl Grid {
@@ -104,7 +120,7 @@ impl Grid {
             lacks_rows: false,
             tally: Tally::default(),
             is_measured: false,
-            readings: vec![[0; 2]; outputs],
+            readings: vec![Readings::default(); outputs],
         })
     }
 
@@ -114,7 +130,6 @@ impl Grid {
 
     pub fn add(&mut self, row: Row, take: &mut impl Take) -> Result<()> {
         let line = row.line;
-        self.readings.iter_mut().zip(&row.y).for_each(|([rows, _], y)| *rows += u64::from(!y.is_nan()));
         self.place(row, take).with_context(|| format!("row {line}"))
     }
 
@@ -128,6 +143,11 @@ impl Grid {
         let distance = (exact - exact.round()).abs();
         let position =
             if distance <= self.rhythm.pace.tolerance(period, row.resolution) { exact.round() } else { exact };
+        self.readings
+            .iter_mut()
+            .zip(&row.y)
+            .filter(|(_, y)| !y.is_nan())
+            .for_each(|(readings, _)| readings.add(position));
         let distances = row.y.iter().map(|y| if y.is_nan() { f64::INFINITY } else { distance }).collect();
         let mut next = GridMoment { position, row, distances };
         match self.moment.take() {
@@ -278,7 +298,6 @@ impl Grid {
         self.tally.add(lack);
         self.lacks_rows &= position <= self.spoiled || !is_measured && !is_linked;
         self.is_measured |= is_measured;
-        self.readings.iter_mut().zip(present).for_each(|([_, samples], is)| *samples += u64::from(*is));
     }
 
     pub fn finish(mut self, take: &mut impl Take) -> Result<Tally> {
@@ -296,10 +315,11 @@ impl Grid {
              told from them. If each value holds until the next, give --hold"
         );
         ensure!(self.is_measured, "no sample has both its inputs and a measurement");
-        let is_passed_over = |&[rows, samples]: &[u64; 2]| rows >= FEW && samples * FEW < rows.min(self.tally.used);
-        if let Some(i) = self.readings.iter().position(is_passed_over).filter(|_| !self.rules.interpolate) {
+        let is_passed_over = |readings: &Readings| readings.near >= FEW && 2 * readings.at < readings.near;
+        let needs_instants = !self.rules.interpolate && self.rules.settings.output_filter == OutputFilter::None;
+        if let Some(i) = self.readings.iter().position(is_passed_over).filter(|_| needs_instants) {
             bail!(
-                "y[{}] is hardly ever logged at a sample instant. If the bounds allow for outputs that are interpolated, \
+                "y[{}] is mostly logged between the sample instants. If the bounds allow for outputs that are interpolated, \
                  give --interpolate",
                 i + 1
             );

@@ -19,10 +19,11 @@ use zonodiag_support::names::squashed;
 use zonodiag_support::text::listed;
 
 /// What each column may be called, most likely first.
-const TAG_NAMES: [&str; 19] = [
+const TAG_NAMES: [&str; 20] = [
     "entityid",
     "tag",
     "tagname",
+    "tagpath",
     "field",
     "signal",
     "signalname",
@@ -40,7 +41,8 @@ const TAG_NAMES: [&str; 19] = [
     "tagid",
     "id",
 ];
-const VALUE_NAMES: [&str; 8] = ["value", "varvalue", "val", "state", "wert", "valeur", "reading", "payload"];
+const VALUE_NAMES: [&str; 9] =
+    ["value", "varvalue", "floatvalue", "val", "state", "wert", "valeur", "reading", "payload"];
 const UNIT_NAMES: [&str; 5] = ["unit", "units", "unitofmeasurement", "uom", "einheit"];
 const QUALITY_NAMES: [&str; 4] = ["quality", "qualitycode", "status", "validity"];
 /// How a quality in words begins if the value does not count.
@@ -106,7 +108,8 @@ impl Roles {
         let unnamed = || {
             Some(Vec::from_iter((0..headings.len()).filter(is_free))).filter(|free| free.len() == 1).map(|free| free[0])
         };
-        let time = given.or(finder.time().first().copied()).or_else(stamped).or_else(unnamed)?;
+        let time = given.or(finder.time().into_iter().find(|&column| mostly(column, &is_stamp))).or_else(stamped);
+        let time = time.or(finder.time().first().copied()).or_else(unnamed)?;
         let [tag, value, quality] = named;
         let only = |test: &dyn Fn(&str) -> bool| {
             let found = Vec::from_iter((0..headings.len()).filter(|&column| column != time && mostly(column, test)));
@@ -193,7 +196,13 @@ impl Pivot<'_> {
 pub fn in_columns<'a>(head: Head, table: Box<dyn Sheet + 'a>, search: &Search) -> Result<(Head, Box<dyn Sheet + 'a>)> {
     let (columns, expected) = (search.columns, search.expected);
     let is_numbered = |names: &[String]| names.iter().any(|name| name.parse::<usize>().is_ok());
-    let names_signals = search.recognised(&head.headings) > 1
+    // The columns of the time do not count, of which a historian may write two.
+    let finder = Finder::new(&head.headings);
+    let named_time = columns.time.iter().chain(&expected.form.time).flat_map(|name| finder.given(name, false));
+    let times: Vec<_> = named_time.chain(finder.time()).collect();
+    let others =
+        (0..).zip(&head.headings).filter(|(column, _)| !times.contains(column)).map(|(_, heading)| heading.clone());
+    let names_signals = search.recognised(&others.collect::<Vec<_>>()) > usize::from(is_header(&head.headings))
         || [&columns.y, &expected.form.y].into_iter().any(|names| is_numbered(names)) && !is_header(&head.headings);
     let Some(roles) = Roles::find(&head, search).filter(|_| !names_signals) else { return Ok((head, table)) };
     let (numbers, tags, ahead, current) = Default::default();
