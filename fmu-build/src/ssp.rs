@@ -151,7 +151,9 @@ impl SspSystem {
 
     /// The archive with the two FMUs. The system has no ports of its own, since libcosim cannot read connections to them.
     pub fn pack(&self, plant: &Plant, diagnoser_fmu: &[u8], plant_fmu: &[u8]) -> Result<Vec<u8>> {
-        let verdict = [Output::Diagnosis, Output::FaultDetected].map(Variable::Output);
+        let proven = [Output::Diagnosis, Output::FaultDetected, Output::FaultyPart, Output::OutOfRange];
+        let likely = [Output::Warning, Output::LikelyPart, Output::LikelyKind, Output::LikelySize, Output::LikelyOnset];
+        let verdict = proven.into_iter().chain(likely).map(Variable::Output);
         // Only wired inputs are listed: some hosts hold every listed one at zero, which would switch `y_valid` off.
         let links = self.links(plant);
         let is_wired = |variable: &Variable| {

@@ -42,7 +42,7 @@ fn boolean_and_integer_ports_are_actuators_and_sensors() {
     let text = folder.prints("connect room.toml room.fmu", "diagnoser.u_boolean[1] -> plant.heater");
     assert!(text.contains("plant.counts -> diagnoser.y_integer[2]"), "{text}");
     let system = inside(&folder, &["SystemStructure.ssd"]);
-    assert_eq!(["<ssc:Boolean", "<ssc:Integer"].map(|kind| system.matches(kind).count()), [3, 5]);
+    assert_eq!(["<ssc:Boolean", "<ssc:Integer"].map(|kind| system.matches(kind).count()), [5, 8]);
 }
 
 #[test]
