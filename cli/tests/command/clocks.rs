@@ -174,8 +174,11 @@ fn a_historians_bad_value_is_not_used_or_held() {
     let mut table = forms(&plain(), STAMPS[0]).swap_remove(6).1.swap_remove(0);
     let spoiled = table.iter().position(|row| row[0].len() == 2 && row[1] == "u1").unwrap();
     let time: usize = table[spoiled][0].parse().unwrap();
+    table[spoiled][2] = "n/a".into();
+    let empty = read_table(&table, &Columns::default());
     (table[spoiled][2], table[spoiled][3]) = ("0".into(), "Bad_CommFailure".into());
     let (samples, notes) = read_table(&table, &Columns::default());
+    assert_eq!(empty.0, samples);
     assert!(
         samples[time].len() == 1 && samples[time + 1].len() == 1 && notes.contains("command that is not known"),
         "{notes}"

@@ -152,6 +152,8 @@ impl Pivot<'_> {
         }
         let value = match text(roles.value) {
             _ if roles.quality.is_some_and(|column| roles.is_doubtful(&text(column))) => LOST_WORDS[0].into(),
+            // A row that has no value for its tag says that the signal is lost.
+            value if number::is_nothing(&value) => LOST_WORDS[0].into(),
             value if unit != self.tags[tag].1 && number::split(&value).is_some() => {
                 format!("{value} {unit}").trim().into()
             }
