@@ -62,3 +62,36 @@ fn a_command_that_moves_without_a_filter_is_warned_of_once() {
         assert_eq!(log.iter().filter(|(_, text)| text.contains("u_applied[1] moved within")).count(), warnings);
     }
 }
+
+#[test]
+fn an_angle_is_filtered_and_saved_across_its_wrap() {
+    let package = package("output_filter = 'mean'\n[signals]\ny_turn = [4.5]");
+    let mut instance = package.start();
+    for step in 0..30 * STEPS {
+        // The readings of a sample lie evenly about its value, which grows by 1 per sample.
+        let angle = f64::from(step + 2) / f64::from(STEPS);
+        instance.set("u_applied[1]", 1.0);
+        instance.set("y[1]", angle.rem_euclid(4.5));
+        assert_eq!(instance.step(f64::from(step) / f64::from(STEPS), 1.0 / f64::from(STEPS)), OK);
+        assert_eq!(instance.get("fault_detected"), 0.0, "step {step}");
+        let bytes = instance.serialise();
+        instance = package.instantiate();
+        assert_eq!(instance.restore(&bytes), OK);
+    }
+    assert!((instance.get("x_max[1]") - 29.0).abs() < 0.05);
+}
+
+#[test]
+fn ports_of_other_types_stand_for_the_real_ones() {
+    let package =
+        package("[signals]\nu_type = ['integer']\ny_type = ['integer']\nconstants = [1]\nconstant_type = ['boolean']");
+    let (instance, mut level, mut moved) = (package.start(), 0.0, 0.0);
+    for sample in 0..20 {
+        let command = instance.get("u_integer[1]");
+        assert_eq!([instance.get("u[1]"), instance.get("constant_1")], [command, 1.0]);
+        assert_eq!([instance.set("y_integer[1]", level), instance.set("u_applied_integer[1]", command)], [OK; 2]);
+        assert_eq!(instance.step(sample.into(), 1.0), OK);
+        (level, moved) = (level + command, moved + command.abs());
+    }
+    assert!(instance.get("diagnosis") == 0.0 && moved > 0.0);
+}

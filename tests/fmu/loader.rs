@@ -122,8 +122,12 @@ impl Instance<'_> {
     }
 
     pub fn initialise(&self, start: f64) {
+        self.initialise_until(start, None);
+    }
+
+    pub fn initialise_until(&self, start: f64, stop: Option<f64>) {
         let status = call!(self.library, "fmi2SetupExperiment", (self.component => Pointer, 0 => c_int, 0.0 => f64,
-            start => f64, 0 => c_int, 0.0 => f64) -> c_int);
+            start => f64, stop.is_some().into() => c_int, stop.unwrap_or(0.0) => f64) -> c_int);
         assert_eq!(
             [status, self.plain("fmi2EnterInitializationMode"), self.plain("fmi2ExitInitializationMode")],
             [OK; 3]

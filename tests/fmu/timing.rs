@@ -102,3 +102,15 @@ fn a_first_step_of_zeros_within_a_skipped_sample_raises_no_alarm() {
         assert_eq!(instance.get("diagnosis"), 0.0, "applied_input {setting}");
     }
 }
+
+#[test]
+fn a_step_past_the_stop_time_is_taken_and_warned_of_once() {
+    let package = Package::new(&plants::example("paper_example"));
+    let instance = package.instantiate();
+    instance.initialise_until(0.0, Some(3.0));
+    let warnings = [0, 1, 2, 3, 4].map(|sample| {
+        assert_eq!(instance.step(sample.into(), 1.0), OK);
+        instance.take_log().iter().filter(|(_, text)| text.contains("past the stop time, 3 s")).count()
+    });
+    assert_eq!(warnings, [0, 0, 0, 1, 0]);
+}
