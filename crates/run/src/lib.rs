@@ -10,6 +10,7 @@ pub mod fault_text;
 mod feed;
 mod hosted;
 mod process;
+mod remarks;
 pub mod replay;
 mod scenario;
 mod sensitivity;

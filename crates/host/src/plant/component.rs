@@ -8,50 +8,8 @@ use libloading::Library;
 use serde::{Deserialize, Serialize};
 use zonodiag_support::text::seconds;
 
-use super::{PortKind, logger};
+use super::{PortKind, Value, logger};
 use crate::fmi2::{Boolean, Component, Text};
-
-/// A value for a variable.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Value {
-    Real(f64),
-    Integer(i32),
-    /// An enumeration's value, and the name of its item.
-    Item(i32, String),
-    Boolean(bool),
-    String(String),
-}
-
-impl Value {
-    /// The value of this `kind` that is nearest to `number`.
-    pub fn of(kind: PortKind, number: f64) -> Self {
-        match kind {
-            PortKind::Boolean => Self::Boolean(number >= 0.5),
-            PortKind::Integer => Self::Integer(number.round() as i32),
-            PortKind::Real | PortKind::String => Self::Real(number),
-        }
-    }
-
-    pub fn number(&self) -> Option<f64> {
-        match self {
-            Self::Real(value) => Some(*value),
-            Self::Integer(value) | Self::Item(value, _) => Some((*value).into()),
-            Self::Boolean(value) => Some((*value).into()),
-            Self::String(_) => None,
-        }
-    }
-
-    /// Its element and its text in an SSP parameter set.
-    pub fn typed(&self) -> (&'static str, String) {
-        match self {
-            Self::Real(value) => ("ssv:Real", format!("{value:?}")),
-            Self::Integer(value) => ("ssv:Integer", value.to_string()),
-            Self::Item(_, name) => ("ssv:Enumeration", name.clone()),
-            Self::Boolean(value) => ("ssv:Boolean", value.to_string()),
-            Self::String(value) => ("ssv:String", value.clone()),
-        }
-    }
-}
 
 /// The share of a step that is taken to see how the outputs answer the inputs at once. FMI 2.0 allows no reading after
 /// setting without a step between.

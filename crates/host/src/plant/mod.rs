@@ -10,6 +10,7 @@ mod description;
 mod logger;
 mod messages;
 mod run;
+mod value;
 mod worker;
 
 use std::collections::BTreeMap;
@@ -20,12 +21,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::{Context, Result, bail, ensure};
 use fmu_build::{Archive, Binary, processor};
 
-pub(super) use component::Value;
 use component::{RunSetup, Steps};
 pub use description::{Description, Port};
 pub(super) use description::{PortKind, Role};
 use messages::Messages;
 pub use run::PlantRun;
+pub(super) use value::Value;
 pub use worker::{WORKER_COMMAND, serve};
 use zonodiag_support::files::read_binary;
 use zonodiag_support::names::{Wanted, locate, squashed};
@@ -180,7 +181,7 @@ impl PlantFmu {
                 let [parameters, inputs] = [Role::Parameter, Role::Input].map(|role| listed(&names(role)));
                 bail!("the FMU has nothing of that name to set. Its parameters are {parameters}; its inputs {inputs}");
             };
-            Ok((port.clone(), value(port, text, self.description.items.get(&port.declared_type))?))
+            Ok((port.clone(), value::read(port, text, self.description.items.get(&port.declared_type))?))
         };
         let (port, value) = read().with_context(|| format!("--set {assignment}"))?;
         self.values.retain(|(known, _)| known.name != port.name);
@@ -325,30 +326,4 @@ impl PlantFmu {
 fn find(wanted: &[Wanted], ports: &[Port], kind: &str) -> Result<Vec<Port>> {
     let names: Vec<_> = ports.iter().map(|port| port.name.clone()).collect();
     Ok(locate(wanted, &names, kind)?.into_iter().map(|position| ports[position].clone()).collect())
-}
-
-/// Reads a value for `port`, which has these `items` if it is an enumeration.
-fn value(port: &Port, text: &str, items: Option<&Vec<(i32, String)>>) -> Result<Value> {
-    if let Some(items) = items {
-        let item = items.iter().find(|(value, name)| name == text.trim() || text.trim().parse() == Ok(*value));
-        let names = Vec::from_iter(items.iter().map(|(value, name)| format!("{name} ({value})")));
-        let (value, name) =
-            item.with_context(|| format!("expected one of {}, by name or by number", listed(&names)))?;
-        return Ok(Value::Item(*value, name.clone()));
-    }
-    let within = |number: f64| {
-        ensure!((port.min..=port.max).contains(&number), "the FMU allows {} to {}", port.min, port.max);
-        Ok(number)
-    };
-    let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    Ok(match (port.kind, text.trim()) {
-        (PortKind::Real, _) => Value::Real(within(number.context("expected a finite number")?)?),
-        (PortKind::Integer, text) => {
-            Value::Integer(within(text.parse::<i32>().ok().context("expected a whole number")?.into())? as i32)
-        }
-        (PortKind::Boolean, "true" | "1") => Value::Boolean(true),
-        (PortKind::Boolean, "false" | "0") => Value::Boolean(false),
-        (PortKind::Boolean, _) => bail!("expected true or false"),
-        (PortKind::String, _) => Value::String(text.to_owned()),
-    })
 }
