@@ -60,9 +60,10 @@ static void run(void *library, char **arguments) {
     void *unit = instantiate(library, arguments);
     double x[2] = {0.6, 0.6}, u[2];
     for (int sample = 0, last = -1, diagnosis; sample < 60; sample++) {
+        /* With the default input delay, the plant gets what was designed a sample ago. */
+        CALL(fmi2GetReal, unit, references + 2, 2, u);
         CALL(fmi2SetReal, unit, references, 2, x);
         CALL(fmi2DoStep, unit, sample, 1, 1);
-        CALL(fmi2GetReal, unit, references + 2, 2, u);
         CALL(fmi2GetInteger, unit, references + 4, 1, &diagnosis);
         if (diagnosis != last) printf("diagnosis %d at sample %d\n", last = diagnosis, sample);
         double first = 0.5 * x[0] + 0.3 * x[1] + 0.05 * 0.5 * u[0] + 0.08 * u[1];
