@@ -76,7 +76,7 @@ fn cells(line: &[u8], delimiter: u8, width: usize) -> Vec<String> {
     cells
 }
 
-fn is_value(cell: &str) -> bool {
+pub(crate) fn is_value(cell: &str) -> bool {
     number::split(cell).is_some() || is_stamp(cell)
 }
 

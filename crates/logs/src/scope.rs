@@ -2,8 +2,9 @@
 //! that has a time of its own. Below the header, the keys' columns hold the time in milliseconds.
 
 use super::heading::{Heading, bare};
+use super::layout::is_value;
+use super::number;
 use super::sheet::Head;
-use super::{calendar, number};
 use zonodiag_support::names::squashed;
 
 const HEADER_KEYS: [&str; 2] = ["name", "symbolname"];
@@ -14,8 +15,7 @@ const TELLING_KEYS: [&str; 5] = ["symbolcomment", "datatype", "sampletimems", "v
 pub fn describe(head: &mut Head, below: impl Iterator<Item = Vec<String>>) -> Option<usize> {
     let key =
         head.headings.first().map(|first| first.text.clone()).filter(|key| HEADER_KEYS.contains(&&*squashed(key)))?;
-    let is_value = |cell: &String| number::split(cell).is_some() || calendar::is_stamp(cell);
-    let lines: Vec<_> = below.take_while(|cells| !cells.first().is_some_and(is_value)).collect();
+    let lines: Vec<_> = below.take_while(|cells| !cells.first().is_some_and(|cell| is_value(cell))).collect();
     let line = |wanted: &str| lines.iter().find(|cells| cells.first().is_some_and(|key| squashed(key) == wanted));
     TELLING_KEYS.into_iter().find_map(line)?;
     for (column, heading) in head.headings.iter_mut().enumerate() {
