@@ -65,9 +65,9 @@ pub fn checked(value: f64) -> Result<f64> {
     Ok(value)
 }
 
-/// The decimal mark that a number shows, unless that may separate thousands.
-fn shown_mark(digits: &str) -> Option<char> {
-    match grouped(digits) {
+/// The decimal mark that a number shows, unless that may separate thousands. `grouped` is how its digits are grouped.
+fn shown_mark(digits: &str, grouped: Option<Grouped>) -> Option<char> {
+    match grouped {
         Some(grouped) => grouped.mark.filter(|_| !grouped.is_ambiguous),
         None => digits.chars().find(|c| ['.', ','].contains(c)),
     }
@@ -81,7 +81,8 @@ impl Numbers {
                 split(cell).filter(|_| grouped(cell).is_none_or(|grouped| !grouped.is_ambiguous))
             {
                 latest[column] = latest[column].max(value.abs());
-                marks.extend(shown_mark(&cell[..cell.len() - unit.len()]));
+                let digits = &cell[..cell.len() - unit.len()];
+                marks.extend(shown_mark(digits, grouped(digits)));
             }
         }
         let previewed = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
@@ -122,7 +123,7 @@ impl Numbers {
                 value = if mark == grouping { thousands } else { value };
                 Some(mark)
             }
-            _ => shown_mark(digits),
+            grouped => shown_mark(digits, grouped),
         };
         if let Some(mark) = shown {
             let first = *self.mark.get_or_insert(mark);
