@@ -48,8 +48,7 @@ impl<'a> Archive<'a> {
         let (mut paths, mut size) = (Vec::new(), 0_u64);
         for index in 0..zip.len() {
             let entry = zip.by_index_raw(index)?;
-            let name = entry.name();
-            let name = name?;
+            let name = entry.name()?;
             paths.push(inner_path(&name).with_context(|| format!("its entry {name:?} lies outside the archive"))?);
             size = size.saturating_add(entry.size());
         }
