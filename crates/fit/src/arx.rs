@@ -1,4 +1,7 @@
 //! Regression of each sample on those before it. It shows feedback and dead times, and starts the subspace estimate.
+//!
+//! Feedback looks like feedthrough of the opposite sign. So under a controller, feedthrough is allowed only where it
+//! has the sign of the plant's own response.
 
 use super::algebra::{Gram, Matrix, Vector, quantile, regress};
 use super::record::{Record, Scale};

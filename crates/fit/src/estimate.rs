@@ -1,4 +1,7 @@
 //! From records to numbers: scales the signals, finds models and their bounds, and returns to the user's units.
+//!
+//! Each signal is counted in standard deviations, so units do not matter. Spikes are left out while models and bounds
+//! are found.
 
 use anyhow::{Context, Result, ensure};
 use zonodiag::internal::linalg::spectral_radius;

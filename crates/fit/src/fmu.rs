@@ -3,6 +3,10 @@
 //! A plant that a linear model predicts poorly, or that has parameters as faults, gets equations. Any other gets matrices.
 //! Bounds on matrices that also cover the plant at a low gain stay true after a severe fault, but they may be too wide to
 //! find one, so ever less of that cover is tried. If nothing serves, the limits are narrowed.
+//!
+//! Each run starts afresh from the FMU's own start, which `initial_state` covers. Some runs last as long as the FMU's
+//! own experiment, in case it follows a recipe or the weather by itself. The file gets `upsets = 0` if the closing runs
+//! name more parts that way.
 
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;

@@ -1,5 +1,8 @@
 //! Chooses among the models, and between wider bounds and more upsets: of the choices that keep all the data quiet,
 //! the one that finds a loss of gain soonest on the held-out stretches.
+//!
+//! That is often a simpler model than the one that predicts best, because after an upset every state is an unknown that
+//! can hide a fault.
 
 use anyhow::{Context, Result};
 

@@ -3,6 +3,8 @@
 //! The difference of the two sides is a linear system, which the test input pushes and the bounded unknowns push back.
 //! Suppose that they can answer a pulse so that the outputs stay at zero, and the state is zero after some lags. Adding
 //! up such answers hides any sequence for ever, if the answers to a lasting input stay within the bounds.
+//!
+//! Such a proof takes no account of `output_change` or `rate`, which can only make separation harder.
 
 use zonodiag::Interval;
 use zonodiag::internal::linalg::stack;

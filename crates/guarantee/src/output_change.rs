@@ -1,5 +1,8 @@
 //! What a sequence alone adds to the healthy plant's outputs, in units of their `output_change`: while it runs, and for
 //! ever after if it is cut off at any sample.
+//!
+//! The library's `plant/output_change.rs` proves the same limit for one next input. This module stays apart from it
+//! because it turns the limit into cuts on a whole sequence.
 
 use zonodiag::internal::linalg::stack;
 use zonodiag::internal::plant::PlantData;

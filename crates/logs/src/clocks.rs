@@ -1,4 +1,7 @@
 //! Which time each signal goes by. A file has one clock, or one for each channel, and a log may have several files.
+//!
+//! Columns time the channels beside them if they are called alike (`time`, `Time.1`, `pump Time`), or if they alternate
+//! with the signals and all rise.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,4 +1,7 @@
 //! Numbers whose digits are grouped in thousands: `1,234.5`, `1.234,5`, `1'234` or `1 234`.
+//!
+//! A number such as `1,012` goes by the file's other numbers, or else by whether its column is in the hundreds. Failing
+//! both, it needs `--decimal-mark`. One file has one decimal mark, which is the point unless something says otherwise.
 
 /// What may stand between groups and is never a decimal mark.
 const SPACERS: [char; 6] = [' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}', '\u{2009}'];

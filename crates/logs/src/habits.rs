@@ -1,5 +1,13 @@
 //! How a log is in the habit of writing each signal, as its first rows show. That tells what an empty cell or a missing
 //! row stands for.
+//!
+//! - A command that is written only when it changes holds until its next value. Missing rows, or a word such as
+//!   `unavailable`, end that, since a change may have been lost there.
+//! - A command that is written regularly holds until its next value is half an interval overdue. If it mostly rests,
+//!   and its values are over a quarter of a sample apart, the time of a change between two of them is unknown, which
+//!   makes a gap.
+//! - Over up to three missed rows, a command that comes back unchanged has held, unless it has been seen to rest for
+//!   less than that.
 
 use super::pace::{HOLE, Pace, median, quantile};
 use super::rows::Row;

@@ -3,6 +3,10 @@
 //! Where the FMU holds a controller, its port only adds to that controller's command. The loop then adds what makes up
 //! for the fault, judged by the controller's share a sample ago. It tells the diagnoser the command that such an actuator
 //! would have needed for what was really delivered, so the record is exactly that of the fault.
+//!
+//! With `D` and `feedthrough = "coming"`, the outputs are read a millionth of a step after the inputs are set, since
+//! FMI 2.0 allows no reading in between. To deliver a share of a switch's command, as under a loss of gain, its port is
+//! switched within the sample, in 50 steps if the FMU allows.
 
 use anyhow::{Context, Result, ensure};
 use nalgebra::DVector;

@@ -1,5 +1,8 @@
 //! The point of a convex set that is nearest to the origin, by the dual method of Goldfarb and Idnani. The set is known
 //! only through a function that names a half-space which a given point violates, so its sides are generated as needed.
+//!
+//! The library's `solve/projection.rs` follows the same method, but stays apart: it has only box constraints and never
+//! forms its matrix, while this one takes general cuts.
 
 use super::{Matrix, Vector};
 

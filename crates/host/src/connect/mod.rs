@@ -2,6 +2,10 @@
 //!
 //! SSP hosts step their FMUs side by side, so an input gets what an output held after the step before. All settings go
 //! into the diagnoser's own plant file, since some hosts ignore the parameters of a system.
+//!
+//! If an output answers an input at once, or a fixed step hides whether it does, the system's copy of the plant's FMU
+//! declares no dependencies. OMSimulator would otherwise read that output after setting the next input, and the other
+//! hosts before. Units must agree, because neither FMPy nor OMSimulator applies a connection's transformation.
 
 mod rewiring;
 mod timing;

@@ -1,4 +1,19 @@
 //! The timings that a plant's FMU may have, and what each changes in the diagnoser's plant file.
+//!
+//! `input_delay` is always 1, and at least one sample is skipped, because FMPy gives every input zero for the first
+//! step. For the same reason `u` is wired back to `u_applied` where the plant has no such port. The rest depends on
+//! what stepping the plant shows:
+//!
+//! - After a step, `u_applied` shows the command of that step. That gives `applied_input = "past"` and
+//!   `input_filter = "between"`.
+//! - It already shows the next command, as in an FMU from OpenModelica. That gives `"coming"` and the same filter, with
+//!   at least two steps to a sample, since the rounding of the host's time decides whether such a controller has fired
+//!   at the instant itself.
+//! - The command moves within a sample. That gives `input_filter = "mean"`, with at least 20 steps to a sample.
+//! - The model has a `D`. Then `feedthrough` says whether `y` holds the past command or the coming one.
+//! - The plant answers a whole sample after the model. That gives one more sample of `dead_time`.
+//! - The model describes the plant with its controller. Then `u` is wired back, and `u_applied` is not read.
+//! - The first step's command cannot be known, or FMPy's zeros lie outside the limits. That gives `skip_commands = 1`.
 
 use anyhow::Result;
 use toml_edit::{Array, DocumentMut, Item, Value, table, value};

@@ -2,6 +2,12 @@
 //!
 //! Each run has a process of its own. So it starts afresh whatever the FMU keeps in global variables, what the FMU
 //! prints stays out of the command's words, and a crash becomes an error.
+//!
+//! An archive is refused before anything is unpacked if it has an entry outside itself, over 100,000 entries or over 2
+//! GiB of contents. The library may lie under `linux64` or under a tuple such as `x86_64-linux`, and a lone library
+//! there may have any name. The FMU is told a stop time, and gets its inputs in initialisation mode. Its step is the
+//! one that it prefers, but at most 100 to a sample unless it takes no other. An FMU that prefers none gets the sample
+//! time.
 
 #[allow(unsafe_code)]
 mod component;

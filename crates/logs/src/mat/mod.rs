@@ -1,4 +1,7 @@
 //! MAT files: a Modelica tool's result, or plain arrays, as columns of numbers.
+//!
+//! Of plain arrays, those of the length that names the most signals are taken, or else the longest. A lone matrix is a
+//! log without a header.
 
 mod result;
 mod value;
