@@ -34,9 +34,9 @@ enum Command {
     Check(check::Arguments),
     /// Packages the plant's FMU; needs no compiler
     Build(build::Arguments),
-    /// Runs the FMU in closed loop with the linear plant and its noise
+    /// Tries a fault in closed loop, on the plant file's model or on your plant's FMU
     Simulate(simulate::Arguments),
-    /// Diagnoses a recorded CSV log
+    /// Diagnoses a recorded log
     Replay(replay::Arguments),
     /// Wires your plant's FMU to the diagnoser as an SSP system
     Connect(connect::Arguments),
