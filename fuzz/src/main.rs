@@ -1,6 +1,21 @@
 //! The fuzz targets. `ZONODIAG_READER` chooses one, and `fuzz/run` starts them.
 //!
 //! A reader may refuse its input. A panic, a hang or a want of memory is a finding, also in the first use of what it took.
+//!
+//! - `plant` reads a plant file. If it is accepted, its model description is written and a small plant takes three
+//!   samples.
+//! - `log` and `mat` read a log as `replay` and `fit` do, with one of three sets of flags. The two differ in their
+//!   seeds.
+//! - `state` gives the input a right checksum, restores it in one of the formats, steps on and saves it again.
+//! - `description` reads a plant FMU's `modelDescription.xml`.
+//!
+//! The seeds come from `fuzz/seeds.py`, and the corpus grows under `target/fuzz` from run to run. Only this workspace's
+//! crates carry coverage counters. A finding is written to `target/fuzz/READER-*`. Repeat it as below, mend its cause,
+//! and make it a test beside the reader.
+//!
+//! ```text
+//! ZONODIAG_READER=plant target/fuzz/build/debug/examples/zonodiag-fuzz target/fuzz/plant-crash-...
+//! ```
 #![no_main]
 
 use std::io::{Cursor, Write};
