@@ -63,6 +63,7 @@ x = ["cm", "cm", "cm", "cm"]
 
 
 def plant_file() -> str:
+    # The published levels are rounded, so the equilibrium is worked out from the flows.
     outflow = -np.linalg.solve(DRAIN, SPLIT @ (FLOW_PER_VOLT * VOLTS))
     level = (outflow / OUTLET) ** 2 / (2 * GRAVITY)
     slope = outflow / (2 * level)
