@@ -6,14 +6,19 @@
 #[path = "../tests/common/plants.rs"]
 mod plants;
 
+use std::alloc::System;
 use std::time::Instant;
 
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 use zonodiag::internal::evidence::Rehearsal;
 use zonodiag::internal::plant::Zonotope;
 use zonodiag::{AppliedInput, Diagnoser, Plant, Sample};
+
+#[global_allocator]
+static HEAP: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 const REPEATS: usize = 5;
 /// Where a fault that is to be narrowed begins.
@@ -81,14 +86,25 @@ impl Run {
         self.evidence.1 = self.evidence.1.min(start.elapsed().as_secs_f64());
     }
 
+    /// How often each step asks for memory, or for more of it.
+    fn allocations(&self) -> Vec<f64> {
+        let mut diagnoser = self.fresh.clone();
+        let count = |[y, past]: &[DVector<f64>; 2]| {
+            let region = Region::new(HEAP);
+            diagnoser.step(Sample::new(y.as_slice()).applied(past.as_slice())).unwrap();
+            (region.change().allocations + region.change().reallocations) as f64
+        };
+        self.record.iter().map(count).collect()
+    }
+
     /// What the evidence adds to the rest of a step, in percent.
     fn evidence_share(&self) -> f64 {
         100.0 * self.evidence.1 / (self.seconds.iter().sum::<f64>() - self.evidence.1)
     }
 }
 
-fn mean(seconds: &[f64]) -> f64 {
-    seconds.iter().sum::<f64>() / seconds.len() as f64
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
 }
 
 /// The slowest step in a thousand, in medians.
@@ -151,21 +167,22 @@ fn run(plant: &Plant, case: &str) -> Run {
 
 fn main() {
     println!(
-        "| Plant | Usual step, µs | Noise on its bounds | Narrowing a gain | an offset | Every kind of fault, per mode \
-         | p99.9 / median, with events | the same, `max_iterations = 20` | The evidence adds, % \
+        "| Plant | Usual step, µs | Its allocations | Noise on its bounds | Narrowing a gain | an offset \
+         | Every kind of fault, per mode | p99.9 / median, with events | the same, `max_iterations = 20` | The evidence adds, % \
          | with every kind of fault |\n{}|",
-        "|---".repeat(10)
+        "|---".repeat(11)
     );
     for plant in plants::examples().iter().filter(|plant| plants::is_chosen(plant)) {
         let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "capped"].map(|case| run(plant, case));
         (0..REPEATS).for_each(|_| runs.iter_mut().for_each(Run::replay));
         let modes = runs[4].fresh.verdict().modes.len() as f64 / plant.mode_names().len() as f64;
+        let allocations = mean(&runs[0].allocations());
         let shares = [&runs[0], &runs[4]].map(Run::evidence_share);
         let [usual, bounds, gain, offset, kinds, events, capped] = runs.map(|run| run.seconds);
         let usual = mean(&usual);
         let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes];
         let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(capped)]).chain(shares);
         let cells: Vec<_> = cells.map(|cell| format!("{cell:.1}")).collect();
-        println!("| {} | {:.0} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
+        println!("| {} | {:.0} | {allocations:.1} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
     }
 }
