@@ -42,7 +42,7 @@ pub mod design {
     pub use crate::design::constraint::GainSet;
     pub use crate::design::{joint, passive};
     pub use crate::observer::Step;
-    pub use crate::observer::estimate::{Estimate, Innovation, lone_sample};
+    pub use crate::observer::estimate::{Estimate, Innovation, PropagationWork, lone_sample};
     pub use crate::observer::model::Model;
     pub use crate::set::Containment;
     pub use crate::solve::dense::{DenseProblem, Quadratic};

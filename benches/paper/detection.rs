@@ -4,7 +4,7 @@ use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use zonodiag::internal::design::joint::{self, JointMember, OpenLoop};
-use zonodiag::internal::design::{Containment, Estimate, GainSet, Model, lone_sample};
+use zonodiag::internal::design::{Containment, Estimate, GainSet, Model, PropagationWork, lone_sample};
 use zonodiag::internal::fmi::Output;
 use zonodiag::{Diagnoser, Plant};
 use zonodiag_host::DiagnosisUnit;
@@ -56,7 +56,7 @@ impl DiagnosisUnit for Earlier {
         let healthy =
             JointMember { mode: 0, estimate: &self.estimate, innovation: &innovation, open_loop: &mut self.open_loop };
         let gains: Vec<DMatrix<f64>> = joint::design(model, &GainSet::new(model), &mut [healthy], None).gains;
-        self.estimate = self.estimate.next(model, &innovation, &gains[0], &transition);
+        self.estimate.propagate(model, &innovation, (&gains[0], &transition), &mut PropagationWork::default());
         self.open_loop.propagate(model, 0, &self.input, &transition, &self.estimate.set);
         Ok(())
     }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use zonodiag::internal::design::{Estimate, Model, lone_sample};
+use zonodiag::internal::design::{Estimate, Model, PropagationWork, lone_sample};
 use zonodiag::internal::plant::Zonotope;
 use zonodiag::{Diagnoser, Diagnosis, Plant, Strategy};
 use zonodiag_run::closed_loop::{ClosedLoop, Run, Scenario};
@@ -102,7 +102,8 @@ fn residuals(plant: &Plant, fault: usize) -> Result<Vec<Vec<(usize, Zonotope)>>>
             for (mode, estimate) in &mut estimates {
                 let gain = DMatrix::from_row_slice(2, 2, &designed.modes[*mode].observer_gain);
                 let (measurement, transition) = lone_sample(&model, *mode, &y, &u);
-                *estimate = estimate.next(&model, &estimate.innovation(&model, measurement), &gain, &transition);
+                let innovation = estimate.innovation(&model, measurement);
+                estimate.propagate(&model, &innovation, (&gain, &transition), &mut PropagationWork::default());
             }
         }
         let residual = |estimate: &Estimate| {

@@ -11,8 +11,9 @@ use crate::observer::measurement::MeasurementEquation;
 use crate::observer::model::{Model, ScaledDynamics};
 use crate::plant::StableGains;
 use crate::plant::settings::GainConstraint;
-use crate::solve::kernel::{add_product, add_transposed_product, applied, column_of, dot};
+use crate::solve::kernel::{add_product, add_transposed_product, column_of, dot, set_applied};
 use crate::solve::ratio::Block;
+use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector};
 
 /// Without a constraint the optimum may lie at infinity, so `none` is `size` with room for a set this many times the
@@ -29,13 +30,12 @@ pub struct GainSet {
 }
 
 /// One observer's gain as a variable `Z`.
+#[derive(Debug, Default)]
 pub(super) struct Frame {
     pub origin: Matrix,
     pub right: Matrix,
     /// `origin * r`: what the gain adds to the next centre at `Z = 0`.
     pub correction: Vector,
-    /// A block of the ratio with everything filled in that the constraint and the residual decide.
-    pub block: Block,
 }
 
 impl GainSet {
@@ -55,42 +55,36 @@ impl GainSet {
         Self { radius: room.sqrt(), stable: model.scaled_dynamics.iter().map(stable).collect() }
     }
 
+    /// Sets up an observer's `frame`, and what the constraint and the residual decide of its `block` in the ratio.
+    ///
     /// The stability set is stated for sound sensors. Other readings keep the Kalman gain, as do free directions.
-    pub(super) fn frame(&self, scaled: &ScaledDynamics, innovation: &Innovation) -> Frame {
-        let (correction, residual, kalman) =
-            (&innovation.correction, &innovation.residual, innovation.gain_under(scaled));
+    pub(super) fn pose(&self, scaled: &ScaledDynamics, innovation: &Innovation, frame: &mut Frame, block: &mut Block) {
+        let (correction, residual) = (&innovation.correction, innovation.residual.as_slice());
         let stable = self.stable[scaled.index]
             .as_ref()
             .filter(|_| is_plain(scaled, &innovation.measurement) && !innovation.is_free());
-        let states = kalman.nrows();
-        let (origin, right, metric, best, radius) = match stable {
+        innovation.gain_under(scaled, &mut frame.origin);
+        let states = frame.origin.nrows();
+        if let Some(set) = stable {
+            let spread = &innovation.predicted * set.inverse_root.transpose();
+            block.best = (&frame.origin - &set.center) * &set.root;
+            (block.metric, block.radius) = (spread.tr_mul(&spread), set.radius);
+            frame.origin.assign(&set.center);
+            frame.right.assign(&set.inverse_root);
+        } else {
             // Only the part of `L - K` along the whitened residual moves the centre, so `Z` is a single column.
-            None => {
-                let (mut whitened, mut right) = (vec![0.0; residual.len()], Matrix::zeros(1, residual.len()));
-                add_transposed_product(&mut whitened, 1.0, &correction.whitening, residual.as_slice());
-                let length = dot(&whitened, &whitened).sqrt().max(f64::MIN_POSITIVE);
-                add_product(right.as_mut_slice(), length.recip(), &correction.whitening, &whitened);
-                let radius = if innovation.is_free() { 0.0 } else { self.radius };
-                (kalman, right, Matrix::from_element(1, 1, 1.0), Matrix::zeros(states, 1), radius)
-            }
-            Some(set) => {
-                let spread = &innovation.predicted * set.inverse_root.transpose();
-                let best = (kalman - &set.center) * &set.root;
-                (set.center.clone(), set.inverse_root.clone(), spread.tr_mul(&spread), best, set.radius)
-            }
-        };
-        let block = Block {
-            weight: 1.0,
-            offset: Vector::zeros(0),
-            couplings: Vec::new(),
-            row_scale: Vector::from_element(states, 1.0),
-            innovation: applied(&right, residual),
-            metric,
-            best,
-            floor: 0.0,
-            radius,
-        };
-        Frame { correction: applied(&origin, residual), origin, right, block }
+            let mut whitened = Short::from_elem(0.0, residual.len());
+            add_transposed_product(&mut whitened, 1.0, &correction.whitening, residual);
+            let length = dot(&whitened, &whitened).sqrt().max(f64::MIN_POSITIVE);
+            frame.right.set_zeros((1, residual.len()));
+            add_product(frame.right.as_mut_slice(), length.recip(), &correction.whitening, &whitened);
+            block.metric.refill((1, 1), |metric| metric.push(1.0));
+            block.best.set_zeros((states, 1));
+            block.radius = if innovation.is_free() { 0.0 } else { self.radius };
+        }
+        block.row_scale.refill(states, |scale| scale.resize(states, 1.0));
+        set_applied(&mut block.innovation, &frame.right, residual);
+        set_applied(&mut frame.correction, &frame.origin, residual);
     }
 }
 
@@ -99,10 +93,12 @@ pub(super) fn is_plain(scaled: &ScaledDynamics, measurement: &MeasurementEquatio
     Arc::ptr_eq(&measurement.output_map, &scaled.output_map) || measurement.output_map.c == scaled.output_map.c
 }
 
-/// `L` for a value of `Z`, given a frame's `origin` and `right`.
-pub(super) fn gain_at(mut origin: Matrix, right: &Matrix, variable: &Matrix) -> Matrix {
-    for (i, column) in origin.as_mut_slice().chunks_exact_mut(variable.nrows()).enumerate() {
-        add_product(column, 1.0, variable, column_of(right, i));
+impl Frame {
+    /// Writes into `gain` the `L` for this value of `Z`.
+    pub fn gain_at(&self, variable: &Matrix, gain: &mut Matrix) {
+        gain.assign(&self.origin);
+        for (i, column) in gain.as_mut_slice().chunks_exact_mut(variable.nrows()).enumerate() {
+            add_product(column, 1.0, variable, column_of(&self.right, i));
+        }
     }
-    origin
 }

@@ -8,13 +8,13 @@
 //! and all gains and the input maximise the weighted excluding degree of these sets together. Each mode brings its own
 //! matrices and its own reading of `y`. The paper couples the input through actuator gains alone.
 
-use super::constraint::{Frame, GainSet, gain_at};
+use super::constraint::{Frame, GainSet};
 use crate::observer::estimate::{Estimate, Innovation};
 use crate::observer::hypothesis::Transition;
 use crate::observer::model::Model;
 use crate::set::Zonotope;
 use crate::solve::kernel::mapped_size;
-use crate::solve::ratio::{Block, Coupling, Problem};
+use crate::solve::ratio::{Block, Coupling, Problem, Solution};
 use crate::solve::{Matrix, Vector};
 
 /// An open-loop set this many times the size of a typical state has run away, and restarts from the observer's.
@@ -98,9 +98,8 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> (Probl
         candidates.iter().map(|member| model.tangent(member.mode, &member.estimate.set.center)).collect();
     let scaled =
         |number: usize| tangents[number].as_ref().unwrap_or(&model.mode_models[candidates[number].mode].scaled);
-    let frames: Vec<_> =
-        (0..candidates.len()).map(|number| gain_set.frame(scaled(number), candidates[number].innovation)).collect();
-    let block = |(number, frame): (usize, &Frame)| {
+    let (mut frames, mut carried) = (Vec::with_capacity(candidates.len()), Matrix::default());
+    let block = |number: usize| {
         let JointMember { mode, estimate, innovation, open_loop } = &candidates[number];
         let (dynamics, mode) = (&scaled(number).dynamics, &model.modes[*mode]);
         let couple = |input: usize| {
@@ -108,16 +107,20 @@ fn pose(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) -> (Probl
             let size = column.norm_squared() * (coupling * gain.radius()).powi(2);
             Coupling { input, shift: column * (coupling * gain.middle()), size }
         };
-        let carried = mapped_size(&innovation.correction.generators, &dynamics.a);
+        let carried = mapped_size(&innovation.correction.generators, &dynamics.a, &mut carried);
+        let (mut frame, mut posed) = (Frame::default(), Block::default());
+        gain_set.pose(scaled(number), innovation, &mut frame, &mut posed);
+        let offset = &dynamics.a * (&open_loop.center - &estimate.set.center) - &frame.correction;
+        frames.push(frame);
         Block {
             weight: open_loop.degree.zip(total).map_or(1.0, |(degree, total)| (degree / total).max(LEAST_WEIGHT)),
-            offset: &dynamics.a * (&open_loop.center - &estimate.set.center) - &frame.correction,
+            offset,
             couplings: mode.faulty_actuators().map(couple).collect(),
             floor: carried + (&dynamics.a * &open_loop.covariance).dot(&dynamics.a),
-            ..frame.block.clone()
+            ..posed
         }
     };
-    (Problem { blocks: frames.iter().enumerate().map(block).collect(), limits: Some(model.limits.clone()) }, frames)
+    (Problem { blocks: (0..candidates.len()).map(block).collect(), limits: Some(model.limits.clone()) }, frames)
 }
 
 /// The problem that [`design`] solves, for handing to another solver.
@@ -129,12 +132,13 @@ pub fn problem(model: &Model, gain_set: &GainSet, candidates: &[JointMember]) ->
 /// `previous` is the last design's degree.
 pub fn design(model: &Model, gain_set: &GainSet, candidates: &mut [JointMember], previous: Option<f64>) -> Design {
     let (problem, frames) = pose(model, gain_set, candidates);
-    let solution = super::solve(&problem, &model.settings, previous);
+    let mut solution = Solution::default();
+    super::solve(&problem, &model.settings, previous, &mut solution);
     for ((candidate, block), gain) in candidates.iter_mut().zip(&problem.blocks).zip(&solution.gains) {
         let (distance, size) = block.parts(gain, &solution.input);
         candidate.open_loop.degree = Some(if size > 0.0 { distance / size } else { 0.0 });
     }
-    let gains =
-        frames.into_iter().zip(&solution.gains).map(|(frame, z)| gain_at(frame.origin, &frame.right, z)).collect();
+    let mut gains = vec![Matrix::default(); frames.len()];
+    frames.iter().zip(&solution.gains).zip(&mut gains).for_each(|((frame, z), gain)| frame.gain_at(z, gain));
     Design { gains, input: solution.input, degree: solution.value, cut_short: solution.cut_short }
 }

@@ -25,14 +25,14 @@ use crate::solve::{bisection, is_finite};
 
 /// Solves a design problem as the settings say. `previous` is the last optimum, if there is one. A solver that fails
 /// gives way to the feasible gains nearest to Kalman's, and the solution is then marked as cut short.
-fn solve(problem: &Problem, settings: &Settings, previous: Option<f64>) -> Solution {
-    let solution = match settings.solver {
-        Solver::Exact => problem.solve(settings.max_iterations),
-        Solver::Piecewise => bisection::solve(problem, settings.segments, previous, settings.max_iterations),
-    };
-    if solution.gains.iter().all(is_finite) && solution.input.sum().is_finite() {
-        solution
-    } else {
-        Solution { cut_short: true, ..problem.fallback() }
+fn solve(problem: &Problem, settings: &Settings, previous: Option<f64>, solution: &mut Solution) {
+    match settings.solver {
+        Solver::Exact => problem.solve(settings.max_iterations, solution),
+        Solver::Piecewise => {
+            *solution = bisection::solve(problem, settings.segments, previous, settings.max_iterations)
+        }
+    }
+    if !(solution.gains.iter().all(is_finite) && solution.input.sum().is_finite()) {
+        *solution = Solution { cut_short: true, ..problem.fallback() };
     }
 }

@@ -5,11 +5,12 @@
 
 use std::sync::Arc;
 
-use super::constraint::{Frame, GainSet, gain_at, is_plain};
+use super::constraint::{Frame, GainSet, is_plain};
 use crate::observer::Step;
 use crate::observer::model::{Model, ScaledDynamics};
-use crate::solve::kernel::{add_product, add_scaled, add_transposed_product, dot, mapped_size, product};
-use crate::solve::ratio::Problem;
+use crate::solve::kernel::{add_product, add_scaled, add_transposed_product, column_of, dot, mapped_size, set_product};
+use crate::solve::ratio::{Block, Problem, Solution};
+use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector, eigen};
 
 /// Singular values of `C` below this share of the largest count as zero.
@@ -29,6 +30,15 @@ struct Axes {
     ahead: Matrix,
     /// The size that the disturbance gives every residual.
     fresh_size: f64,
+}
+
+/// Room for the work of the design.
+#[derive(Debug, Default)]
+pub struct PassiveWork {
+    frame: Frame,
+    problem: Problem,
+    solution: Solution,
+    product: Matrix,
 }
 
 impl Axes {
@@ -55,28 +65,49 @@ impl PassiveDesign {
         Self(model.scaled_dynamics.iter().map(Axes::new).collect())
     }
 
-    /// The best gain for `step`, and whether the solver was cut short.
-    pub fn gain(&self, model: &Model, gain_set: &GainSet, step: &Step) -> (Matrix, bool) {
+    /// Writes the best `gain` for `step`. Returns whether the solver was cut short.
+    pub fn gain(
+        &self,
+        model: &Model,
+        gain_set: &GainSet,
+        step: &Step,
+        gain: &mut Matrix,
+        work: &mut PassiveWork,
+    ) -> bool {
         let (Step { estimate, innovation, transition, .. }, scaled) = (step, &step.transition.scaled);
         let Some(next) = step.next.filter(|next| is_plain(scaled, next) && is_plain(scaled, &innovation.measurement))
         else {
-            return (innovation.kalman_gain(transition), false);
+            innovation.kalman_gain(transition, gain);
+            return false;
         };
-        let (axes, Frame { origin, right, correction, mut block }) =
-            (&self.0[scaled.index], gain_set.frame(scaled, innovation));
-        let (c, mut center, mut residual) = (&scaled.dynamics.c, correction, next.value.clone());
-        add_scaled(center.as_mut_slice(), 1.0, transition.center.as_slice());
-        add_product(center.as_mut_slice(), 1.0, &scaled.dynamics.a, estimate.set.center.as_slice());
-        add_product(residual.as_mut_slice(), -1.0, c, center.as_slice());
-        block.offset = Vector::zeros(residual.len());
-        add_transposed_product(block.offset.as_mut_slice(), 1.0, &axes.outputs, residual.as_slice());
-        (block.row_scale, block.best) = (axes.singular_values.clone(), axes.states.tr_mul(&block.best));
+        let PassiveWork { frame, problem, solution, product } = work;
+        problem.blocks.resize_with(1, Block::default);
+        let (axes, c, block) = (&self.0[scaled.index], &scaled.dynamics.c, &mut problem.blocks[0]);
+        gain_set.pose(scaled, innovation, frame, block);
+
+        let mut center = Short::from_slice(frame.correction.as_slice());
+        add_scaled(&mut center, 1.0, transition.center.as_slice());
+        add_product(&mut center, 1.0, &scaled.dynamics.a, estimate.set.center.as_slice());
+        let mut residual = Short::from_slice(next.value.as_slice());
+        add_product(&mut residual, -1.0, c, &center);
+        block.offset.set_zeros(residual.len());
+        add_transposed_product(block.offset.as_mut_slice(), 1.0, &axes.outputs, &residual);
+        block.row_scale.assign(&axes.singular_values);
+        product.set_zeros((residual.len(), block.best.ncols()));
+        for (j, column) in product.as_mut_slice().chunks_exact_mut(residual.len()).enumerate() {
+            add_transposed_product(column, 1.0, &axes.states, column_of(&block.best, j));
+        }
+        block.best.assign(product);
         let noise = next.output_map.noise.as_slice();
-        block.floor = mapped_size(&innovation.correction.generators, &axes.ahead)
-            + mapped_size(&transition.varying, c)
+        block.weight = 1.0;
+        block.floor = mapped_size(&innovation.correction.generators, &axes.ahead, product)
+            + mapped_size(&transition.varying, c, product)
             + axes.fresh_size
             + dot(noise, noise);
-        let solution = super::solve(&Problem { blocks: vec![block], limits: None }, &model.settings, None);
-        (gain_at(origin, &right, &product(&axes.states, &solution.gains[0])), solution.cut_short)
+
+        super::solve(problem, &model.settings, None, solution);
+        set_product(product, &axes.states, &solution.gains[0]);
+        frame.gain_at(product, gain);
+        solution.cut_short
     }
 }

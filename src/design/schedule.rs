@@ -1,5 +1,6 @@
 //! Gain scheduling for the planner. A model that is stated as equations is planned for on its tangent near the present
 //! estimate. Each state's range is cut into cells, and each cell's tangent is worked out when it is first needed.
+//! The periodic waves are chosen once, at the operating point.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};

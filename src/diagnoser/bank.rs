@@ -19,6 +19,7 @@ use crate::observer::{Observer, Refutation, Test};
 use crate::plant::Mode;
 use crate::plant::settings::{Onset, Strategy};
 use crate::set::{Interval, Zonotope};
+use crate::solve::reuse::{Scratch, Short};
 use crate::solve::{Matrix, Vector};
 
 /// A finished round is followed by a pause of this many times its length, to save work. Without a `rest` that costs
@@ -49,6 +50,8 @@ pub struct Bank {
     /// The watchers are tested before this sample, so that they take strikes while the healthy mode does.
     pub alert_until: u64,
     pub found_healthy: bool,
+    /// The observers that the latest round has cleared. Those of the next take over their memory.
+    pub retired: Scratch<Vec<Observer>>,
 }
 
 /// What the tests of one sample found.
@@ -102,6 +105,7 @@ impl Bank {
             rests_until: 0,
             alert_until: 0,
             found_healthy: false,
+            retired: Scratch::default(),
         }
     }
 
@@ -207,9 +211,9 @@ impl Bank {
     fn test_suspects(&mut self, model: &Model, history: &History) -> Failures {
         let is_monitoring = self.is_monitoring();
         let (mut failures, mut is_round_over) = (Failures::default(), false);
-        self.suspects.retain_mut(|Suspect { observer, .. }| {
+        let gone = self.suspects.extract_if(.., |Suspect { observer, .. }| {
             if is_round_over {
-                return false;
+                return true;
             }
             // While monitoring, a fault may begin afresh at any sample, so nothing is learnt about its size.
             let Test { refutation, excluded, cut_short } = observer.test(model, history, !is_monitoring);
@@ -222,8 +226,12 @@ impl Bank {
             } else {
                 failures.struck = refutation.or(failures.struck);
             }
-            !excluded
+            excluded
         });
+        self.retired.extend(gone.map(|suspect| suspect.observer));
+        if !self.is_monitoring() {
+            self.retired.clear();
+        }
         failures
     }
 
@@ -271,7 +279,7 @@ impl Bank {
         if rest == 0 && model.settings.strategy != Strategy::Joint {
             if self.rests_until <= self.since {
                 self.rests_until = sample;
-                self.suspects.truncate(1);
+                self.retire_faults();
             }
             let length = self.rests_until.saturating_sub(self.since);
             if sample < self.rests_until.saturating_add(PAUSE.saturating_mul(length)) {
@@ -286,16 +294,22 @@ impl Bank {
 
     pub fn begin_round(&mut self, model: &Model, history: &History) {
         self.since = history.latest();
-        self.suspects.truncate(1);
-        let aims = self.watchers.iter().filter(|watcher| model.modes[watcher.mode].is_worth_probing());
-        self.suspects.extend(aims.map(|watcher| Suspect::new(model, watcher.for_round(model, history))));
+        self.retire_faults();
+        for watcher in self.watchers.iter().filter(|watcher| model.modes[watcher.mode].is_worth_probing()) {
+            self.suspects.push(Suspect::new(model, watcher.for_round(model, history, self.retired.pop())));
+        }
+    }
+
+    /// Leaves the healthy mode as the only suspect.
+    fn retire_faults(&mut self) {
+        self.retired.extend(self.suspects.drain(1..).map(|suspect| suspect.observer));
     }
 }
 
 /// The smallest box around several boxes; `None` if there are none.
-pub fn hull(boxes: impl Iterator<Item = Vec<Interval>>) -> Option<Vec<Interval>> {
+pub fn hull(boxes: impl Iterator<Item = Short<Interval>>) -> Option<Short<Interval>> {
     boxes.reduce(|mut all, one| {
-        all.iter_mut().zip(one).for_each(|(all, one)| *all = all.hull(one));
+        all.iter_mut().zip(&one).for_each(|(all, one)| *all = all.hull(*one));
         all
     })
 }

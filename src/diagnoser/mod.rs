@@ -11,10 +11,11 @@ mod verdict;
 use std::sync::Arc;
 
 use crate::design::constraint::GainSet;
-use crate::design::passive::PassiveDesign;
+use crate::design::passive::{PassiveDesign, PassiveWork};
 use crate::design::prober::{Probe, Prober};
 use crate::evidence::{Evidence, EvidenceSetup};
-use crate::observer::history::{Command, History, SampleRecord};
+use crate::observer::ObserverWork;
+use crate::observer::history::{Command, History};
 use crate::observer::model::Model;
 use crate::plant::part::Part;
 use crate::plant::range::Range;
@@ -22,8 +23,10 @@ use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::signals::SignalTypes;
 use crate::plant::{Mode, Plant, PlantError};
 use crate::solve::Vector;
+use crate::solve::reuse::{Refill, Scratch, Short};
 use bank::{Bank, Suspect, hull};
 use naming::Misgivings;
+use sample::CheckedCommand;
 pub use sample::{Sample, SampleError};
 use verdict::show_bounds;
 pub use verdict::{Breach, Diagnosis, ModeVerdict, PartVerdict, Verdict};
@@ -67,6 +70,7 @@ struct State {
     /// Whether the command that the next sample brings for the past interval is not to be trusted.
     is_after_gap: bool,
     verdict: Verdict,
+    work: Scratch<Box<(ObserverWork, PassiveWork)>>,
 }
 
 impl Diagnoser {
@@ -96,6 +100,7 @@ impl Diagnoser {
             restart_due: false,
             is_after_gap: false,
             verdict,
+            work: Scratch::default(),
         };
         let (gain_set, passive) = (GainSet::new(&model), PassiveDesign::new(&model));
         let (modes, parts, range) = (plant.data.modes.clone(), plant.data.parts.clone(), plant.data.range.clone());
@@ -187,18 +192,18 @@ impl Diagnoser {
 /// The checked signals of a sample.
 struct CheckedSample {
     /// In the user's units, with NaN for each output that is missing.
-    y: Vector,
+    y: Short<f64>,
     /// The command over the interval that has just ended, if it is only known now.
-    past: Option<Command>,
+    past: Option<CheckedCommand>,
     /// The command over the coming interval, as far as it is known.
-    coming: Command,
+    coming: CheckedCommand,
 }
 
 impl State {
     fn read(&self, model: &Model, sample: Sample) -> Result<CheckedSample, SampleError> {
         let (taken, inputs) = (self.history.samples(), self.acting.len());
         let y = sample.outputs(model, taken < model.settings.skip_samples as u64)?;
-        let (mut past, mut coming) = (None, Command::unknown(inputs));
+        let (mut past, mut coming) = (None, CheckedCommand::unknown(inputs));
         match model.settings.applied_input {
             AppliedInput::Past if taken == 0 => {}
             AppliedInput::Past => past = Some(sample.command(inputs, |_| true)?),
@@ -213,10 +218,12 @@ impl State {
 
     fn record(&mut self, model: &Model, CheckedSample { y, past, coming }: &CheckedSample) {
         if let Some((latest, past)) = self.history.latest_command().zip(past.as_ref()).filter(|_| !self.is_after_gap) {
-            latest.clone_from(past);
+            past.write(latest);
         }
-        self.history
-            .push(model.memory(), SampleRecord { y: y.component_div(&model.output_scale), command: coming.clone() });
+        let record = self.history.push(model.memory());
+        let scaled = y.iter().zip(model.output_scale.as_slice()).map(|(y, scale)| y / scale);
+        record.y.refill(y.len(), |entries| entries.extend(scaled));
+        coming.write(&mut record.command);
         self.is_after_gap = false;
         if model.settings.input_delay > 0 {
             note_own_command(model, &mut self.history, &self.verdict.input);
@@ -231,23 +238,23 @@ impl State {
         if history.latest() == 0 {
             return self.bank.observers().for_each(|observer| observer.innovate(model, history));
         }
+        let (work, passive_work) = &mut **self.work;
         for watcher in &mut self.bank.watchers {
-            watcher.propagate(model, history, held, |step| step.innovation.kalman_gain(step.transition));
+            watcher
+                .propagate(model, history, held, work, |step, gain| step.innovation.kalman_gain(step.transition, gain));
         }
         for Suspect { observer, open_loop, next_gain } in &mut self.bank.suspects {
             let designed = next_gain.take();
-            let moved = observer.propagate(model, history, held, |step| {
-                let (gain, cut_short) =
-                    designed.map_or_else(|| passive.gain(model, gain_set, step), |gain| (gain, false));
-                verdict.cut_short |= cut_short;
-                gain
+            let moved = observer.propagate(model, history, held, work, |step, gain| match designed {
+                Some(designed) => *gain = designed,
+                None => verdict.cut_short |= passive.gain(model, gain_set, step, gain, passive_work),
             });
             let Some((gain, transition)) = moved else { continue };
             if let Some(open_loop) = open_loop {
                 let input = &history.at(history.latest() - 1).command.mean;
-                open_loop.propagate(model, observer.mode, input, &transition, &observer.estimate.set);
+                open_loop.propagate(model, observer.mode, input, transition, &observer.estimate.set);
             }
-            verdict.modes[observer.mode].show_gain(model, &gain);
+            verdict.modes[observer.mode].show_gain(model, gain);
         }
     }
 
@@ -292,7 +299,7 @@ impl State {
             shown.consistent = observer.is_some();
             shown.strikes = observer.map_or(0, |observer| observer.strikes());
         }
-        if let Some(bounds) = hull(bank.enclosing().map(|observer| observer.state_bounds(model))) {
+        if let Some(bounds) = hull(bank.enclosing().map(|observer| observer.state_bounds(model, &mut self.work.0))) {
             show_bounds(&mut verdict.state, &bounds, &model.state_scale);
         }
     }

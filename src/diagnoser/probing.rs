@@ -107,7 +107,7 @@ fn likely_state(model: &Model, bank: &Bank, history: &History) -> Option<Vector>
     let own = bank.suspects.iter().find_map(|Suspect { observer, .. }| {
         Some(observer.estimate.corrected_center(observer.innovation().filter(|innovation| !innovation.is_free())?))
     });
-    own.map(|own| model.with_hidden_states(own, history))
+    own.map(|own| Vector::from_column_slice(&model.with_hidden_states(own, history)))
 }
 
 #[cfg(test)]

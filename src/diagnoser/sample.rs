@@ -2,7 +2,7 @@
 
 use crate::observer::history::Command;
 use crate::observer::model::Model;
-use crate::solve::Vector;
+use crate::solve::reuse::{Refill, Short};
 
 /// Larger signals would overflow inside the sets.
 const LARGEST_SIGNAL: f64 = 1e60;
@@ -60,21 +60,39 @@ impl<'a> Sample<'a> {
     }
 }
 
+/// A [`Command`] that has passed the checks, and is not in the history yet.
+pub(super) struct CheckedCommand {
+    mean: Short<f64>,
+    spread: Short<f64>,
+}
+
+impl CheckedCommand {
+    /// A command of which nothing is known yet.
+    pub fn unknown(inputs: usize) -> Self {
+        Self { mean: Short::from_elem(f64::NAN, inputs), spread: Short::new() }
+    }
+
+    pub fn write(&self, command: &mut Command) {
+        command.mean.refill(self.mean.len(), |mean| mean.extend_from_slice(&self.mean));
+        self.spread[..].clone_into(&mut command.spread);
+    }
+}
+
 impl Sample<'_> {
     /// The outputs, with NaN for each that is missing.
-    pub(super) fn outputs(&self, model: &Model, is_skipped: bool) -> Result<Vector, SampleError> {
+    pub(super) fn outputs(&self, model: &Model, is_skipped: bool) -> Result<Short<f64>, SampleError> {
         let count = model.output_scale.len();
-        let Some(y) = self.y.filter(|_| !is_skipped) else { return Ok(Vector::from_element(count, f64::NAN)) };
+        let Some(y) = self.y.filter(|_| !is_skipped) else { return Ok(Short::from_elem(f64::NAN, count)) };
         self.present.map_or(Ok(()), |present| counted("present", present.len(), count))?;
         checked("y", y, count, |i| self.present.is_none_or(|present| present[i]))
     }
 
     /// The applied command of the inputs that are `wanted`, with NaN for the others.
-    pub(super) fn command(&self, count: usize, wanted: impl Fn(usize) -> bool) -> Result<Command, SampleError> {
+    pub(super) fn command(&self, count: usize, wanted: impl Fn(usize) -> bool) -> Result<CheckedCommand, SampleError> {
         let mean = checked("u_applied", self.applied, count, &wanted)?;
         let spread = self.spread.map(|spread| checked("spread", spread, count, &wanted)).transpose()?;
         let size = |spread: &f64| if spread.is_nan() { 0.0 } else { spread.abs() };
-        Ok(Command { mean, spread: spread.iter().flatten().map(size).collect() })
+        Ok(CheckedCommand { mean, spread: spread.iter().flatten().map(size).collect() })
     }
 }
 
@@ -86,8 +104,13 @@ fn counted(name: &str, found: usize, expected: usize) -> Result<(), SampleError>
     }
 }
 
-/// The signal called `name` as a vector, if it has the right length and usable values where they are `wanted`.
-fn checked(name: &str, values: &[f64], length: usize, wanted: impl Fn(usize) -> bool) -> Result<Vector, SampleError> {
+/// The signal called `name`, if it has the right length and usable values where they are `wanted`.
+fn checked(
+    name: &str,
+    values: &[f64],
+    length: usize,
+    wanted: impl Fn(usize) -> bool,
+) -> Result<Short<f64>, SampleError> {
     counted(name, values.len(), length)?;
     match (0..length).find(|&i| wanted(i) && (values[i].is_nan() || values[i].abs() > LARGEST_SIGNAL)) {
         Some(i) => Err(SampleError(format!(
@@ -95,6 +118,6 @@ fn checked(name: &str, values: &[f64], length: usize, wanted: impl Fn(usize) -> 
             i + 1,
             values[i]
         ))),
-        None => Ok(Vector::from_fn(length, |i, _| if wanted(i) { values[i] } else { f64::NAN })),
+        None => Ok((0..length).map(|i| if wanted(i) { values[i] } else { f64::NAN }).collect()),
     }
 }

@@ -7,6 +7,7 @@ use super::hypothesis::OnsetHypothesis;
 use super::setup::UNLISTED;
 use super::{ESTABLISHED, Evidence, EvidenceSetup};
 use crate::plant::part::Part;
+use crate::solve::reuse::Short;
 
 /// A part, or the lack of any that fits, leads clearly once it has this weight.
 pub const CLEAR_LEAD: f64 = 0.9;
@@ -37,7 +38,7 @@ impl LikelyPart {
 #[derive(Clone)]
 pub struct Odds {
     /// Minus infinity for a part that has been excluded.
-    pub parts: Vec<f64>,
+    pub parts: Short<f64>,
     /// For a fault that is not listed. An excluded part's evidence goes here: the data look like that part's fault, but
     /// it cannot be.
     pub unlisted: f64,
@@ -46,7 +47,7 @@ pub struct Odds {
 impl Odds {
     /// Each part's weight at this `temperature`, and where they point. Unless a fault `is_suspected`, the healthy plant
     /// keeps at least half of all the weight, and nearly all of it far below the `threshold`.
-    pub fn weights(mut self, temperature: f64, threshold: f64, is_suspected: bool) -> (Vec<f64>, LikelyPart) {
+    pub fn weights(mut self, temperature: f64, threshold: f64, is_suspected: bool) -> (Short<f64>, LikelyPart) {
         let most = self.parts.iter().copied().fold(self.unlisted, f64::max).max(f64::MIN);
         let relative = |evidence: f64| ((evidence - most) / temperature).exp();
         self.parts.iter_mut().for_each(|part| *part = relative(*part));

@@ -5,10 +5,11 @@
 
 use super::free::HIDDEN;
 use crate::solve::kernel::{add_mapped, add_scaled, column_of, dot, put_rows};
+use crate::solve::reuse::Refill;
 use crate::solve::{Matrix, Vector};
 
 /// The result.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Correction {
     /// `T` with `T' S T = I`, where `S = C H H' C' + V V'`. An output that tests nothing has a column of zeros.
     pub whitening: Matrix,
@@ -27,38 +28,42 @@ pub struct Unknown<'a> {
     pub output_reach: &'a Vector,
 }
 
-/// `[H C'; V]`: the generators of the outputs.
-pub fn predicted(generators: &Matrix, c: &Matrix, noise: &Matrix) -> Matrix {
-    let mut predicted = Matrix::zeros(generators.nrows() + noise.nrows(), c.nrows());
-    add_mapped(&mut predicted, 1.0, generators, c);
-    put_rows(&mut predicted, generators.nrows(), noise);
-    predicted
+/// Sets `predicted` to `[H C'; V]`, the generators of the outputs.
+pub fn predict(predicted: &mut Matrix, generators: &Matrix, c: &Matrix, noise: &Matrix) {
+    predicted.set_zeros((generators.nrows() + noise.nrows(), c.nrows()));
+    add_mapped(predicted, 1.0, generators, c);
+    put_rows(predicted, generators.nrows(), noise);
 }
 
 impl Correction {
     /// For generators stored as rows, and the transposed output matrix.
     pub fn new(generators: &Matrix, c_transposed: &Matrix, noise: &Matrix) -> Self {
-        Self::of(generators, &predicted(generators, &c_transposed.transpose(), noise), &[], None)
+        let (mut this, mut predicted) = (Self::default(), Matrix::default());
+        predict(&mut predicted, generators, &c_transposed.transpose(), noise);
+        this.update(generators, &predicted, &[], None);
+        this
     }
 
-    /// For `generators` and their `predicted` outputs. The leading generators count with their `weights`, if any.
-    pub fn of(generators: &Matrix, predicted: &Matrix, weights: &[f64], free: Option<Unknown>) -> Self {
+    /// Becomes that of `generators` and their `predicted` outputs. The leading generators count with their `weights`, if any.
+    pub fn update(&mut self, generators: &Matrix, predicted: &Matrix, weights: &[f64], free: Option<Unknown>) {
         let (bounded, states, outputs) = (predicted.nrows(), generators.ncols(), predicted.ncols());
         let rows = bounded + free.as_ref().map_or(0, |free| free.directions.nrows());
-        // One column per state, then one per output. The free directions are the last rows.
-        let mut work = Vec::with_capacity(rows * (states + outputs));
         let [directions, seen] = free.as_ref().map_or([None; 2], |free| [Some(free.directions), Some(free.seen)]);
+        // One column per state, then one per output. The free directions are the last rows.
+        self.generators.set_zeros((rows, states + outputs));
+        let mut columns = self.generators.as_mut_slice().chunks_exact_mut(rows.max(1));
         for (own, theirs) in [(generators, directions), (predicted, seen)] {
-            for index in 0..own.ncols() {
-                let (weighted, plain) = column_of(own, index).split_at(weights.len());
-                work.extend(weighted.iter().zip(weights).map(|(entry, weight)| entry * weight));
-                work.extend_from_slice(plain);
-                work.extend(std::iter::repeat_n(0.0, bounded - own.nrows()));
-                theirs.into_iter().for_each(|theirs| work.extend_from_slice(column_of(theirs, index)));
+            for (index, column) in (0..own.ncols()).zip(&mut columns) {
+                column[..own.nrows()].copy_from_slice(column_of(own, index));
+                column.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight);
+                theirs.into_iter().for_each(|theirs| column[bounded..].copy_from_slice(column_of(theirs, index)));
             }
         }
-        let mut sweep =
-            Sweep { work, rows, whitening: Matrix::identity(outputs, outputs), gain: Matrix::zeros(states, outputs) };
+        self.whitening.set_zeros((outputs, outputs));
+        self.whitening.as_mut_slice().iter_mut().step_by(outputs + 1).for_each(|entry| *entry = 1.0);
+        self.gain.set_zeros((states, outputs));
+        let (work, whitening, gain) = (self.generators.as_mut_slice(), &mut self.whitening, &mut self.gain);
+        let mut sweep = Sweep { work, rows, whitening, gain };
         if let Some(free) = &free {
             loop {
                 let shown = |i: usize| dot(&sweep.output(i)[bounded..], &sweep.output(i)[bounded..]).sqrt();
@@ -76,27 +81,26 @@ impl Correction {
             sweep.whitening.as_mut_slice()[output * outputs..][..outputs].iter_mut().for_each(|t| *t *= factor);
             leak = leak.max(factor * sweep.output(output)[bounded..].iter().map(|left| left.abs()).sum::<f64>());
         }
-        let Sweep { mut work, whitening, gain, .. } = sweep;
-        work.truncate(rows * states);
-        let all = Matrix::from_vec(rows, states, work);
-        match free {
-            Some(_) => {
-                let free = Some((all.rows(bounded, rows - bounded).into(), leak));
-                Self { whitening, gain, generators: all.rows(0, bounded).into(), free }
-            }
-            None => Self { whitening, gain, generators: all, free: None },
+        self.generators.edit((rows, states), |entries| entries.truncate(rows * states));
+        self.free = free.map(|_| (self.generators.rows(bounded, rows - bounded).into(), leak));
+        if rows > bounded {
+            self.generators.edit((bounded, states), |entries| {
+                (1..states)
+                    .for_each(|state| entries.copy_within(state * rows..state * rows + bounded, state * bounded));
+                entries.truncate(bounded * states);
+            });
         }
     }
 }
 
-struct Sweep {
-    work: Vec<f64>,
+struct Sweep<'a> {
+    work: &'a mut [f64],
     rows: usize,
-    whitening: Matrix,
-    gain: Matrix,
+    whitening: &'a mut Matrix,
+    gain: &'a mut Matrix,
 }
 
-impl Sweep {
+impl Sweep<'_> {
     fn output(&self, output: usize) -> &[f64] {
         &self.work[(self.gain.nrows() + output) * self.rows..][..self.rows]
     }
@@ -145,7 +149,9 @@ mod tests {
             let (directions, output_reach) = (random.matrix(free, n), Vector::from_element(outputs, 1.0));
             let unknown =
                 Unknown { directions: &directions, seen: &(&directions * c.transpose()), output_reach: &output_reach };
-            let found = Correction::of(&h, &predicted(&h, &c, &noise), &[], Some(unknown));
+            let (mut found, mut predicted) = (Correction::default(), Matrix::default());
+            predict(&mut predicted, &h, &c, &noise);
+            found.update(&h, &predicted, &[], Some(unknown));
             let covariance = h.tr_mul(&h) + directions.tr_mul(&directions) * 1e9;
             let inverse = (&c * &covariance * c.transpose() + noise.tr_mul(&noise)).cholesky().unwrap().inverse();
             let gain = covariance * c.transpose() * &inverse;

@@ -7,18 +7,21 @@
 use std::sync::Arc;
 
 pub use super::correction::Correction;
-use super::correction::{Unknown, predicted};
+use super::correction::{Unknown, predict};
 use super::free::Free;
 use super::history::{Command, History, SampleRecord};
 use super::hypothesis::{Hypothesis, Transition};
 use super::measurement::MeasurementEquation;
 use super::model::{Model, ScaledDynamics};
+use super::wrapping::ReducerWork;
 use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::MARGIN;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, applied, column_of, dot, product, put_rows,
+    absolute_sum, add_absolute_product, add_mapped, add_product, add_transposed_product, column_of, dot, put_rows,
+    set_applied, set_mapped, set_product,
 };
+use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector, stack};
 
 /// One step's rounding error, relative to the size of the terms that it adds up.
@@ -29,7 +32,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 const USELESS: (f64, f64) = (1e13, 1e70);
 
 /// A set that holds the state at some sample, given the outputs before that sample.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Estimate {
     /// The set, apart from its free directions.
     pub set: Zonotope,
@@ -39,7 +42,7 @@ pub struct Estimate {
 }
 
 /// An estimate set against its own sample's measurement.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Innovation {
     pub(crate) measurement: MeasurementEquation,
     /// The generators of the outputs that the estimate allows.
@@ -57,12 +60,22 @@ pub struct Innovation {
     terms: Vector,
 }
 
+/// Room for the work of [`Estimate::propagate`].
+#[derive(Debug, Default)]
+pub struct PropagationWork {
+    next: Zonotope,
+    reducer: ReducerWork,
+}
+
 /// The equations of `mode` for a lone sample with the scaled outputs `y` and the command `input`. It serves studies.
 pub fn lone_sample(model: &Model, mode: usize, y: &Vector, input: &Vector) -> (MeasurementEquation, Transition) {
     let (mode_model, mut history) = (&model.mode_models[mode], History::default());
-    history.push(model.memory(), SampleRecord { y: y.clone(), command: Command::held(input.clone()) });
+    *history.push(model.memory()) = SampleRecord { y: y.clone(), command: Command::held(input.clone()) };
     let hypothesis = Hypothesis { model, mode_model, onset: 0, ranges: &mode_model.ranges, parameters: &[] };
-    (hypothesis.measurement(&history, 0, None), hypothesis.transition(&history, 0, None))
+    let (mut measurement, mut transition) = (MeasurementEquation::default(), Transition::blank(model));
+    hypothesis.measurement(&history, 0, None, &mut measurement);
+    hypothesis.transition(&history, 0, None, &mut transition);
+    (measurement, transition)
 }
 
 /// The interval of `radius` around `center`, with room for rounding.
@@ -82,6 +95,14 @@ impl Estimate {
         Self { free: Some(Free::all(model)), ..Self::new(set) }
     }
 
+    /// Becomes a copy of `other`, within its own memory.
+    pub(super) fn assign(&mut self, other: &Self) {
+        self.set.center.assign(&other.set.center);
+        self.set.generators.assign(&other.set.generators);
+        self.weights.assign(&other.weights);
+        self.free.clone_from(&other.free);
+    }
+
     /// Whether the set still says something.
     pub(crate) fn is_useful(&self, model: &Model) -> bool {
         (0..model.states()).all(|i| {
@@ -91,27 +112,30 @@ impl Estimate {
     }
 
     /// Bounds on each state.
-    pub(crate) fn bounds(&self, model: &Model) -> Vec<Interval> {
+    pub(crate) fn bounds(&self, model: &Model) -> Short<Interval> {
         let open = |i| self.free.as_ref().map_or(0.0, |free| free.radius(&free.directions, &model.state_reach, i));
         let radius = |i| absolute_sum(column_of(&self.set.generators, i)) + open(i);
         (0..model.states()).map(|i| side(self.set.center[i], radius(i))).collect()
     }
 
-    /// Bounds on `C x`. A `innovation` with that `C` saves the product.
+    /// Bounds on `C x`. An `innovation` with that `C` saves the product.
     pub(crate) fn seen(
         &self,
         model: &Model,
         scaled: &ScaledDynamics,
         innovation: Option<&Innovation>,
-    ) -> Vec<Interval> {
+    ) -> Short<Interval> {
         let (c, own) = (&scaled.output_map.c, self.set.generators.nrows());
         let shared = innovation
             .filter(|innovation| Arc::ptr_eq(&innovation.measurement.output_map, &scaled.output_map))
             .map(|innovation| &innovation.predicted);
-        let fresh = shared.is_none().then(|| predicted(&self.set.generators, c, &Matrix::zeros(0, c.nrows())));
+        let mut fresh = Matrix::default();
+        if shared.is_none() {
+            set_mapped(&mut fresh, &self.set.generators, c);
+        }
         let free = self.free.as_ref().map(|free| (free, &free.directions * c.transpose()));
         let output = |i: usize| {
-            let bounded = shared.or(fresh.as_ref()).map_or(0.0, |outputs| absolute_sum(&column_of(outputs, i)[..own]));
+            let bounded = absolute_sum(&column_of(shared.unwrap_or(&fresh), i)[..own]);
             let open = free.as_ref().map_or(0.0, |(free, seen)| free.radius(seen, &model.output_reach, i));
             let terms = self.set.center.iter().enumerate().map(|(l, x)| c[(i, l)] * x);
             let (center, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
@@ -122,48 +146,66 @@ impl Estimate {
 
     /// Sets the estimate against the `measurement` of its sample.
     pub fn innovation(&self, model: &Model, measurement: MeasurementEquation) -> Innovation {
-        let (output_map, set) = (&*measurement.output_map, &self.set);
-        let predicted = predicted(&set.generators, &output_map.c, &output_map.noise);
-        let free_seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
+        let mut innovation = Innovation { measurement, ..Innovation::default() };
+        self.innovate(model, &mut innovation);
+        innovation
+    }
+
+    /// Brings the rest of `innovation` up to date with this estimate and the measurement in it.
+    pub(super) fn innovate(&self, model: &Model, innovation: &mut Innovation) {
+        let Innovation { measurement, predicted, residual, correction, free_seen, radius, extent, terms } = innovation;
+        let (output_map, Zonotope { center, generators }) = (&*measurement.output_map, &self.set);
+        predict(predicted, generators, &output_map.c, &output_map.noise);
+        *free_seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
         let unknown = self.free.as_ref().zip(free_seen.as_ref());
         let unknown = unknown.map(|(free, seen)| Unknown {
             directions: &free.directions,
             seen,
             output_reach: &model.output_reach,
         });
-        let correction = Correction::of(&set.generators, &predicted, self.weights.as_slice(), unknown);
-        let (mut residual, mut terms, radius) = (measurement.value.clone(), measurement.terms.clone(), set.radius());
-        add_product(residual.as_mut_slice(), -1.0, &output_map.c, set.center.as_slice());
-        let extent =
-            radius.map_with_location(|i, _, radius| radius + set.center[i].abs() + model.state_reach[i] * 1e-9);
+        correction.update(generators, predicted, self.weights.as_slice(), unknown);
+        residual.assign(&measurement.value);
+        add_product(residual.as_mut_slice(), -1.0, &output_map.c, center.as_slice());
+        let states = 0..center.len();
+        radius.refill(center.len(), |all| all.extend(states.clone().map(|i| absolute_sum(column_of(generators, i)))));
+        let largest = |i: usize| radius[i] + center[i].abs() + model.state_reach[i] * 1e-9;
+        extent.refill(center.len(), |all| all.extend(states.map(largest)));
+        terms.assign(&measurement.terms);
         add_absolute_product(terms.as_mut_slice(), &output_map.c, extent.as_slice());
-        Innovation { measurement, predicted, residual, correction, free_seen, radius, extent, terms }
     }
 
     /// Whether the weighted least-squares solution for the residual of `innovation` lies within the unit box. If not, another
-    /// solution still may.
-    pub(super) fn surely_explains(&self, innovation: &Innovation) -> bool {
-        let whitening = &innovation.correction.whitening;
-        let mut z = applied(&innovation.predicted, &applied(whitening, &whitening.tr_mul(&innovation.residual)));
+    /// solution still may. That solution is worked out in `z`.
+    pub(super) fn surely_explains(&self, innovation: &Innovation, z: &mut Vector) -> bool {
+        let (whitening, residual) = (&innovation.correction.whitening, innovation.residual.as_slice());
+        let [mut whitened, mut weighted] = [0; 2].map(|_| Short::from_elem(0.0, residual.len()));
+        add_transposed_product(&mut whitened, 1.0, whitening, residual);
+        add_product(&mut weighted, 1.0, whitening, &whitened);
+        set_applied(z, &innovation.predicted, &weighted);
         z.as_mut_slice().iter_mut().zip(self.weights.as_slice()).for_each(|(z, weight)| *z *= weight * weight);
         !innovation.is_free() && z.as_slice().iter().all(|z| z.abs() <= 1.0)
     }
 
     /// The centre of the set once this sample's own measurement is used.
-    pub(crate) fn corrected_center(&self, innovation: &Innovation) -> Vector {
-        let mut center = self.set.center.clone();
-        add_product(center.as_mut_slice(), 1.0, &innovation.correction.gain, innovation.residual.as_slice());
+    pub(crate) fn corrected_center(&self, innovation: &Innovation) -> Short<f64> {
+        let mut center = Short::from_slice(self.set.center.as_slice());
+        add_product(&mut center, 1.0, &innovation.correction.gain, innovation.residual.as_slice());
         center
     }
 
-    /// Bounds on each state, using this sample's own measurement too.
-    pub(crate) fn corrected_bounds(&self, model: &Model, innovation: &Innovation) -> Vec<Interval> {
-        let (gain, center, mut rounding) =
-            (&innovation.correction.gain, self.corrected_center(innovation), innovation.extent.clone());
-        add_absolute_product(rounding.as_mut_slice(), gain, innovation.terms.as_slice());
-        let mut generators = Matrix::zeros(innovation.predicted.nrows(), center.len());
-        put_rows(&mut generators, 0, &self.set.generators);
-        add_mapped(&mut generators, -1.0, &innovation.predicted, gain);
+    /// Bounds on each state, using this sample's own measurement too. The corrected set's `generators` are work space.
+    pub(crate) fn corrected_bounds(
+        &self,
+        model: &Model,
+        innovation: &Innovation,
+        generators: &mut Matrix,
+    ) -> Short<Interval> {
+        let (gain, center) = (&innovation.correction.gain, self.corrected_center(innovation));
+        let mut rounding = Short::from_slice(innovation.extent.as_slice());
+        add_absolute_product(&mut rounding, gain, innovation.terms.as_slice());
+        generators.set_zeros((innovation.predicted.nrows(), center.len()));
+        put_rows(generators, 0, &self.set.generators);
+        add_mapped(generators, -1.0, &innovation.predicted, gain);
         let free = self.free.clone().zip(innovation.correction.free.as_ref()).map(|(mut free, (left, _))| {
             free.see(model, &innovation.measurement.value);
             (free, left)
@@ -176,26 +218,33 @@ impl Estimate {
                 free.as_ref().map_or(0.0, radius)
             };
             let before = side(self.set.center[i], innovation.radius[i] + open(false));
-            let after = side(center[i], absolute_sum(column_of(&generators, i)) + ROUNDING * rounding[i] + open(true));
+            let after = side(center[i], absolute_sum(column_of(generators, i)) + ROUNDING * rounding[i] + open(true));
             before.intersection(after).unwrap_or(before)
         };
         (0..center.len()).map(state).collect()
     }
 
-    /// The next sample's estimate, corrected by `gain` times the residual of `innovation`.
-    pub fn next(&self, model: &Model, innovation: &Innovation, gain: &Matrix, transition: &Transition) -> Self {
-        let (scaled, mut center) = (&transition.scaled, transition.center.clone());
+    /// Becomes the next sample's estimate, corrected by `gain` times the residual of `innovation`.
+    pub fn propagate(
+        &mut self,
+        model: &Model,
+        innovation: &Innovation,
+        (gain, transition): (&Matrix, &Transition),
+        work: &mut PropagationWork,
+    ) {
+        let (scaled, Zonotope { center, generators }) = (&transition.scaled, &mut work.next);
         let (a, fresh) = (&scaled.dynamics.a, &scaled.dynamics.disturbance.generators);
+        center.assign(&transition.center);
         add_product(center.as_mut_slice(), 1.0, a, self.set.center.as_slice());
         add_product(center.as_mut_slice(), 1.0, gain, innovation.residual.as_slice());
         let carried = innovation.predicted.nrows();
-        let mut generators = Matrix::zeros(carried + fresh.nrows() + transition.varying.nrows(), center.len());
-        add_mapped(&mut generators, 1.0, &self.set.generators, a);
-        add_mapped(&mut generators, -1.0, &innovation.predicted, gain);
-        put_rows(&mut generators, carried, fresh);
-        put_rows(&mut generators, carried + fresh.nrows(), &transition.varying);
+        generators.set_zeros((carried + fresh.nrows() + transition.varying.nrows(), center.len()));
+        add_mapped(generators, 1.0, &self.set.generators, a);
+        add_mapped(generators, -1.0, &innovation.predicted, gain);
+        put_rows(generators, carried, fresh);
+        put_rows(generators, carried + fresh.nrows(), &transition.varying);
 
-        let free = self.free.clone().zip(innovation.free_seen.as_ref()).map(|(mut free, seen)| {
+        let free = self.free.take().zip(innovation.free_seen.as_ref()).map(|(mut free, seen)| {
             free.see(model, &innovation.measurement.value);
             free.directions = &free.directions * a.transpose() - seen * gain.transpose();
             if innovation.measurement.is_partial {
@@ -205,38 +254,38 @@ impl Estimate {
         });
         let (free, vanished) = Free::tidied(model, free, &transition.free);
         if let Some(vanished) = vanished {
-            generators = stack(&[&generators, &vanished]);
+            *generators = stack(&[generators, &vanished]);
         }
-        let mut rounding = transition.terms.clone();
-        add_absolute_product(rounding.as_mut_slice(), a, innovation.extent.as_slice());
-        add_absolute_product(rounding.as_mut_slice(), gain, innovation.terms.as_slice());
+        let mut rounding = Short::from_slice(transition.terms.as_slice());
+        add_absolute_product(&mut rounding, a, innovation.extent.as_slice());
+        add_absolute_product(&mut rounding, gain, innovation.terms.as_slice());
         for (i, error) in rounding.iter_mut().enumerate() {
-            let counts = ROUNDING * *error > NEGLIGIBLE * absolute_sum(column_of(&generators, i));
+            let counts = ROUNDING * *error > NEGLIGIBLE * absolute_sum(column_of(generators, i));
             *error *= if counts { ROUNDING } else { 0.0 };
         }
-        let mut set = Zonotope { center, generators };
+        std::mem::swap(&mut self.set, &mut work.next);
+        self.free = free;
         if rounding.iter().any(|error| *error > 0.0) {
-            set = set.widened(&rounding);
+            self.set = std::mem::take(&mut self.set).widened(&Vector::from_column_slice(&rounding));
         }
-        let mut weights = Vector::from_element(set.generators.nrows(), 1.0);
-        weights.as_mut_slice()[..self.weights.len()].copy_from_slice(self.weights.as_slice());
-        scaled.reducer.reduce(&mut set, &mut weights);
+        let count = self.set.generators.nrows();
+        self.weights.edit(count, |weights| weights.resize(count, 1.0));
+        scaled.reducer.reduce(&mut self.set, &mut self.weights, &mut work.reducer);
         // The paper's own design measures the generators as they are.
         if model.settings.gain_constraint == GainConstraint::Frobenius {
-            weights.fill(1.0);
+            self.weights.fill(1.0);
         }
-        Self { set, weights, free }
     }
 }
 
 impl Innovation {
-    /// The gain that makes the next set smallest.
-    pub fn kalman_gain(&self, transition: &Transition) -> Matrix {
-        self.gain_under(&transition.scaled)
+    /// Writes into `gain` the one that makes the next set smallest.
+    pub fn kalman_gain(&self, transition: &Transition, gain: &mut Matrix) {
+        self.gain_under(&transition.scaled, gain);
     }
 
-    pub(crate) fn gain_under(&self, scaled: &ScaledDynamics) -> Matrix {
-        product(&scaled.dynamics.a, &self.correction.gain)
+    pub(crate) fn gain_under(&self, scaled: &ScaledDynamics, gain: &mut Matrix) {
+        set_product(gain, &scaled.dynamics.a, &self.correction.gain);
     }
 
     /// The paper's residual zonotope. It holds the origin if the estimate allows the measurement.

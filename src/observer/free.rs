@@ -3,9 +3,10 @@
 //! The first measurements that show such a direction are spent on removing it, and test nothing. That is exact, however
 //! far the state has moved. Only a direction that the outputs show by less than [`HIDDEN`] cannot be removed in floating
 //! point. Along it the state is taken to lie within [`MARGIN`] times what the largest output so far suggests.
+//! The bounds along such a direction read as unlimited until it has decayed, which it does not while an output is missing.
 
 use super::model::Model;
-use crate::solve::kernel::{absolute_sum, column_of, triangle};
+use crate::solve::kernel::{absolute_sum, column_of, set_triangle};
 use crate::solve::{Matrix, Vector, stack};
 
 /// What is left of a direction below this share of a typical size counts as rounding.
@@ -88,7 +89,8 @@ impl Free {
             None => Self { directions: more, largest_output: 0.0 },
         };
         if free.directions.nrows() > 2 * free.directions.ncols() {
-            free.directions = triangle(free.directions);
+            let mut tall = std::mem::take(&mut free.directions);
+            set_triangle(&mut free.directions, &mut tall);
         }
         let mut largest: f64 = 0.0;
         for row in 0..free.directions.nrows() {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::solve::Vector;
 
 /// What the actuators were told over one sample interval.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Command {
     /// The mean. An entry that is not known is NaN.
     pub mean: Vector,
@@ -14,7 +14,7 @@ pub struct Command {
 }
 
 /// One sample.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct SampleRecord {
     /// The scaled measurement. A missing output is NaN.
     pub y: Vector,
@@ -34,21 +34,17 @@ impl Command {
     pub fn held(mean: Vector) -> Self {
         Self { mean, spread: Vec::new() }
     }
-
-    /// A command of which nothing is known yet.
-    pub fn unknown(inputs: usize) -> Self {
-        Self::held(Vector::from_element(inputs, f64::NAN))
-    }
 }
 
 impl History {
-    /// Adds the next sample and drops all but the last `memory` samples.
-    pub fn push(&mut self, memory: u64, record: SampleRecord) {
-        self.records.push_back(record);
-        if self.records.len() as u64 > memory {
-            self.records.pop_front();
-            self.first += 1;
-        }
+    /// Adds the next sample and drops all but the last `memory` samples. Returns its record, which the caller must
+    /// overwrite: it is that of the sample just dropped, if there is one.
+    pub fn push(&mut self, memory: u64) -> &mut SampleRecord {
+        let dropped = if self.records.len() as u64 >= memory { self.records.pop_front() } else { None };
+        self.first += u64::from(dropped.is_some());
+        self.records.push_back(dropped.unwrap_or_default());
+        let latest = self.records.len() - 1;
+        &mut self.records[latest]
     }
 
     /// The command over the interval that starts at the latest sample, for filling in what has become known.

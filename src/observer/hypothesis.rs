@@ -17,6 +17,7 @@ use super::ranges::Ranges;
 use crate::plant::dynamics::MatrixUncertainty;
 use crate::set::Interval;
 use crate::solve::kernel::{add_scaled, column_of};
+use crate::solve::reuse::{Refill, Scratch};
 use crate::solve::{Matrix, Vector};
 
 /// A mode whose fault is there from sample `onset` on. Before that, the plant is healthy, faulty or on its way.
@@ -49,6 +50,15 @@ pub struct Transition {
     pub(crate) varying: Matrix,
     pub(crate) constant: Matrix,
     pub(crate) free: Matrix,
+    pub(super) rows: Scratch<GeneratorRows>,
+}
+
+impl Transition {
+    /// A place for the transitions of `model`, which holds none yet.
+    pub(super) fn blank(model: &Model) -> Self {
+        let (center, terms, varying, constant, free, rows) = Default::default();
+        Self { scaled: Arc::clone(&model.scaled_dynamics[0]), center, terms, varying, constant, free, rows }
+    }
 }
 
 /// What an actuator delivered over one interval: `middle`, and up to `slack` and each parameter's share around it.
@@ -71,7 +81,7 @@ impl Delivery {
 }
 
 /// Generators, collected one at a time.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct GeneratorRows(Vec<f64>);
 
 impl GeneratorRows {
@@ -96,6 +106,15 @@ impl GeneratorRows {
 
     pub fn matrix(self, columns: usize) -> Matrix {
         Matrix::from_row_slice(self.0.len() / columns, columns, &self.0)
+    }
+
+    /// Makes them the rows of `matrix`, and starts again with none.
+    fn move_into(&mut self, matrix: &mut Matrix, columns: usize) {
+        let rows = self.0.len() / columns;
+        matrix.refill((rows, columns), |entries| {
+            (0..columns).for_each(|column| entries.extend((0..rows).map(|row| self.0[row * columns + column])))
+        });
+        self.0.clear();
     }
 }
 
@@ -136,16 +155,17 @@ impl Hypothesis<'_> {
         Some(delivery)
     }
 
-    /// From `sample` to the next. `prior` belongs to `sample`.
-    pub fn transition(&self, history: &History, sample: u64, prior: Option<&PriorBounds>) -> Transition {
+    /// Writes into `out` the transition from `sample` to the next. `prior` belongs to `sample`.
+    pub fn transition(&self, history: &History, sample: u64, prior: Option<&PriorBounds>, out: &mut Transition) {
         if let Some(equations) = &self.model.equations {
-            return self.linearised_transition(equations, history, sample, prior);
+            return *out = self.linearised_transition(equations, history, sample, prior);
         }
         let scaled = if sample >= self.onset { &self.mode_model.scaled } else { &self.mode_model.between };
-        let (dynamics, n) = (&scaled.dynamics, self.model.states());
-        let (mut center, mut terms) = (dynamics.disturbance.center.clone(), dynamics.disturbance.center.abs());
-        let (mut varying, mut free, mut constant) =
-            (GeneratorRows::default(), GeneratorRows::default(), Matrix::zeros(n, self.parameters.len()));
+        let (dynamics, n, mut free) = (&scaled.dynamics, self.model.states(), GeneratorRows::default());
+        let Transition { center, terms, constant, rows: varying, .. } = out;
+        center.assign(&dynamics.disturbance.center);
+        terms.refill(n, |terms| terms.extend(center.as_slice().iter().map(|center| center.abs())));
+        constant.set_zeros((n, self.parameters.len()));
         for tap in &dynamics.taps {
             let column = tap.column.as_slice();
             let Some(delivery) = self.delivery(history, sample, tap.lag, tap.input) else {
@@ -153,7 +173,11 @@ impl Hypothesis<'_> {
                 continue;
             };
             add_scaled(center.as_mut_slice(), delivery.middle, column);
-            terms.iter_mut().zip(column).for_each(|(term, entry)| *term += (delivery.middle * entry).abs());
+            terms
+                .as_mut_slice()
+                .iter_mut()
+                .zip(column)
+                .for_each(|(term, entry)| *term += (delivery.middle * entry).abs());
             if delivery.may_move {
                 varying.push_all(delivery.slack, &tap.moving);
             } else {
@@ -176,13 +200,10 @@ impl Hypothesis<'_> {
             sides.iter_mut().filter(|side| side.is_infinite()).for_each(|side| *side = 0.0);
             varying.push_box(&sides);
         }
-        Transition {
-            scaled: Arc::clone(scaled),
-            center,
-            terms,
-            varying: varying.matrix(n),
-            constant,
-            free: free.matrix(n),
+        varying.move_into(&mut out.varying, n);
+        free.move_into(&mut out.free, n);
+        if !Arc::ptr_eq(&out.scaled, scaled) {
+            out.scaled = Arc::clone(scaled);
         }
     }
 

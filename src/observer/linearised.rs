@@ -15,6 +15,7 @@ use crate::plant::dynamics::Dynamics;
 use crate::plant::equations::{Equations, Linearisation};
 use crate::set::{Interval, Zonotope};
 use crate::solve::kernel::{absolute_sum, add_scaled, column_of};
+use crate::solve::reuse::{Scratch, Short};
 use crate::solve::{Matrix, Vector};
 
 /// What an actuator delivers or what a parameter is, as far as a hypothesis knows.
@@ -118,7 +119,8 @@ impl Hypothesis<'_> {
         let Linearisation { center, on_state: a, generators, .. } = linear;
         let disturbance = Zonotope { center: Vector::zeros(0), generators };
         let (terms, free) = (center.abs(), Matrix::zeros(0, state.len()));
-        Transition { scaled: Arc::new(shared.with_motion(a, disturbance)), center, terms, varying, constant, free }
+        let scaled = Arc::new(shared.with_motion(a, disturbance));
+        Transition { scaled, center, terms, varying, constant, free, rows: Scratch::default() }
     }
 
     /// The true outputs at `sample`, for `equations` whose `h` is not linear.
@@ -145,7 +147,12 @@ impl Hypothesis<'_> {
         let (slack, constant) = self.unknowns(&linear, &operands);
         let truths =
             truths.iter().zip(&self.model.output_scale).map(|(truth, scale)| truth.scaled(scale.recip())).collect();
-        Direct { known: linear.center, slack, constant, linearised: Some((linear.on_state, truths)) }
+        Direct {
+            known: Short::from_slice(linear.center.as_slice()),
+            slack,
+            constant,
+            linearised: Some((linear.on_state, truths)),
+        }
     }
 }
 

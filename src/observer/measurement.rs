@@ -12,10 +12,11 @@ use super::model::{OutputMap, ScaledDynamics};
 use super::ranges::{Ranges, inverse};
 use crate::set::Interval;
 use crate::solve::kernel::{absolute_sum, add_scaled, column_of};
+use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector, stack};
 
 /// The equations of one sample.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct MeasurementEquation {
     pub(crate) value: Vector,
     /// The size of the terms that `value` adds up, for its rounding.
@@ -28,7 +29,7 @@ pub struct MeasurementEquation {
 
 /// The true outputs, less `C x`: `known`, and generators and parameters around it. An entry may be NaN: not known.
 pub(super) struct Direct {
-    pub known: Vector,
+    pub known: Short<f64>,
     pub slack: Matrix,
     pub constant: Matrix,
     /// Where `h` is not linear: this sample's own `C`, and bounds on the true outputs.
@@ -42,6 +43,20 @@ struct Equation {
     noise: f64,
     own: f64,
     shares: [f64; 2],
+}
+
+impl MeasurementEquation {
+    /// Becomes `0 = C x + noise' v`, with no share for any of this many `parameters`.
+    fn reset(&mut self, output_map: &Arc<OutputMap>, parameters: usize) {
+        let outputs = output_map.c.nrows();
+        self.value.set_zeros(outputs);
+        self.terms.set_zeros(outputs);
+        self.constant.set_zeros((outputs, parameters));
+        self.is_partial = false;
+        if !Arc::ptr_eq(&self.output_map, output_map) {
+            self.output_map = Arc::clone(output_map);
+        }
+    }
 }
 
 impl Direct {
@@ -105,7 +120,7 @@ impl<'a> Hypothesis<'a> {
             return self.linearised_outputs(equations, history, sample, prior);
         }
         let (dynamics, outputs) = (&scaled.dynamics, scaled.dynamics.level.len());
-        let (mut known, mut slack) = (dynamics.level.clone(), GeneratorRows::default());
+        let (mut known, mut slack) = (Short::from_slice(dynamics.level.as_slice()), GeneratorRows::default());
         let mut constant = Matrix::zeros(outputs, self.parameters.len());
         for &(input, lag) in &scaled.feeds {
             let column = column_of(&dynamics.d, input);
@@ -113,7 +128,7 @@ impl<'a> Hypothesis<'a> {
                 (0..outputs).filter(|&i| column[i] != 0.0).for_each(|i| known[i] = f64::NAN);
                 continue;
             };
-            add_scaled(known.as_mut_slice(), delivery.middle, column);
+            add_scaled(&mut known, delivery.middle, column);
             slack.push(delivery.slack + delivery.ripple, column.iter().copied());
             for (parameter, share) in delivery.shares.into_iter().flatten() {
                 add_scaled(&mut constant.as_mut_slice()[parameter * outputs..], share, column);
@@ -139,14 +154,14 @@ impl<'a> Hypothesis<'a> {
         Direct { known, slack: slack.matrix(outputs), constant, linearised: None }
     }
 
-    /// For each sensor at `sample`: bounds on `s t + v`, which is its reading less its offset.
-    pub fn readings_less_offsets(
+    /// Turns the bounds on each `C x` at `sample` into bounds on `s t + v`, which is that sensor's reading less its offset.
+    pub fn read_less_offsets(
         &self,
         history: &History,
         sample: u64,
         prior: Option<&PriorBounds>,
-        mut seen: Vec<Interval>,
-    ) -> Vec<Interval> {
+        seen: &mut [Interval],
+    ) {
         let (scaled, ranges, _) = self.at_measurement(sample);
         let (direct, noise) = (self.direct(scaled, history, sample, prior), &scaled.dynamics.noise);
         for (i, seen) in seen.iter_mut().enumerate() {
@@ -154,24 +169,23 @@ impl<'a> Hypothesis<'a> {
             let range = direct.truth(i, *seen).times(ranges.sensor(i)[0]).plus(around);
             *seen = range.plus(Interval::around(0.0, 1e-7 * around.radius() + 1e-13 * range.magnitude()));
         }
-        seen
     }
 
-    /// The equations of `sample`.
-    pub fn measurement(&self, history: &History, sample: u64, prior: Option<&PriorBounds>) -> MeasurementEquation {
+    /// Writes the equations of `sample` into `measurement`.
+    pub fn measurement(
+        &self,
+        history: &History,
+        sample: u64,
+        prior: Option<&PriorBounds>,
+        measurement: &mut MeasurementEquation,
+    ) {
         let ((scaled, ranges, has_begun), y) = (self.at_measurement(sample), &history.at(sample).y);
         let (direct, noise) = (self.direct(scaled, history, sample, prior), &scaled.dynamics.noise);
-        let mut measurement = MeasurementEquation {
-            value: Vector::zeros(y.len()),
-            terms: Vector::zeros(y.len()),
-            output_map: Arc::clone(&scaled.output_map),
-            constant: Matrix::zeros(y.len(), self.parameters.len()),
-            is_partial: false,
-        };
+        measurement.reset(&scaled.output_map, self.parameters.len());
         if let Some((c, _)) = &direct.linearised {
-            Arc::make_mut(&mut measurement.output_map).c.clone_from(c);
+            Arc::make_mut(&mut measurement.output_map).c.assign(c);
         }
-        let (mut slack, mut own) = (direct.slack.clone(), Vec::new());
+        let (mut slack, mut own) = (direct.slack.clone(), Short::new());
         for i in 0..y.len() {
             let ([gain, mut offset], entries) = (ranges.sensor(i), ranges.sensor_entries(i));
             let parameters = entries.map(|entry| self.parameter(entry).filter(|_| has_begun));
@@ -222,6 +236,5 @@ impl<'a> Hypothesis<'a> {
             let output_map = Arc::make_mut(&mut measurement.output_map);
             output_map.noise = stack(&[&output_map.noise, &slack, &sides.matrix(y.len())]);
         }
-        measurement
     }
 }

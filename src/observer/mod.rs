@@ -22,9 +22,9 @@ mod wrapping;
 use std::collections::VecDeque;
 
 use crate::set::{Interval, Zonotope};
-use crate::solve::Matrix;
-use crate::solve::projection::Projection;
-use estimate::{Estimate, Innovation};
+use crate::solve::reuse::{Scratch, Short};
+use crate::solve::{Matrix, Vector};
+use estimate::{Estimate, Innovation, PropagationWork};
 use free::Free;
 use history::History;
 use hypothesis::{Hypothesis, PriorBounds, Transition};
@@ -33,8 +33,8 @@ use model::Model;
 use narrowing::Narrowing;
 use ranges::Ranges;
 use strikes::Strikes;
+use test::TestedWindow;
 pub use test::{Refutation, Test};
-use window::Window;
 
 /// Follows the state under one [`Hypothesis`].
 #[derive(Clone, Debug)]
@@ -60,8 +60,27 @@ pub struct Observer {
     narrowing: Narrowing,
     /// `estimate` against the latest measurement. There is none before the first sample.
     innovation: Option<Innovation>,
-    /// The window as it was last tested, and its solver. It is built anew when its start has moved.
-    window: Option<(Window, Projection)>,
+    /// The window as it was last tested. It is built anew when its start has moved.
+    window: Option<Box<TestedWindow>>,
+    spare: Scratch<Spare>,
+}
+
+/// What an observer keeps only for its memory.
+#[derive(Debug, Default)]
+struct Spare {
+    window: Option<Box<TestedWindow>>,
+    anchor: Estimate,
+    unknowns: Vector,
+}
+
+/// Room for the work of one observer at a time.
+#[derive(Debug, Default)]
+pub struct ObserverWork {
+    transition: Option<Transition>,
+    measurement: MeasurementEquation,
+    gain: Matrix,
+    propagation: PropagationWork,
+    corrected: Matrix,
 }
 
 /// A step of an observer whose gain is still to be chosen.
@@ -97,6 +116,7 @@ impl Observer {
             narrowing: Narrowing::default(),
             innovation: None,
             window: None,
+            spare: Scratch::default(),
         }
     }
 
@@ -107,7 +127,9 @@ impl Observer {
         if !mode_model.is_gradual {
             this.onset = history.latest();
             // The equations of the earlier samples stay as they are, unless constants become extra states.
-            this.window.take_if(|_| mode_model.is_constant);
+            if mode_model.is_constant {
+                this.drop_window();
+            }
             this.drop_guess(model, history);
             this.innovate(model, history);
         }
@@ -115,19 +137,24 @@ impl Observer {
     }
 
     /// A test of whether the fault is there in full from the latest sample on, which starts from this one's estimate.
-    pub fn for_round(&self, model: &Model, history: &History) -> Self {
-        let sample = history.latest();
-        let fresh = Self::new(model, self.mode, self.estimate.clone(), sample, sample);
-        let mut this = Self { origin: self.origin, is_guessed: self.is_guessed, ..fresh };
-        this.drop_guess(model, history);
-        let mode_model = &model.mode_models[self.mode];
-        let reads_alike = !mode_model.needs_prior_bounds
-            && mode_model.scaled.feeds.is_empty()
-            && model.modes[self.mode].faulty_sensors().count() == 0;
-        match &self.innovation {
-            Some(innovation) if reads_alike => this.innovation = Some(innovation.clone()),
-            _ => this.innovate(model, history),
+    /// It takes over the memory of a `retired` observer, if there is one.
+    pub fn for_round(&self, model: &Model, history: &History, retired: Option<Self>) -> Self {
+        let (mode, sample) = (self.mode, history.latest());
+        let mut old = retired.unwrap_or_else(|| Self::new(model, mode, Estimate::default(), sample, sample));
+        old.estimate.assign(&self.estimate);
+        for ranges in [&mut old.ranges, &mut old.window_ranges] {
+            ranges.entries.clone_from(&model.mode_models[mode].ranges.entries);
         }
+        old.spare.anchor = old.anchors.pop_back().unwrap_or_default().1;
+        old.anchors.clear();
+        old.push_anchor(sample);
+        old.priors.clear();
+        old.drop_window();
+        let (strikes, narrowing) = Default::default();
+        let mut this =
+            Self { mode, onset: sample, origin: self.origin, is_guessed: self.is_guessed, strikes, narrowing, ..old };
+        this.drop_guess(model, history);
+        this.innovate(model, history);
         this
     }
 
@@ -153,8 +180,16 @@ impl Observer {
 
     fn restart_from(&mut self, estimate: Estimate, sample: u64) {
         self.anchors = VecDeque::from([(sample, estimate.clone())]);
-        (self.estimate, self.window, self.innovation) = (estimate, None, None);
+        (self.estimate, self.innovation) = (estimate, None);
+        self.drop_window();
         self.priors.clear();
+    }
+
+    /// Has the window built anew when it is next needed.
+    fn drop_window(&mut self) {
+        if self.window.is_some() {
+            self.spare.window = self.window.take();
+        }
     }
 
     fn hypothesis<'a>(&'a self, model: &'a Model) -> Hypothesis<'a> {
@@ -177,41 +212,48 @@ impl Observer {
         self.innovate_with(model, history, None);
     }
 
-    /// The same, with the measurement's equations if they are `known` already.
-    fn innovate_with(&mut self, model: &Model, history: &History, known: Option<MeasurementEquation>) {
+    /// The same, with the measurement's equations if they are `known` already. Those are then swapped for stale ones.
+    fn innovate_with(&mut self, model: &Model, history: &History, known: Option<&mut MeasurementEquation>) {
         let sample = history.latest();
         if sample < self.origin {
+            self.innovation = None;
             return;
         }
         if model.mode_models[self.mode].needs_prior_bounds {
             let scaled = self.hypothesis(model).at_measurement(sample).0;
-            let prior =
-                PriorBounds { state: self.estimate.bounds(model), seen: self.estimate.seen(model, scaled, None) };
+            let (state, seen) =
+                (self.estimate.bounds(model).to_vec(), self.estimate.seen(model, scaled, None).to_vec());
             self.priors.truncate((sample - self.anchors[0].0) as usize);
-            self.priors.push_back(prior);
+            self.priors.push_back(PriorBounds { state, seen });
         }
-        let measurement =
-            known.unwrap_or_else(|| self.hypothesis(model).measurement(history, sample, self.priors.back()));
-        let innovation = self.estimate.innovation(model, measurement);
+        let mut innovation = self.innovation.take().unwrap_or_default();
+        match known {
+            Some(known) => std::mem::swap(&mut innovation.measurement, known),
+            None => {
+                self.hypothesis(model).measurement(history, sample, self.priors.back(), &mut innovation.measurement)
+            }
+        }
+        self.estimate.innovate(model, &mut innovation);
         // Equations are linearised over these bounds, and the remainder grows with the square of their width.
         if let Some(prior) = self.priors.back_mut().filter(|_| model.equations.is_some()) {
-            prior.state = self.estimate.corrected_bounds(model, &innovation);
+            prior.state.copy_from_slice(&self.estimate.corrected_bounds(model, &innovation, &mut Matrix::default()));
         }
         self.innovation = Some(innovation);
     }
 
-    /// Moves on to the latest sample, with the gain that `design` chooses. Returns that gain and the transition, unless
+    /// Moves on to the latest sample, with the gain that `design` writes. Returns that gain and the transition, unless
     /// the observer starts again here. The window keeps every sample from `held` on, if it can.
     ///
     /// Between two models the equations multiply the state with an unknown, so they never find a free state again. Once
     /// the outputs have had time to show the state's size, it is guessed to lie within [`free::MARGIN`] times that.
-    pub fn propagate(
+    pub fn propagate<'a>(
         &mut self,
         model: &Model,
         history: &History,
         held: u64,
-        design: impl FnOnce(&Step) -> Matrix,
-    ) -> Option<(Matrix, Transition)> {
+        work: &'a mut ObserverWork,
+        design: impl FnOnce(&Step, &mut Matrix),
+    ) -> Option<(&'a Matrix, &'a Transition)> {
         let (sample, mode_model) = (history.latest(), &model.mode_models[self.mode]);
         self.strikes.expire(model, sample);
         let Some(innovation) = &self.innovation else {
@@ -219,10 +261,13 @@ impl Observer {
             self.innovate(model, history);
             return None;
         };
-        let transition = self.hypothesis(model).transition(history, sample - 1, self.priors.back());
-        let next = (!mode_model.measures_with_prior).then(|| self.hypothesis(model).measurement(history, sample, None));
-        let gain = design(&Step { estimate: &self.estimate, innovation, transition: &transition, next: next.as_ref() });
-        self.estimate = self.estimate.next(model, innovation, &gain, &transition);
+        let (hypothesis, gain) = (self.hypothesis(model), &mut work.gain);
+        let transition = work.transition.get_or_insert_with(|| Transition::blank(model));
+        hypothesis.transition(history, sample - 1, self.priors.back(), transition);
+        let mut next = (!mode_model.measures_with_prior).then_some(&mut work.measurement);
+        next.iter_mut().for_each(|next| hypothesis.measurement(history, sample, None, next));
+        design(&Step { estimate: &self.estimate, innovation, transition, next: next.as_deref() }, gain);
+        self.estimate.propagate(model, innovation, (gain, transition), &mut work.propagation);
 
         let is_stuck = self.estimate.free.is_some()
             && transition.scaled.dynamics.uncertainty.is_some()
@@ -261,19 +306,26 @@ impl Observer {
         // Each mode has its turn at another sample, which spreads the cost of rebuilding the windows.
         let is_turn = (sample + self.mode as u64).is_multiple_of(model.anchor_spacing());
         if is_turn {
-            self.anchors.push_back((sample, self.estimate.clone()));
+            self.push_anchor(sample);
         }
         let old_start = self.anchors[0].0;
         let Some(latest_start) = self.latest_start(model, sample, held, is_turn) else { return };
         while self.anchors.get(1).is_some_and(|(anchor, _)| *anchor <= latest_start) {
-            self.anchors.pop_front();
+            self.spare.anchor = self.anchors.pop_front().unwrap_or_default().1;
         }
         let dropped = (self.anchors[0].0 - old_start) as usize;
         if dropped > 0 {
             self.priors.drain(..self.priors.len().min(dropped));
-            self.window_ranges.clone_from(&self.ranges);
-            self.window = None;
+            self.window_ranges.entries.clone_from(&self.ranges.entries);
+            self.drop_window();
         }
+    }
+
+    /// Keeps the estimate, which is that of `sample`, as the last anchor.
+    fn push_anchor(&mut self, sample: u64) {
+        let mut anchor = std::mem::take(&mut self.spare.anchor);
+        anchor.assign(&self.estimate);
+        self.anchors.push_back((sample, anchor));
     }
 
     /// The latest sample at which the window may start, or `None` if moving it is not worth rebuilding it.
@@ -296,34 +348,37 @@ impl Observer {
     }
 
     /// Bounds on the outputs of the latest sample, from those before it.
-    pub fn predicted_outputs(&self, model: &Model, history: &History) -> Vec<Interval> {
-        let hypothesis = self.hypothesis(model);
-        let ranges = hypothesis.at_measurement(history.latest()).1;
-        let with_offset = |(i, range): (usize, Interval)| range.plus(ranges.sensor(i)[1]);
-        self.readings_less_offsets(model, history).into_iter().enumerate().map(with_offset).collect()
+    pub fn predicted_outputs(&self, model: &Model, history: &History) -> Short<Interval> {
+        let ranges = self.hypothesis(model).at_measurement(history.latest()).1;
+        let mut outputs = self.readings_less_offsets(model, history);
+        outputs.iter_mut().enumerate().for_each(|(i, output)| *output = output.plus(ranges.sensor(i)[1]));
+        outputs
     }
 
-    fn readings_less_offsets(&self, model: &Model, history: &History) -> Vec<Interval> {
+    fn readings_less_offsets(&self, model: &Model, history: &History) -> Short<Interval> {
         let (hypothesis, sample) = (self.hypothesis(model), history.latest());
-        let seen = match self.priors.back() {
-            Some(prior) => prior.seen.clone(),
+        let mut seen = match self.priors.back() {
+            Some(prior) => Short::from_slice(&prior.seen),
             None => self.estimate.seen(model, hypothesis.at_measurement(sample).0, self.innovation()),
         };
         // A prediction must not rest on the measurement, which the prior bounds of equations have used.
-        let unaided =
-            model.equations.as_ref().map(|_| PriorBounds { state: self.estimate.bounds(model), seen: Vec::new() });
-        hypothesis.readings_less_offsets(history, sample, unaided.as_ref().or(self.priors.back()), seen)
+        let unaided = |_| PriorBounds { state: self.estimate.bounds(model).to_vec(), seen: Vec::new() };
+        let unaided = model.equations.as_ref().map(unaided);
+        hypothesis.read_less_offsets(history, sample, unaided.as_ref().or(self.priors.back()), &mut seen);
+        seen
     }
 
     /// Bounds on each state at the latest sample.
-    pub fn state_bounds(&self, model: &Model) -> Vec<Interval> {
-        self.innovation()
-            .map_or_else(|| self.estimate.bounds(model), |innovation| self.estimate.corrected_bounds(model, innovation))
+    pub fn state_bounds(&self, model: &Model, work: &mut ObserverWork) -> Short<Interval> {
+        match self.innovation() {
+            Some(innovation) => self.estimate.corrected_bounds(model, innovation, &mut work.corrected),
+            None => self.estimate.bounds(model),
+        }
     }
 
     /// Bounds on each state from the samples before the latest, which rest on no guess.
-    pub fn proven_bounds(&self, model: &Model) -> Vec<Interval> {
-        if self.is_guessed { vec![Interval::ALL; model.states()] } else { self.estimate.bounds(model) }
+    pub fn proven_bounds(&self, model: &Model) -> Short<Interval> {
+        if self.is_guessed { Short::from_elem(Interval::ALL, model.states()) } else { self.estimate.bounds(model) }
     }
 
     /// How many strikes count against the hypothesis.

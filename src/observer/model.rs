@@ -12,6 +12,7 @@ use crate::plant::system::{System, dividing};
 use crate::plant::{Mode, Plant, PlantError};
 use crate::set::{Interval, Zonotope};
 use crate::solve::limits::Limits;
+use crate::solve::reuse::Short;
 use crate::solve::{Matrix, Vector, orthonormaliser};
 
 /// Noise that is thinner than these shares of an output's typical swing and of its offset is widened to them.
@@ -56,7 +57,7 @@ pub struct Model {
 }
 
 /// How a measurement depends on the state and on noise.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct OutputMap {
     pub c: Matrix,
     /// Generators, as rows.
@@ -246,7 +247,7 @@ impl Model {
     }
 
     /// The state of `system`: the plant's `own`, then the commands that are still on their way at the latest sample.
-    pub(crate) fn with_hidden_states(&self, own: Vector, history: &History) -> Vector {
+    pub(crate) fn with_hidden_states(&self, own: Short<f64>, history: &History) -> Short<f64> {
         let (states, mut all) = (own.len(), own);
         all.extend(self.hidden.iter().enumerate().map(|(i, &(input, lag))| {
             let command = history.command(history.latest(), lag, input);

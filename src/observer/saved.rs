@@ -15,6 +15,7 @@ use super::ranges::Ranges;
 use super::strikes::Strikes;
 use crate::set::{Interval, Zonotope};
 use crate::solve::projection::Projection;
+use crate::solve::reuse::Scratch;
 use crate::solve::{Matrix, Vector};
 
 /// No run gets this far, and sums of such sample numbers do not overflow.
@@ -153,7 +154,7 @@ impl SavedObserver {
             priors: observer.priors.iter().map(|prior| [ends(&prior.state), ends(&prior.seen)]).collect(),
             window_ranges: ends(&observer.window_ranges.entries),
             narrowing: SavedNarrowing::new(&observer.narrowing),
-            solver: observer.window.as_ref().map(|(_, solver)| solver.progress()),
+            solver: observer.window.as_ref().map(|tested| tested.solver.progress()),
         }
     }
 
@@ -197,9 +198,12 @@ impl SavedObserver {
             narrowing: self.narrowing.restored(ranges, history)?,
             innovation: None,
             window: None,
+            spare: Scratch::default(),
         };
         if let Some(solver) = self.solver.filter(|_| observer.origin < history.samples()) {
-            observer.window = Some((observer.empty_window(model), Projection::resumed(solver)?));
+            let mut tested = observer.empty_window(model);
+            tested.solver = Projection::resumed(solver)?;
+            observer.window = Some(tested);
         }
         if history.samples() > 0 {
             observer.innovate(model, history);

@@ -35,6 +35,13 @@ pub struct Refutation {
     pub factor: f64,
 }
 
+/// A window, and its solver.
+#[derive(Clone, Debug, Default)]
+pub(super) struct TestedWindow {
+    window: Window,
+    pub solver: Projection,
+}
+
 impl Observer {
     /// Tests whether the hypothesis reproduces the samples of the window. `narrow` also narrows what is constant.
     pub fn test(&mut self, model: &Model, history: &History, narrow: bool) -> Test {
@@ -55,13 +62,14 @@ impl Observer {
     /// Solves the window's equations. If they have no solution, the mode is excluded, or takes a strike if upsets are allowed.
     fn test_window(&mut self, model: &Model, history: &History) -> Test {
         let (sample, settings) = (history.latest(), &model.settings);
-        let (window, mut projection) = self.updated_window(model, history);
+        let mut tested = self.updated_window(model, history);
+        let TestedWindow { window, solver } = &mut *tested;
         let feasibility = match settings.window_solver {
-            WindowSolver::Projection => projection.decide(&window, settings.max_iterations),
-            WindowSolver::Lp => lp::decide(&window, settings.max_iterations),
+            WindowSolver::Projection => solver.decide(window, settings.max_iterations),
+            WindowSolver::Lp => lp::decide(window, settings.max_iterations),
         };
         let Feasibility::Refuted(direction) = feasibility else {
-            self.window = Some((window, projection));
+            self.window = Some(tested);
             return Test { cut_short: feasibility == Feasibility::Open, ..Test::default() };
         };
         if settings.upsets > 0 {
@@ -71,15 +79,17 @@ impl Observer {
             self.lose(model, sample, sample + 1);
         }
         let refutation =
-            Refutation { output: window.leading_output(&direction), factor: least_width(&window, &direction) };
+            Refutation { output: window.leading_output(&direction), factor: least_width(window, &direction) };
+        self.spare.window = Some(tested);
         Test { refutation: Some(refutation), excluded: settings.upsets == 0, cut_short: false }
     }
 
     /// Whether the window is just the latest sample, and the innovation already shows a solution for it.
-    fn explains_lone_sample(&self, model: &Model, sample: u64) -> bool {
+    fn explains_lone_sample(&mut self, model: &Model, sample: u64) -> bool {
+        let explains = |innovation| self.estimate.surely_explains(innovation, &mut self.spare.unknowns);
         self.anchors[0].0 == sample
             && !model.mode_models[self.mode].is_constant
-            && self.innovation().is_some_and(|innovation| self.estimate.surely_explains(innovation))
+            && self.innovation.as_ref().is_some_and(explains)
     }
 
     /// Takes the strike that `other` has just taken, if its own window is not at hand and it fails on the same stretch.
@@ -101,18 +111,21 @@ impl Observer {
         Hypothesis { ranges: &self.window_ranges, ..self.hypothesis(model) }
     }
 
-    pub(super) fn empty_window(&self, model: &Model) -> Window {
+    pub(super) fn empty_window(&mut self, model: &Model) -> Box<TestedWindow> {
         let is_constant = model.mode_models[self.mode].is_constant && self.onset != Self::NEVER;
-        Window::new(model, &self.anchors[0].1, if is_constant { self.window_ranges.uncertain() } else { Vec::new() })
+        let parameters = if is_constant { self.window_ranges.uncertain() } else { Vec::new() };
+        let mut tested = self.spare.window.take().unwrap_or_default();
+        tested.window.restart(model, &self.anchors[0].1, parameters);
+        tested.solver.restart();
+        tested
     }
 
-    fn updated_window(&mut self, model: &Model, history: &History) -> (Window, Projection) {
-        let (mut window, projection) =
-            self.window.take().unwrap_or_else(|| (self.empty_window(model), Projection::default()));
+    fn updated_window(&mut self, model: &Model, history: &History) -> Box<TestedWindow> {
+        let mut tested = self.window.take().unwrap_or_else(|| self.empty_window(model));
         let start = self.anchors[0].0;
-        window
-            .extend(self.window_hypothesis(model), history, start, |sample| self.priors.get((sample - start) as usize));
-        (window, projection)
+        let prior = |sample: u64| self.priors.get((sample - start) as usize);
+        tested.window.extend(self.window_hypothesis(model), history, start, prior);
+        tested
     }
 
     /// The ranges that the samples so far leave, or `None` if they leave no value.
@@ -120,7 +133,7 @@ impl Observer {
         let mut narrowing = std::mem::take(&mut self.narrowing);
         let narrowed = match &self.window {
             _ if model.settings.upsets > 0 => narrowing.by_blocks(self.hypothesis(model), history),
-            Some((window, _)) => narrowing.by_window(window, &self.window_ranges, &self.ranges, history.latest()),
+            Some(tested) => narrowing.by_window(&tested.window, &self.window_ranges, &self.ranges, history.latest()),
             None => Some(self.ranges.clone()),
         };
         self.narrowing = narrowing;
@@ -144,7 +157,8 @@ impl Observer {
         }
         let is_bounded = |(new, old): (&Interval, &Interval)| new.is_bounded() && !old.is_bounded();
         if ranges.entries.iter().zip(&self.window_ranges.entries).any(is_bounded) {
-            (self.window_ranges, self.window) = (ranges.clone(), None);
+            self.window_ranges = ranges.clone();
+            self.drop_window();
         }
         let reads_otherwise = ranges.lists()[2..] != self.ranges.lists()[2..]
             || !model.mode_models[self.mode].scaled.feeds.is_empty()

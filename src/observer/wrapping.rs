@@ -7,8 +7,8 @@
 
 use crate::plant::dynamics::Dynamics;
 use crate::plant::system::dividing;
-use crate::set::{Metric, Zonotope};
-use crate::solve::kernel::{mapped, row_products};
+use crate::set::{Metric, ReductionWork, Zonotope};
+use crate::solve::kernel::{set_mapped, set_row_products};
 use crate::solve::{Matrix, Vector, orthonormaliser, spectral_radius};
 
 /// What lasts and what is visible are added up over two to the power of these many samples.
@@ -26,6 +26,15 @@ pub struct Reducer {
     /// The form that gives a state's energy in the next few outputs, in units of the noise.
     visibility: Matrix,
     kept: usize,
+}
+
+/// Room for the work of a [`Reducer`].
+#[derive(Debug, Default)]
+pub struct ReducerWork {
+    reduction: ReductionWork,
+    /// The generators times the form of visibility, and the energy that it gives each.
+    seen: Matrix,
+    energies: Vector,
 }
 
 /// The quadratic form that adds `weight` up along a state's free motion, with unstable growth turned into
@@ -55,12 +64,15 @@ impl Reducer {
     }
 
     /// Reduces `set` once it has doubled: seldom and by much costs less, and wraps less, than a little every sample.
-    pub fn reduce(&self, set: &mut Zonotope, weights: &mut Vector) {
+    pub fn reduce(&self, set: &mut Zonotope, weights: &mut Vector, work: &mut ReducerWork) {
         if set.generators.nrows() > 2 * self.kept {
-            set.reduce(self.kept, &self.metric, weights);
-            let energies = row_products(&mapped(&set.generators, &self.visibility), &set.generators);
-            let visible = energies.component_div(&self.metric.squared_lengths(&set.generators));
-            weights.zip_apply(&visible, |weight, visible| *weight = weight.max(visible).min(1.0));
+            set.reduce(self.kept, &self.metric, weights, &mut work.reduction);
+            set_mapped(&mut work.seen, &set.generators, &self.visibility);
+            set_row_products(&mut work.energies, &work.seen, &set.generators);
+            let lengths = self.metric.squared_lengths(&set.generators, &mut work.reduction);
+            weights.zip_zip_apply(&work.energies, lengths, |weight, energy, length| {
+                *weight = weight.max(energy / length).min(1.0)
+            });
         }
     }
 }

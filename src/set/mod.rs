@@ -7,5 +7,5 @@ mod zonotope;
 
 pub use containment::Containment;
 pub use interval::Interval;
-pub use reduction::Metric;
+pub use reduction::{Metric, ReductionWork};
 pub use zonotope::Zonotope;

@@ -5,7 +5,8 @@
 //! what is boxed over all directions in proportion to the set's size, and slow directions then grow without bound.
 
 use super::Zonotope;
-use crate::solve::kernel::{absolute_sum, column_of, dot, mapped, product, row_products};
+use crate::solve::kernel::{absolute_sum, column_of, dot, set_mapped, set_product, set_row_products};
+use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector, eigen, is_finite};
 
 /// A metric counts each axis at least this much on its own, so that it can be inverted accurately.
@@ -20,6 +21,19 @@ pub struct Metric {
     stretch: Matrix,
     /// The inverse of `stretch`.
     inverse: Matrix,
+}
+
+/// Room for the work of a reduction.
+#[derive(Debug, Default)]
+pub struct ReductionWork {
+    /// The generators in the metric, and later the short ones along their own axes.
+    stretched: Matrix,
+    lengths: Vector,
+    ranking: Vec<(f64, usize)>,
+    /// The short generators in the metric, and later the result.
+    picked: Matrix,
+    /// Takes those axes back to the set's own space.
+    back: Matrix,
 }
 
 impl Metric {
@@ -43,9 +57,10 @@ impl Metric {
     }
 
     /// The squared length of each generator.
-    pub fn squared_lengths(&self, generators: &Matrix) -> Vector {
-        let stretched = mapped(generators, &self.stretch);
-        row_products(&stretched, &stretched)
+    pub fn squared_lengths<'a>(&self, generators: &Matrix, work: &'a mut ReductionWork) -> &'a Vector {
+        set_mapped(&mut work.stretched, generators, &self.stretch);
+        set_row_products(&mut work.lengths, &work.stretched, &work.stretched);
+        &work.lengths
     }
 }
 
@@ -54,37 +69,57 @@ impl Zonotope {
     ///
     /// `weights` holds one factor per generator. A side of the box gets the factor under which its square equals the
     /// sum of the weighted squares that it replaces, so that the weighted covariance keeps its size.
-    pub(crate) fn reduce(&mut self, count: usize, metric: &Metric, weights: &mut Vector) {
-        if self.generators.nrows() > count {
-            let n = self.center.len();
-            let hull = || (Matrix::from_diagonal(&(self.radius() * (1.0 + ROUNDING))), Vector::from_element(n, 1.0));
-            (self.generators, *weights) = self.boxed(metric, count - n, weights).unwrap_or_else(hull);
+    pub(crate) fn reduce(&mut self, count: usize, metric: &Metric, weights: &mut Vector, work: &mut ReductionWork) {
+        let n = self.center.len();
+        if self.generators.nrows() > count && self.box_short_ones(metric, count - n, weights, work).is_none() {
+            self.generators = Matrix::from_diagonal(&(self.radius() * (1.0 + ROUNDING)));
+            *weights = Vector::from_element(n, 1.0);
         }
     }
 
-    fn boxed(&self, metric: &Metric, keep: usize, weights: &Vector) -> Option<(Matrix, Vector)> {
-        let (stretched, n) = (mapped(&self.generators, &metric.stretch), self.center.len());
-        let mut ranking: Vec<_> = row_products(&stretched, &stretched).as_slice().iter().copied().zip(0..).collect();
+    /// Boxes all but the `keep` longest generators. If the numbers overflow, it changes nothing and returns `None`.
+    fn box_short_ones(
+        &mut self,
+        metric: &Metric,
+        keep: usize,
+        weights: &mut Vector,
+        work: &mut ReductionWork,
+    ) -> Option<()> {
+        metric.squared_lengths(&self.generators, work);
+        let (ReductionWork { stretched, lengths, ranking, picked: boxed, back }, n) = (work, self.center.len());
+        ranking.clear();
+        ranking.extend(lengths.as_slice().iter().copied().zip(0..));
         ranking.select_nth_unstable_by(keep, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let (long, short) = ranking.split_at(keep);
-        let mut boxed = Vec::with_capacity(short.len() * n);
-        (0..n).for_each(|i| boxed.extend(picked(column_of(&stretched, i), short)));
-        let boxed = Matrix::from_vec(short.len(), n, boxed);
-        let axes = eigen(Matrix::from_fn(n, n, |i, j| dot(column_of(&boxed, i), column_of(&boxed, j))))?.eigenvectors;
-        let (along, back) = (mapped(&boxed, &axes.transpose()), product(&metric.inverse, &axes));
+        boxed.refill((short.len(), n), |entries| {
+            (0..n).for_each(|i| entries.extend(picked(column_of(stretched, i), short)))
+        });
+        let covariance = Matrix::from_fn(n, n, |i, j| dot(column_of(boxed, i), column_of(boxed, j)));
+        let (mut axes, along) = (eigen(covariance)?.eigenvectors, stretched);
+        set_product(back, &metric.inverse, &axes);
+        axes.transpose_mut();
+        set_mapped(along, boxed, &axes);
+
         let room = ROUNDING * absolute_sum(along.as_slice()) + f64::MIN_POSITIVE;
-        let sides: Vec<_> = (0..n).map(|i| absolute_sum(column_of(&along, i)) + room).collect();
-        let mut entries = Vec::with_capacity((keep + n) * n);
-        for i in 0..n {
-            entries.extend(picked(column_of(&self.generators, i), long));
-            entries.extend(sides.iter().enumerate().map(|(axis, side)| side * back[(i, axis)]));
-        }
+        let sides: Short<_> = (0..n).map(|i| absolute_sum(column_of(along, i)) + room).collect();
+        let (reduced, new_weights) = (boxed, lengths);
+        reduced.refill((keep + n, n), |entries| {
+            for i in 0..n {
+                entries.extend(picked(column_of(&self.generators, i), long));
+                entries.extend(sides.iter().enumerate().map(|(axis, side)| side * back[(i, axis)]));
+            }
+        });
         let side_weight = |i: usize| {
-            let parts = column_of(&along, i).iter().zip(picked(weights.as_slice(), short));
+            let parts = column_of(along, i).iter().zip(picked(weights.as_slice(), short));
             parts.map(|(part, weight)| (part * weight).powi(2)).sum::<f64>().sqrt() / sides[i]
         };
-        let weights: Vec<_> = picked(weights.as_slice(), long).chain((0..n).map(side_weight)).collect();
-        Some((Some(Matrix::from_vec(keep + n, n, entries)).filter(is_finite)?, weights.into()))
+        new_weights.refill(keep + n, |entries| {
+            entries.extend(picked(weights.as_slice(), long).chain((0..n).map(side_weight)))
+        });
+        is_finite(reduced).then(|| {
+            self.generators.assign(reduced);
+            weights.assign(new_weights);
+        })
     }
 }
 
@@ -109,7 +144,8 @@ mod tests {
             generators.rows_mut(0, 10).scale_mut(1e-13);
             let (set, root) = (Zonotope { center: Vector::zeros(n), generators }, random.matrix(n, case % 5 + 1));
             let mut reduced = set.clone();
-            reduced.reduce(n + case % 7, &Metric::new(&root * root.transpose()), &mut Vector::from_element(30, 1.0));
+            let (metric, mut weights) = (Metric::new(&root * root.transpose()), Vector::from_element(30, 1.0));
+            reduced.reduce(n + case % 7, &metric, &mut weights, &mut ReductionWork::default());
             assert!(reduced.generators.nrows() <= n + case % 7);
             for direction in axes.column_iter().map(Vector::from).chain((0..30).map(|_| random.vector(n))) {
                 let support = |set: &Zonotope| (&set.generators * &direction).lp_norm(1);

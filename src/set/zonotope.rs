@@ -6,7 +6,7 @@ use crate::solve::kernel::{absolute_sum, column_of};
 use crate::solve::{Matrix, Vector, stack};
 
 /// A centre and its generators.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Zonotope {
     /// `c`.
     pub center: Vector,

@@ -112,7 +112,7 @@ mod tests {
             let bound = convexity_bound(&dense).unwrap();
             let lowest = |gamma| eigen(dense.parametric(gamma).hessian).unwrap().eigenvalues.min();
             assert!(lowest(0.999 * bound) > 0.0 && lowest(1.001 * bound) < 0.0);
-            let (found, exact) = (dense.solution(&unconstrained(&dense, 100).unwrap()), problem.solve(500));
+            let (found, exact) = (dense.solution(&unconstrained(&dense, 100).unwrap()), problem.solved(500));
             assert!((found.value / exact.value - 1.0).abs() < 1e-6, "case {case}: {} {}", found.value, exact.value);
         }
     }

@@ -2,6 +2,9 @@
 //!
 //! Their vectors often have two to five entries, and there nalgebra's views cost more than the arithmetic.
 
+use nalgebra::{DMatrixView, Dyn};
+
+use super::reuse::Refill;
 use super::{Matrix, Vector};
 
 /// Beyond this size the blocked product of nalgebra is the faster one.
@@ -82,7 +85,9 @@ fn add_columns(out: &mut [f64], matrix: &Matrix, factor: impl Fn(usize) -> f64, 
 /// Adds `scale * tall * map'` to the leading rows and columns of `out`.
 pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
     if map.nrows().min(map.ncols()) > LARGE {
-        return out.view_mut((0, 0), (tall.nrows(), map.nrows())).gemm(scale, tall, &map.transpose(), 1.0);
+        let (rows, columns) = map.shape();
+        let transposed = DMatrixView::<_, Dyn, Dyn>::from_slice_with_strides(map.as_slice(), columns, rows, rows, 1);
+        return out.view_mut((0, 0), (tall.nrows(), rows)).gemm(scale, tall, &transposed, 1.0);
     }
     let (rows, entries) = (out.nrows(), map.as_slice());
     for i in 0..map.nrows() {
@@ -92,49 +97,52 @@ pub fn add_mapped(out: &mut Matrix, scale: f64, tall: &Matrix, map: &Matrix) {
     }
 }
 
-/// `|tall * map'|_F^2`.
-pub fn mapped_size(tall: &Matrix, map: &Matrix) -> f64 {
-    let mapped = mapped(tall, map);
+/// `|tall * map'|_F^2`. The product is left in `mapped`.
+pub fn mapped_size(tall: &Matrix, map: &Matrix, mapped: &mut Matrix) -> f64 {
+    set_mapped(mapped, tall, map);
     dot(mapped.as_slice(), mapped.as_slice())
 }
 
-/// `tall * map'`.
-pub fn mapped(tall: &Matrix, map: &Matrix) -> Matrix {
-    let mut mapped = Matrix::zeros(tall.nrows(), map.nrows());
-    add_mapped(&mut mapped, 1.0, tall, map);
-    mapped
+/// `out = tall * map'`.
+pub fn set_mapped(out: &mut Matrix, tall: &Matrix, map: &Matrix) {
+    out.set_zeros((tall.nrows(), map.nrows()));
+    add_mapped(out, 1.0, tall, map);
 }
 
-/// The inner product of each row of `a` with the same row of `b`.
-pub fn row_products(a: &Matrix, b: &Matrix) -> Vector {
-    let mut sums = Vector::zeros(a.nrows());
+/// Sets `sums` to the inner product of each row of `a` with the same row of `b`.
+pub fn set_row_products(sums: &mut Vector, a: &Matrix, b: &Matrix) {
+    sums.set_zeros(a.nrows());
     for i in 0..a.ncols() {
         let pairs = column_of(a, i).iter().zip(column_of(b, i));
         sums.as_mut_slice().iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum += a * b);
     }
-    sums
 }
 
-/// `matrix * x`.
-pub fn applied(matrix: &Matrix, x: &Vector) -> Vector {
-    let mut out = Vector::zeros(matrix.nrows());
-    add_product(out.as_mut_slice(), 1.0, matrix, x.as_slice());
-    out
+/// `out = matrix * x`.
+pub fn set_applied(out: &mut Vector, matrix: &Matrix, x: &[f64]) {
+    out.set_zeros(matrix.nrows());
+    add_product(out.as_mut_slice(), 1.0, matrix, x);
 }
 
 /// `left * right`, for a `right` of few columns.
 pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
-    let mut out = Matrix::zeros(left.nrows(), right.ncols());
-    for (i, column) in out.as_mut_slice().chunks_exact_mut(left.nrows()).enumerate() {
-        add_product(column, 1.0, left, column_of(right, i));
-    }
+    let mut out = Matrix::default();
+    set_product(&mut out, left, right);
     out
 }
 
-/// The square upper triangular `R` with `R'R = tall' tall`, by modified Gram-Schmidt.
-pub fn triangle(mut tall: Matrix) -> Matrix {
+/// `out = left * right`, for a `right` of few columns.
+pub fn set_product(out: &mut Matrix, left: &Matrix, right: &Matrix) {
+    out.set_zeros((left.nrows(), right.ncols()));
+    for (i, column) in out.as_mut_slice().chunks_exact_mut(left.nrows()).enumerate() {
+        add_product(column, 1.0, left, column_of(right, i));
+    }
+}
+
+/// Sets `triangle` to the square upper triangular `R` with `R'R = tall' tall`, by modified Gram-Schmidt. That uses up `tall`.
+pub fn set_triangle(triangle: &mut Matrix, tall: &mut Matrix) {
     let (rows, columns) = tall.shape();
-    let mut triangle = Matrix::zeros(columns, columns);
+    triangle.set_zeros((columns, columns));
     for i in 0..columns {
         let (pivot, later) = tall.as_mut_slice()[i * rows..].split_at_mut(rows);
         let square = dot(pivot, pivot);
@@ -148,7 +156,6 @@ pub fn triangle(mut tall: Matrix) -> Matrix {
             }
         }
     }
-    triangle
 }
 
 /// Runs `body` with `rows` as a constant if it is small, so that the compiler unrolls the loops over it.

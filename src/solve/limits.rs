@@ -57,17 +57,17 @@ impl Limits {
     }
 
     /// Lowers `u'Hu - 2 g'u` from `u`: to the global minimum over a ball, and over a box if `H` is diagonal;
-    /// otherwise until no single coordinate helps.
-    pub fn descend(&self, mut hessian: Matrix, mut gradient: Vector, u: &mut Vector) {
+    /// otherwise until no single coordinate helps. `H` and `g` are used up.
+    pub fn descend(&self, hessian: &mut Matrix, gradient: &mut Vector, u: &mut Vector) {
         if self.is_ball {
-            add_product(gradient.as_mut_slice(), -1.0, &hessian, self.center.as_slice());
+            add_product(gradient.as_mut_slice(), -1.0, hessian, self.center.as_slice());
             // An axis with no reach is left with no slope and no curvature, so nothing is gained along it.
             for i in (0..u.len()).filter(|&i| self.reach[i] == 0.0) {
                 gradient[i] = 0.0;
                 hessian.fill_row(i, 0.0);
                 hessian.fill_column(i, 0.0);
             }
-            if let Some(offset) = trust_region::solve(hessian, &gradient, largest(self.reach.as_slice())) {
+            if let Some(offset) = trust_region::solve(hessian, gradient, largest(self.reach.as_slice())) {
                 (0..u.len()).for_each(|i| u[i] = self.center[i] + if self.reach[i] > 0.0 { offset[i] } else { 0.0 });
             }
             return;
@@ -76,7 +76,7 @@ impl Limits {
             let mut moved = false;
             for i in 0..u.len() {
                 let pull =
-                    gradient[i] - dot(column_of(&hessian, i), u.as_slice()) + hessian[(i, i)] * (u[i] - self.center[i]);
+                    gradient[i] - dot(column_of(hessian, i), u.as_slice()) + hessian[(i, i)] * (u[i] - self.center[i]);
                 let mut offset = [0.0];
                 trust_region::solve_diagonal(&[hessian[(i, i)]], &[pull], self.reach[i], &mut offset);
                 moved |= (self.center[i] + offset[0] - u[i]).abs() > 1e-12 * self.reach[i];
@@ -102,7 +102,7 @@ mod tests {
             let (hessian, reach) = (&half + half.transpose(), Vector::from_vec(vec![2.0, 0.0, 2.0]));
             let limits = Limits { center: random.vector(3), reach, is_ball: true };
             let (cost, mut u) = (|u: &Vector| u.dot(&(&hessian * u - &gradient * 2.0)), limits.center.clone());
-            limits.descend(hessian.clone(), gradient.clone(), &mut u);
+            limits.descend(&mut hessian.clone(), &mut gradient.clone(), &mut u);
             assert!(u[1] == limits.center[1] && limits.unit(&u).norm() <= 1.0 + 1e-12, "case {case}");
             for _ in 0..300 {
                 let other = limits.nearest(&(&limits.center + random.vector(3) * 3.0));

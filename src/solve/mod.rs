@@ -11,6 +11,7 @@ pub mod lp;
 pub mod piecewise;
 pub mod projection;
 pub mod ratio;
+pub mod reuse;
 pub mod settling;
 pub mod trust_region;
 

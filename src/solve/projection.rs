@@ -9,6 +9,7 @@
 use super::equations::{Equations, Feasibility, MARGIN, refutes};
 use super::factor::Factor;
 use super::kernel::{absolute_sum, add_scaled, dot, largest};
+use super::reuse::Scratch;
 use super::{Vector, lp};
 
 /// A constraint whose normal keeps less than this of its squared length depends on the active ones.
@@ -62,6 +63,8 @@ pub struct Projection {
     violated: Vec<(f64, usize)>,
     /// `Q't`, once it is needed.
     unpushed: Vec<f64>,
+    /// The memory of the columns that no bound holds now.
+    spare_columns: Scratch<Vec<Vec<f64>>>,
 }
 
 /// Where the method stands: its rows, each active bound's unknown, sign and multiplier, and the factor's entries.
@@ -83,6 +86,13 @@ impl Projection {
         Some(Self { rows, factor: Factor::from_entries(entries, active.len())?, active, ..Self::default() })
     }
 
+    /// Forgets where the method stands, so that the next system may be any.
+    pub fn restart(&mut self) {
+        self.rows = 0;
+        self.spare_columns.extend(self.active.drain(..).filter_map(|bound| bound.column));
+        self.factor.clear();
+    }
+
     /// Decides whether there is a solution, by linear programming if the method stalls. `cap` limits both.
     /// Since the last call, `equations` may only have gained rows and unknowns at their ends.
     pub fn decide(&mut self, equations: &impl Equations, cap: usize) -> Feasibility {
@@ -90,7 +100,7 @@ impl Projection {
         self.z.resize(equations.unknowns(), 0.0);
         self.direction.resize(rows, 0.0);
         self.unpushed.clear();
-        self.active.iter_mut().for_each(|bound| bound.column = None);
+        self.spare_columns.extend(self.active.iter_mut().filter_map(|bound| bound.column.take()));
         // A bound costs four products to activate afresh, and a row costs one to add.
         let mut ending = Err(Stop::Stalled);
         let is_earlier = (1..=rows).contains(&self.rows) && self.active.iter().all(|bound| bound.index < self.z.len());
@@ -98,8 +108,7 @@ impl Projection {
             ending = self.add_rows(equations, &mut budget).and_then(|()| self.settle(equations, &mut budget));
         }
         if matches!(ending, Err(Stop::Stalled)) {
-            self.active.clear();
-            self.factor.clear();
+            self.restart();
             ending = self.settle(equations, &mut budget);
         }
         self.rows = if matches!(ending, Ok(()) | Err(Stop::Capped)) { rows } else { 0 };
@@ -201,7 +210,9 @@ impl Projection {
         self.z.fill(0.0);
         self.z[index] = -1.0;
         equations.apply_into(&self.z, &mut self.direction);
-        let column = self.direction[self.direction.iter().take_while(|entry| **entry == 0.0).count()..].to_vec();
+        let mut column = self.spare_columns.pop().unwrap_or_default();
+        column.clear();
+        column.extend_from_slice(&self.direction[self.direction.iter().take_while(|entry| **entry == 0.0).count()..]);
         // Only the active entries of `P` times the axis are needed, and the columns give them for less than a product.
         if self.active.iter().all(|bound| bound.column.is_some()) {
             self.z[index] = -dot(&column, &column);
@@ -219,6 +230,8 @@ impl Projection {
                 self.approach(equations, (Some(index), sign), self.z[index], value.abs() - width, budget)?;
             self.factor.push(&self.solved, rate.sqrt());
             self.active.push(Bound { index, sign, multiplier, column: Some(column) });
+        } else {
+            self.spare_columns.push(column);
         }
         Ok(())
     }
@@ -267,7 +280,7 @@ impl Projection {
             self.active.iter_mut().zip(&self.relief).for_each(|(bound, share)| bound.multiplier -= step * share);
             (multiplier, excess) = (multiplier + step, excess - step * rate);
             let Some(position) = blocking else { return Ok((multiplier, rate)) };
-            self.active.remove(position);
+            self.spare_columns.extend(self.active.remove(position).column);
             self.factor.remove(position);
         }
     }

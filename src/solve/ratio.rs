@@ -14,6 +14,7 @@
 
 use super::kernel::{column_of, dot};
 use super::limits::Limits;
+use super::reuse::{Refill, Short};
 use super::{Matrix, Vector, eigen, trust_region};
 
 /// Up to this many inputs, every sign pattern is a start. Beyond it, signs are flipped one at a time.
@@ -33,7 +34,7 @@ pub struct Coupling {
 }
 
 /// One term of both sums; the fields are named in the module's formula.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Block {
     pub(crate) weight: f64,
     pub(crate) offset: Vector,
@@ -49,7 +50,7 @@ pub struct Block {
 }
 
 /// The whole problem. Without `limits` there is no input.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Problem {
     /// One block per mode.
     pub blocks: Vec<Block>,
@@ -58,7 +59,7 @@ pub struct Problem {
 }
 
 /// A feasible point and how it was reached.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Solution {
     /// `Z_i`.
     pub gains: Vec<Matrix>,
@@ -108,10 +109,10 @@ impl Block {
     }
 
     /// Sets `gain` to the global maximiser of `numerator - value * denominator`.
-    fn best_gain(&self, value: f64, input: &Vector, gain: &mut Matrix, scratch: &mut Vec<f64>) {
+    fn best_gain(&self, value: f64, input: &Vector, gain: &mut Matrix) {
         let (rows, columns) = gain.shape();
-        scratch.resize(2 * rows * columns, 0.0);
-        let (curvature, gradient) = scratch.split_at_mut(rows * columns);
+        let mut scratch = [0; 2].map(|_| Short::from_elem(0.0, rows * columns));
+        let [curvature, gradient] = scratch.each_mut().map(Short::as_mut_slice);
         let mut solve = |eigenvalues: &[f64], pull: &dyn Fn(usize, usize) -> f64, b: &[f64], gain: &mut Matrix| {
             for (row, &s) in self.row_scale.as_slice().iter().enumerate() {
                 let offset = self.offset_at(row, input.as_slice());
@@ -148,14 +149,25 @@ impl Problem {
 
     /// The feasible point with the smallest sets and the input at its centre.
     pub fn fallback(&self) -> Solution {
-        let gains: Vec<_> = self.blocks.iter().map(|block| block.nearest(block.best.clone())).collect();
-        let input = self.limits.as_ref().map_or_else(|| Vector::zeros(0), |limits| limits.center.clone());
-        Solution { value: self.value(&gains, &input), gains, input, cut_short: false }
+        let mut point = Solution::default();
+        self.fall_back(&mut point);
+        point
     }
 
-    /// Maximises the ratio. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
-    pub fn solve(&self, cap: usize) -> Solution {
-        let mut best = self.fallback();
+    fn fall_back(&self, point: &mut Solution) {
+        point.gains.resize_with(self.blocks.len(), Matrix::default);
+        for (gain, block) in point.gains.iter_mut().zip(&self.blocks) {
+            gain.assign(&block.best);
+            *gain = block.nearest(std::mem::take(gain));
+        }
+        let none = Vector::default();
+        point.input.assign(self.limits.as_ref().map_or(&none, |limits| &limits.center));
+        (point.value, point.cut_short) = (self.value(&point.gains, &point.input), false);
+    }
+
+    /// Maximises the ratio, and writes the result to `best`. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
+    pub fn solve(&self, cap: usize, best: &mut Solution) {
+        self.fall_back(best);
         let mut ascent = Ascent::new(self, best.input.len(), cap);
         if let Some(limits) = &self.limits {
             let mut used: Vec<_> = self.blocks.iter().flat_map(|b| &b.couplings).map(|c| c.input).collect();
@@ -179,16 +191,24 @@ impl Problem {
                 for (bit, &input) in used.iter().enumerate() {
                     signs[input] = if (pattern as u64 >> bit) & 1 == 0 { 1.0 } else { -1.0 };
                 }
-                improve(&signs, &mut best);
+                improve(&signs, best);
             }
             for &flipped in used.iter().filter(|_| patterns == 1) {
                 used.iter().for_each(|&input| signs[input] = (best.input[input] - limits.center[input]).signum());
                 signs[flipped] = -signs[flipped];
-                improve(&signs, &mut best);
+                improve(&signs, best);
             }
         }
-        ascent.climb(&mut best, TOLERANCE);
-        best
+        ascent.climb(best, TOLERANCE);
+    }
+}
+
+#[cfg(test)]
+impl Problem {
+    pub fn solved(&self, cap: usize) -> Solution {
+        let mut solution = Solution::default();
+        self.solve(cap, &mut solution);
+        solution
     }
 }
 
@@ -199,7 +219,10 @@ struct Ascent<'a> {
     cap: usize,
     overlaps: Matrix,
     sizes: Vector,
-    scratch: Vec<f64>,
+    /// Room for the work on the input.
+    slope: Vector,
+    hessian: Matrix,
+    gradient: Vector,
 }
 
 impl<'a> Ascent<'a> {
@@ -213,14 +236,15 @@ impl<'a> Ascent<'a> {
                 }
             }
         }
-        Self { problem, cap, overlaps, sizes, scratch: Vec::new() }
+        let (slope, hessian, gradient) = Default::default();
+        Self { problem, cap, overlaps, sizes, slope, hessian, gradient }
     }
 
     fn climb(&mut self, point: &mut Solution, tolerance: f64) {
         for _ in 0..self.cap {
             let before = point.value;
             for (block, gain) in self.problem.blocks.iter().zip(&mut point.gains) {
-                block.best_gain(before, &point.input, gain, &mut self.scratch);
+                block.best_gain(before, &point.input, gain);
             }
             point.value = match &self.problem.limits {
                 Some(limits) => self.improve_input(limits, &point.gains, &mut point.input),
@@ -234,8 +258,9 @@ impl<'a> Ascent<'a> {
     }
 
     /// Returns the ratio that it reaches.
-    fn improve_input(&self, limits: &Limits, gains: &[Matrix], input: &mut Vector) -> f64 {
-        let (mut distance, mut size, mut slope) = (0.0, 0.0, Vector::zeros(input.len()));
+    fn improve_input(&mut self, limits: &Limits, gains: &[Matrix], input: &mut Vector) -> f64 {
+        let (mut distance, mut size, slope) = (0.0, 0.0, &mut self.slope);
+        slope.set_zeros(input.len());
         for (block, gain) in self.problem.blocks.iter().zip(gains) {
             size += block.weight * block.size(gain);
             for (row, offset) in block.offset.as_slice().iter().enumerate() {
@@ -252,9 +277,11 @@ impl<'a> Ascent<'a> {
             }
             if size > 0.0 { distance.max(0.0) / size } else { 0.0 }
         };
-        let (value, mut hessian) = (ratio(input.as_slice()), -&self.overlaps);
+        let (value, hessian) = (ratio(input.as_slice()), &mut self.hessian);
+        hessian.refill(self.overlaps.shape(), |entries| entries.extend(self.overlaps.as_slice().iter().map(|x| -x)));
         (0..input.len()).for_each(|i| hessian[(i, i)] += value * self.sizes[i]);
-        limits.descend(hessian, slope.clone(), input);
+        self.gradient.assign(slope);
+        limits.descend(hessian, &mut self.gradient, input);
         ratio(input.as_slice())
     }
 }
@@ -289,7 +316,7 @@ mod tests {
         let mut random = Random::new(2);
         for case in 0..240 {
             let problem = random_problem(case, &mut random);
-            let solution = problem.solve(5000);
+            let solution = problem.solved(5000);
             for (block, gain) in problem.blocks.iter().zip(&solution.gains) {
                 assert!(gain.norm() <= block.radius * (1.0 + 1e-9));
             }
@@ -303,8 +330,8 @@ mod tests {
     #[test]
     fn a_cap_leaves_a_feasible_point_and_says_so() {
         let problem = random_problem(1, &mut Random::new(3));
-        let capped = problem.solve(1);
-        assert!(capped.cut_short && !problem.solve(5000).cut_short);
+        let capped = problem.solved(1);
+        assert!(capped.cut_short && !problem.solved(5000).cut_short);
         assert!(capped.gains[0].norm() <= problem.blocks[0].radius * (1.0 + 1e-9));
     }
 }

@@ -8,6 +8,7 @@
 //! Newton's method on `1/|z(s)|` approaches that shift from below. In the hard case `g` has no part along the
 //! lowest eigenvector, and the length that is missing is added along it.
 
+use super::reuse::Short;
 use super::{Matrix, Vector, eigen};
 
 const TOLERANCE: f64 = 1e-13;
@@ -47,17 +48,18 @@ pub fn solve_diagonal(curvature: &[f64], gradient: &[f64], radius: f64, z: &mut 
 }
 
 /// Solves the problem for a full `H`; `None` if `H` is not finite.
-pub fn solve(hessian: Matrix, gradient: &Vector, radius: f64) -> Option<Vector> {
-    let mut z = Vector::zeros(gradient.len());
+pub fn solve(hessian: &Matrix, gradient: &Vector, radius: f64) -> Option<Short<f64>> {
+    let mut z = Short::from_elem(0.0, gradient.len());
     let is_diagonal = (0..z.len()).all(|i| (0..i).all(|j| hessian[(i, j)] == 0.0));
     if is_diagonal {
-        solve_diagonal(hessian.diagonal().as_slice(), gradient.as_slice(), radius, z.as_mut_slice());
+        let diagonal: Short<_> = (0..z.len()).map(|i| hessian[(i, i)]).collect();
+        solve_diagonal(&diagonal, gradient.as_slice(), radius, &mut z);
         return Some(z);
     }
-    let axes = eigen(hessian)?;
+    let axes = eigen(hessian.clone())?;
     let rotated = axes.eigenvectors.tr_mul(gradient);
-    solve_diagonal(axes.eigenvalues.as_slice(), rotated.as_slice(), radius, z.as_mut_slice());
-    Some(axes.eigenvectors * z)
+    solve_diagonal(axes.eigenvalues.as_slice(), rotated.as_slice(), radius, &mut z);
+    Some(Short::from_slice((axes.eigenvectors * Vector::from_column_slice(&z)).as_slice()))
 }
 
 #[cfg(test)]
@@ -77,7 +79,7 @@ mod tests {
             let mut gradient = random.vector(n);
             gradient -= lowest * lowest.dot(&gradient) * [0.0, 1.0, 1.0 - 1e-12][case % 3];
             let radius = 10f64.powf(2.0 * random.uniform());
-            let z = solve(hessian.clone(), &gradient, radius).unwrap();
+            let z = Vector::from_column_slice(&solve(&hessian, &gradient, radius).unwrap());
             assert!(z.norm() <= radius * (1.0 + 1e-12));
             let pull = &gradient - &hessian * &z;
             let shift = if z.norm() < radius * (1.0 - 1e-9) { 0.0 } else { pull.dot(&z) / z.norm_squared() };

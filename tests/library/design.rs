@@ -74,7 +74,9 @@ impl Case {
         let (y, estimate) = (matrix(sizes[2], 1).column(0).into(), Estimate::new(set));
         let (measurement, transition) = lone_sample(&model, 0, &y, &Vector::zeros(sizes[1]));
         let innovation = estimate.innovation(&model, measurement);
-        Self { kalman: innovation.kalman_gain(&transition), y, innovation, estimate, plant, model, random }
+        let mut kalman = Matrix::default();
+        innovation.kalman_gain(&transition, &mut kalman);
+        Self { kalman, y, innovation, estimate, plant, model, random }
     }
 
     /// By the definition of each constraint.
@@ -114,7 +116,8 @@ fn no_admissible_gain_gives_a_residual_set_a_larger_degree_than_the_passive_desi
         let (next, transition) = lone_sample(&model, 1, &next_y, &u);
         let step =
             Step { estimate: &case.estimate, innovation: &case.innovation, transition: &transition, next: Some(&next) };
-        let (best, _) = PassiveDesign::new(&model).gain(&model, &GainSet::new(&model), &step);
+        let (mut best, mut work) = Default::default();
+        PassiveDesign::new(&model).gain(&model, &GainSet::new(&model), &step, &mut best, &mut work);
         assert!(case.admits(&best), "seed {seed}");
         let rivals: Vec<_> = (0..2000).map(|_| case.nudged(&best)).collect();
         let found = rivals.iter().filter(|gain| case.admits(gain)).map(degree).fold(0.0, f64::max);

@@ -17,6 +17,7 @@ use crate::evidence::saved::SavedEvidence;
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
+use crate::solve::reuse::Scratch;
 
 /// Everything that a diagnoser has learnt.
 #[derive(Serialize, Deserialize)]
@@ -125,6 +126,7 @@ impl Diagnoser {
             rests_until: saved.rests_until,
             alert_until: saved.alert_until,
             found_healthy: saved.found_healthy,
+            retired: Scratch::default(),
         };
         let is_ordered = bank.suspects.is_sorted_by(|a, b| a.observer.mode < b.observer.mode)
             && (bank.watchers.is_empty() || bank.watchers.iter().map(|watcher| watcher.mode).eq(1..model.modes.len()));
@@ -139,6 +141,7 @@ impl Diagnoser {
             joint_degree: saved.joint_degree,
             restart_due: saved.restart_due,
             is_after_gap: saved.is_after_gap,
+            work: Scratch::default(),
             verdict: Verdict { out_of_range, ..saved.verdict.restored(self.verdict().clone())? },
         };
         if saved.since.is_none() && state.bank.is_monitoring() && state.history.samples() > 0 {

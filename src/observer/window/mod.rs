@@ -15,9 +15,10 @@
 mod packed;
 mod staged;
 
+use std::mem::take;
 use std::sync::Arc;
 
-use super::correction::{Correction, Unknown, predicted};
+use super::correction::{Correction, Unknown, predict};
 use super::estimate::Estimate;
 use super::free::Free;
 use super::history::History;
@@ -26,8 +27,9 @@ use super::measurement::MeasurementEquation;
 use super::model::Model;
 use crate::solve::equations::Equations;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, put_rows, triangle,
+    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, put_rows, set_triangle,
 };
+use crate::solve::reuse::{Refill, Scratch};
 use crate::solve::{Matrix, Vector, stack};
 use packed::Packed;
 use staged::{Motion, Stage, Staged};
@@ -42,8 +44,14 @@ enum Passes {
     Staged(Staged),
 }
 
+impl Default for Passes {
+    fn default() -> Self {
+        Self::Staged(Staged::default())
+    }
+}
+
 /// The equations of the samples so far.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Window {
     /// The entries of the mode's ranges that are extra states.
     pub parameters: Vec<usize>,
@@ -60,38 +68,61 @@ pub struct Window {
     /// The largest terms so far in each state.
     extent: Vector,
     rounding: f64,
+    work: Scratch<Option<Box<SampleWork>>>,
 }
 
-/// `matrix` with `extra` more rows and columns, which meet in an identity.
-fn with_identity(matrix: &Matrix, extra: usize) -> Matrix {
-    let mut larger = Matrix::zeros(matrix.nrows() + extra, matrix.ncols() + extra);
-    put_rows(&mut larger, 0, matrix);
+/// Room for the work on one sample.
+#[derive(Debug)]
+struct SampleWork {
+    transition: Transition,
+    measurement: MeasurementEquation,
+    predicted: Matrix,
+    correction: Correction,
+}
+
+impl SampleWork {
+    fn new(model: &Model) -> Box<Self> {
+        let (measurement, predicted, correction) = Default::default();
+        Box::new(Self { transition: Transition::blank(model), measurement, predicted, correction })
+    }
+}
+
+/// Sets `larger` to `matrix` with `extra` more rows and columns, which meet in an identity.
+fn set_with_identity(larger: &mut Matrix, matrix: &Matrix, extra: usize) {
+    larger.set_zeros((matrix.nrows() + extra, matrix.ncols() + extra));
+    put_rows(larger, 0, matrix);
     (0..extra).for_each(|i| larger[(matrix.nrows() + i, matrix.ncols() + i)] = 1.0);
-    larger
 }
 
 impl Window {
     /// An empty window that starts from `anchor`.
     pub fn new(model: &Model, anchor: &Estimate, parameters: Vec<usize>) -> Self {
-        let (start, n) =
-            (with_identity(&anchor.set.generators, parameters.len()), anchor.set.center.len() + parameters.len());
-        let larger = |free: Free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free };
-        Self {
-            parameters,
-            passes: match Packed::new(&start, model.output_scale.len()) {
-                Some(packed) => Passes::Packed(packed),
-                None => Passes::Staged(Staged::new(start.clone())),
-            },
-            samples: 0,
-            before: [start.nrows(), 0],
-            center: Vector::from_fn(n, |i, _| anchor.set.center.get(i).copied().unwrap_or(0.0)),
-            free: anchor.free.clone().map(larger),
-            target: Vec::new(),
-            unknowns: start.nrows(),
-            generators: start,
-            extent: Vector::zeros(n),
-            rounding: 0.0,
+        let mut this = Self::default();
+        this.restart(model, anchor, parameters);
+        this
+    }
+
+    /// Becomes such a window, within its own memory.
+    pub fn restart(&mut self, model: &Model, anchor: &Estimate, parameters: Vec<usize>) {
+        let (n, outputs) = (anchor.set.center.len() + parameters.len(), model.output_scale.len());
+        set_with_identity(&mut self.generators, &anchor.set.generators, parameters.len());
+        match (&mut self.passes, Packed::suits(n, outputs)) {
+            (Passes::Packed(_), true) | (Passes::Staged(_), false) => {}
+            (passes, true) => *passes = Passes::Packed(Packed::default()),
+            (passes, false) => *passes = Passes::Staged(Staged::default()),
         }
+        match &mut self.passes {
+            Passes::Packed(packed) => packed.restart(&self.generators, outputs),
+            Passes::Staged(staged) => staged.restart(&self.generators),
+        }
+        self.center.assign(&anchor.set.center);
+        self.center.edit(n, |center| center.resize(n, 0.0));
+        let larger = |free: Free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free };
+        self.free = anchor.free.clone().map(larger);
+        self.target.clear();
+        self.extent.set_zeros(n);
+        self.unknowns = self.generators.nrows();
+        (self.parameters, self.samples, self.before, self.rounding) = (parameters, 0, [self.unknowns, 0], 0.0);
     }
 
     /// Each constant entry of the ranges, and the unknown that places it in its interval.
@@ -114,10 +145,18 @@ impl Window {
     ) {
         let parameters = self.parameters.clone();
         let hypothesis = Hypothesis { parameters: &parameters, ..hypothesis };
+        let mut work = self.work.take().unwrap_or_else(|| SampleWork::new(hypothesis.model));
         for sample in start + self.samples as u64..=history.latest() {
-            let transition = (sample > start).then(|| hypothesis.transition(history, sample - 1, priors(sample - 1)));
-            self.push(hypothesis.model, transition, hypothesis.measurement(history, sample, priors(sample)));
+            let before = self.unknowns;
+            let motion = (sample > start).then(|| {
+                hypothesis.transition(history, sample - 1, priors(sample - 1), &mut work.transition);
+                self.predict(hypothesis.model, &mut work)
+            });
+            hypothesis.measurement(history, sample, priors(sample), &mut work.measurement);
+            self.correct(hypothesis.model, &mut work);
+            self.push_stage(before, motion, &mut work);
         }
+        *self.work = Some(work);
     }
 
     /// The output on whose rows `direction` rests most.
@@ -127,14 +166,13 @@ impl Window {
         (0..outputs).max_by(|&i, &j| weight(i).total_cmp(&weight(j))).unwrap_or(0)
     }
 
-    /// Adds a sample. Every sample but the first comes with the `transition` that leads to it.
-    fn push(&mut self, model: &Model, transition: Option<Transition>, measurement: MeasurementEquation) {
-        let (before, n, states) = (self.unknowns, self.center.len(), model.states());
-        let motion = transition.map(|transition| self.predict(model, transition));
-        let MeasurementEquation { value, mut terms, mut output_map, constant, is_partial } = measurement;
-        if n > states {
-            let c = &mut Arc::make_mut(&mut output_map).c;
-            *c = Matrix::from_iterator(c.nrows(), n, c.iter().chain(&constant).copied());
+    /// Takes the measurement in `work` into the filter, and adds its rows to the target.
+    fn correct(&mut self, model: &Model, SampleWork { measurement, predicted, correction, .. }: &mut SampleWork) {
+        let MeasurementEquation { value, terms, output_map, constant, is_partial } = measurement;
+        let n = self.center.len();
+        if n > model.states() {
+            let c = &mut Arc::make_mut(output_map).c;
+            c.edit((c.nrows(), n), |entries| entries.extend_from_slice(constant.as_slice()));
         }
         let seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
         let unknown = self.free.as_ref().zip(seen.as_ref());
@@ -143,77 +181,93 @@ impl Window {
             seen,
             output_reach: &model.output_reach,
         });
-        let Correction { whitening, gain, generators, free: left } = Correction::of(
-            &self.generators,
-            &predicted(&self.generators, &output_map.c, &output_map.noise),
-            &[],
-            unknown,
-        );
+        predict(predicted, &self.generators, &output_map.c, &output_map.noise);
+        correction.update(&self.generators, predicted, &[], unknown);
+        let Correction { whitening, gain, generators, free: left } = correction;
 
-        for (i, extent) in self.extent.iter_mut().enumerate() {
+        for (i, extent) in self.extent.as_mut_slice().iter_mut().enumerate() {
             *extent = extent.max(self.center[i].abs() + absolute_sum(column_of(&self.generators, i)));
         }
         add_absolute_product(terms.as_mut_slice(), &output_map.c, self.extent.as_slice());
         let mut leak = 0.0;
-        if let Some((free, (directions, shown))) = self.free.as_mut().zip(left) {
-            free.see(model, &value);
+        if let Some((free, (directions, shown))) = self.free.as_mut().zip(left.take()) {
+            free.see(model, value);
             (free.directions, leak) = (directions, shown * free.extent());
-            if is_partial {
+            if *is_partial {
                 free.renew(model);
             }
             // Removing a direction that barely shows takes a gain whose own rounding counts.
-            self.extent = self.extent.sup(&(gain.abs() * &residual_terms(&value, &output_map.c, &self.center)));
+            self.extent = self.extent.sup(&(gain.abs() * &residual_terms(value, &output_map.c, &self.center)));
         }
-        let mut residual = value;
-        add_product(residual.as_mut_slice(), -1.0, &output_map.c, self.center.as_slice());
-        add_product(self.center.as_mut_slice(), 1.0, &gain, residual.as_slice());
+        let residual = value.as_mut_slice();
+        add_product(residual, -1.0, &output_map.c, self.center.as_slice());
+        add_product(self.center.as_mut_slice(), 1.0, gain, residual);
         let whitened = |i: usize| {
-            let weights = column_of(&whitening, i).iter();
-            let size: f64 = weights.clone().zip(&terms).map(|(weight, term)| weight.abs() * term).sum();
+            let weights = column_of(whitening, i).iter();
+            let size: f64 = weights.clone().zip(terms.as_slice()).map(|(weight, term)| weight.abs() * term).sum();
             self.rounding = self.rounding.max(ROUNDING * size + leak);
-            weights.zip(&residual).map(|(weight, residual)| weight * residual).sum::<f64>()
+            weights.zip(&*residual).map(|(weight, residual)| weight * residual).sum::<f64>()
         };
         self.target.extend((0..residual.len()).map(whitened));
-        self.generators = generators;
+        std::mem::swap(&mut self.generators, generators);
         self.unknowns += output_map.noise.nrows();
+    }
+
+    /// Ends a sample whose unknowns follow these many `before` it. Every sample but the first has a `motion`.
+    fn push_stage(&mut self, before: usize, motion: Option<Motion>, work: &mut SampleWork) {
         (self.samples, self.before[1]) = (self.samples + 1, before);
-        let stage = Stage { before, motion, output_map, whitening, gain };
-        match &mut self.passes {
-            Passes::Packed(packed) => packed.push(&stage),
+        let Correction { whitening, gain, .. } = &mut work.correction;
+        let output_map = Arc::clone(&work.measurement.output_map);
+        let stage = Stage { before, motion, output_map, whitening: take(whitening), gain: take(gain) };
+        let spent = match &mut self.passes {
+            Passes::Packed(packed) => {
+                packed.push(&stage);
+                Some(stage)
+            }
             Passes::Staged(staged) => staged.push(stage),
+        };
+        // The next sample is worked out in the memory of a stage that is no longer needed.
+        if let Some(spent) = spent {
+            (*whitening, *gain) = (spent.whitening, spent.gain);
+            spent.motion.into_iter().for_each(|motion| work.transition.varying = motion.varying);
         }
     }
 
-    fn predict(&mut self, model: &Model, transition: Transition) -> Motion {
-        let Transition { scaled, center: pushed, terms, varying, constant, free: more } = transition;
-        let (n, states) = (self.center.len(), model.states());
+    /// Moves the filter on by the transition in `work`.
+    fn predict(&mut self, model: &Model, work: &mut SampleWork) -> Motion {
+        let Transition { scaled, center, terms, varying, constant, free: more, .. } = &mut work.transition;
+        let (n, states, spare) = (self.center.len(), model.states(), &mut work.correction.generators);
         let larger = (n > states).then(|| {
-            let mut a = with_identity(&scaled.dynamics.a, n - states);
-            a.view_mut((0, states), constant.shape()).copy_from(&constant);
+            let mut a = Matrix::default();
+            set_with_identity(&mut a, &scaled.dynamics.a, n - states);
+            a.view_mut((0, states), constant.shape()).copy_from(constant);
             a
         });
-        let mut motion = Motion { scaled, larger, varying };
+        let mut motion = Motion { scaled: Arc::clone(scaled), larger, varying: take(varying) };
         if self.free.is_some() || !more.is_empty() {
             let moved = |free: Free| Free { directions: &free.directions * motion.a().transpose(), ..free };
-            let (free, vanished) = Free::tidied(model, self.free.take().map(moved), &more);
+            let (free, vanished) = Free::tidied(model, self.free.take().map(moved), more);
             self.free = free.map(|free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free });
             if let Some(vanished) = vanished {
                 motion.varying = stack(&[&motion.varying.resize_horizontally(n, 0.0), &vanished]);
             }
         }
         if self.generators.nrows() > 2 * n + 24 {
-            self.generators = triangle(std::mem::take(&mut self.generators));
+            set_triangle(spare, &mut self.generators);
+            std::mem::swap(spare, &mut self.generators);
         }
-        let mut center = Vector::from_fn(n, |i, _| pushed.get(i).copied().unwrap_or(0.0));
+        center.edit(n, |center| center.resize(n, 0.0));
         add_product(center.as_mut_slice(), 1.0, motion.a(), self.center.as_slice());
-        self.extent.iter_mut().zip(&terms).for_each(|(extent, term)| *extent = extent.max(*term));
+        std::mem::swap(center, &mut self.center);
+        let extents = self.extent.as_mut_slice().iter_mut();
+        extents.zip(terms.as_slice()).for_each(|(extent, term)| *extent = extent.max(*term));
         let (carried, fresh) = (self.generators.nrows(), motion.disturbance().nrows());
-        let mut generators = Matrix::zeros(carried + fresh + motion.varying.nrows(), n);
-        add_mapped(&mut generators, 1.0, &self.generators, motion.a());
-        put_rows(&mut generators, carried, motion.disturbance());
-        put_rows(&mut generators, carried + fresh, &motion.varying);
+        spare.set_zeros((carried + fresh + motion.varying.nrows(), n));
+        add_mapped(spare, 1.0, &self.generators, motion.a());
+        put_rows(spare, carried, motion.disturbance());
+        put_rows(spare, carried + fresh, &motion.varying);
+        std::mem::swap(spare, &mut self.generators);
         self.unknowns += fresh + motion.varying.nrows();
-        (self.center, self.generators) = (center, generators);
         motion
     }
 }

@@ -7,11 +7,12 @@
 use super::staged::Stage;
 use crate::solve::Matrix;
 use crate::solve::kernel::column_of;
+use crate::solve::reuse::Refill;
 
 const MOST_STATES: usize = 8;
 const MOST_OUTPUTS: usize = 6;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Packed {
     states: usize,
     outputs: usize,
@@ -19,7 +20,7 @@ pub struct Packed {
     entries: Vec<f64>,
     /// For each sample, how many of its unknowns move the state and how many the residual.
     counts: Vec<[usize; 2]>,
-    /// The start set's generators, until they become unknowns of the first sample.
+    /// The start set's generators, which become unknowns of the first sample.
     start: Matrix,
 }
 
@@ -86,16 +87,17 @@ fn fixed<T, const N: usize>(columns: &[T]) -> &[T; N] {
 }
 
 impl Packed {
-    /// For a start set with these generators, if the plant is small enough.
-    pub fn new(start: &Matrix, outputs: usize) -> Option<Self> {
-        let states = start.ncols();
-        (states <= MOST_STATES && outputs <= MOST_OUTPUTS).then(|| Self {
-            states,
-            outputs,
-            entries: Vec::new(),
-            counts: Vec::new(),
-            start: start.clone(),
-        })
+    /// Whether a plant of this size is small enough.
+    pub fn suits(states: usize, outputs: usize) -> bool {
+        states <= MOST_STATES && outputs <= MOST_OUTPUTS
+    }
+
+    /// Drops all samples, and starts from a set with these generators.
+    pub fn restart(&mut self, start: &Matrix, outputs: usize) {
+        (self.states, self.outputs) = (start.ncols(), outputs);
+        self.entries.clear();
+        self.counts.clear();
+        self.start.assign(start);
     }
 
     pub fn push(&mut self, stage: &Stage) {
@@ -116,8 +118,8 @@ impl Packed {
         &mut self,
         Stage { motion, output_map, whitening, gain, .. }: &Stage,
     ) {
-        let start = std::mem::take(&mut self.start);
-        let moving = motion.as_ref().map_or([&start, &self.start], |motion| [motion.disturbance(), &motion.varying]);
+        let none = Matrix::default();
+        let moving = motion.as_ref().map_or([&self.start, &none], |motion| [motion.disturbance(), &motion.varying]);
         let (counts, before) = ([moving[0].nrows() + moving[1].nrows(), output_map.noise.nrows()], self.entries.len());
         self.counts.push(counts);
         self.entries.resize(before + Tile::<S, O>::length(counts), 0.0);
@@ -233,10 +235,12 @@ mod tests {
     fn every_size_gives_the_products_of_the_staged_form_and_they_are_each_others_transpose() {
         let (plant, mut random) = (Plant::parse(PAPER_EXAMPLE).unwrap(), Random::new(9));
         let scaled = &Model::new(&plant, plant.settings()).unwrap().scaled_dynamics[0];
+        let (mut packed, mut staged) = (Packed::default(), Staged::default());
         for (n, outputs) in (2..=MOST_STATES).flat_map(|n| (1..=MOST_OUTPUTS).map(move |outputs| (n, outputs))) {
             let start = random.matrix(n % 4, n);
-            let (mut packed, mut unknowns) = (Packed::new(&start, outputs).unwrap(), start.nrows());
-            let mut staged = Staged::new(start);
+            let mut unknowns = start.nrows();
+            packed.restart(&start, outputs);
+            staged.restart(&start);
             for sample in 0..4 {
                 let (larger, varying) = (Some(random.matrix(n, n)), random.matrix(sample % 3, n));
                 let motion = (sample > 0).then(|| Motion { scaled: Arc::clone(scaled), larger, varying });

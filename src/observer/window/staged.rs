@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::observer::model::{OutputMap, ScaledDynamics};
 use crate::solve::Matrix;
 use crate::solve::kernel::{add_product, add_transposed_product};
+use crate::solve::reuse::{Refill, Scratch, Short};
 
 /// From one sample to the next.
 #[derive(Clone, Debug)]
@@ -28,11 +29,13 @@ pub struct Stage {
     pub gain: Matrix,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Staged {
     /// The generators of the start set.
     start: Matrix,
     stages: Vec<Stage>,
+    /// The stages of earlier windows.
+    spent: Scratch<Vec<Stage>>,
 }
 
 impl Motion {
@@ -46,12 +49,16 @@ impl Motion {
 }
 
 impl Staged {
-    pub fn new(start: Matrix) -> Self {
-        Self { start, stages: Vec::new() }
+    /// Drops all samples, and starts from a set with these generators.
+    pub fn restart(&mut self, start: &Matrix) {
+        self.start.assign(start);
+        self.spent.extend(self.stages.drain(..).rev());
     }
 
-    pub fn push(&mut self, stage: Stage) {
+    /// Adds a sample. Returns a stage that is no longer needed, if there is one.
+    pub fn push(&mut self, stage: Stage) -> Option<Stage> {
         self.stages.push(stage);
+        self.spent.pop()
     }
 
     /// Writes `Q z` to `rows`.
@@ -65,9 +72,8 @@ impl Staged {
             add_transposed_product(out, 1.0, generators, rest);
             rest = &rest[generators.nrows()..];
         };
-        let mut scratch = vec![0.0; 2 * n + outputs];
-        let (residual, errors) = scratch.split_at_mut(outputs);
-        let (mut error, mut next) = errors.split_at_mut(n);
+        let mut scratch = [outputs, n, n].map(|length| Short::from_elem(0.0, length));
+        let [residual, mut error, mut next] = scratch.each_mut().map(Short::as_mut_slice);
         if first == 0 {
             consume(error, &self.start);
         }
@@ -96,9 +102,8 @@ impl Staged {
             end -= generators.nrows();
             add_product(&mut z[end..], 1.0, generators, weights);
         };
-        let mut scratch = vec![0.0; 2 * n + outputs];
-        let (residual, errors) = scratch.split_at_mut(outputs);
-        let (mut error, mut earlier) = errors.split_at_mut(n);
+        let mut scratch = [outputs, n, n].map(|length| Short::from_elem(0.0, length));
+        let [residual, mut error, mut earlier] = scratch.each_mut().map(Short::as_mut_slice);
         for (stage, direction) in self.stages.iter().zip(direction.chunks_exact(outputs)).rev() {
             residual.fill(0.0);
             add_product(residual, 1.0, &stage.whitening, direction);
