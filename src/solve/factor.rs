@@ -1,7 +1,10 @@
 //! A Cholesky factor that gains and loses one row at a time, in place. nalgebra's copies itself at each change, which
 //! shows in the slowest steps of the window test.
 
-use super::kernel::{add_scaled, dot};
+use super::kernel::{add_four, add_scaled, dot, dots};
+
+/// The solves take this many rows at a time, which passes over the right side that much less often.
+const BLOCK: usize = 4;
 
 /// `L` of `L L'`, row after row, without its zeros.
 #[derive(Clone, Debug, Default)]
@@ -24,21 +27,44 @@ impl Factor {
         &self.entries
     }
 
+    fn row(&self, i: usize) -> &[f64] {
+        &self.entries[start(i)..][..=i]
+    }
+
     /// Replaces `b` by `L^-1 b`.
     pub fn solve_lower(&self, b: &mut [f64]) {
-        for i in 0..self.size {
-            let row = &self.entries[start(i)..][..=i];
+        let in_blocks = self.size - self.size % BLOCK;
+        for first in (0..in_blocks).step_by(BLOCK) {
+            let rows: [_; BLOCK] = std::array::from_fn(|i| self.row(first + i));
+            let (solved, own) = b.split_at_mut(first);
+            for (i, sum) in dots(solved, rows).into_iter().enumerate() {
+                let rest = (0..i).fold(own[i] - sum, |rest, j| rest - rows[i][first + j] * own[j]);
+                own[i] = rest * rows[i][first + i].recip();
+            }
+        }
+        for i in in_blocks..self.size {
+            let row = self.row(i);
             b[i] = (b[i] - dot(&row[..i], b)) * row[i].recip();
         }
     }
 
     /// Replaces `b` by `L'^-1 b`.
     pub fn solve_upper(&self, b: &mut [f64]) {
-        for i in (0..self.size).rev() {
-            let row = &self.entries[start(i)..][..=i];
+        let in_blocks = self.size - self.size % BLOCK;
+        for i in (in_blocks..self.size).rev() {
+            let row = self.row(i);
             b[i] *= row[i].recip();
             let (above, solved) = b.split_at_mut(i);
             add_scaled(above, -solved[0], row);
+        }
+        for first in (0..in_blocks).step_by(BLOCK).rev() {
+            let rows: [_; BLOCK] = std::array::from_fn(|i| self.row(first + i));
+            let (above, own) = b.split_at_mut(first);
+            for i in (0..BLOCK).rev() {
+                let rest = (i + 1..BLOCK).fold(own[i], |rest, j| rest - rows[j][first + i] * own[j]);
+                own[i] = rest * rows[i][first + i].recip();
+            }
+            add_four(above, std::array::from_fn(|i| -own[i]), rows);
         }
     }
 

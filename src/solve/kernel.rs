@@ -27,6 +27,26 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     tail.iter().zip(other_tail).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// The inner product of `a` with each of `others`, over the length of `a`. Several sums at once keep the processor busy.
+#[inline(always)]
+pub fn dots<const N: usize>(a: &[f64], others: [&[f64]; N]) -> [f64; N] {
+    let (pairs, tail) = a.as_chunks::<2>();
+    let (other_pairs, mut sums) = (others.map(|other| &other.as_chunks::<2>().0[..pairs.len()]), [[0.0; 2]; N]);
+    for (place, pair) in pairs.iter().enumerate() {
+        for n in 0..N {
+            (0..2).for_each(|i| sums[n][i] += pair[i] * other_pairs[n][place][i]);
+        }
+    }
+    std::array::from_fn(|n| tail.iter().fold(sums[n][0] + sums[n][1], |sum, last| sum + last * others[n][a.len() - 1]))
+}
+
+/// Adds four `columns` to `out`, each times its factor. Taking several at a time spares traffic to `out`.
+#[inline(always)]
+pub fn add_four(out: &mut [f64], f: [f64; 4], columns: [&[f64]; 4]) {
+    let [a, b, c, d] = columns.map(|column| &column[..out.len()]);
+    (0..out.len()).for_each(|i| out[i] += (f[0] * a[i] + f[1] * b[i]) + (f[2] * c[i] + f[3] * d[i]));
+}
+
 /// The sum of the absolute values.
 #[inline]
 pub fn absolute_sum(a: &[f64]) -> f64 {
@@ -62,14 +82,13 @@ pub fn put_rows(out: &mut Matrix, first: usize, block: &Matrix) {
     }
 }
 
-/// Adds the first `count` columns of `matrix`, each times its `factor`. Taking several at a time spares traffic to `out`.
+/// Adds the first `count` columns of `matrix`, each times its `factor`.
 #[inline(always)]
 fn add_columns(out: &mut [f64], matrix: &Matrix, factor: impl Fn(usize) -> f64, count: usize) {
     let (rows, mut l) = (matrix.nrows(), 0);
     let (out, column) = (&mut out[..rows], |l: usize| &matrix.as_slice()[l * rows..][..rows]);
     while l + 4 <= count {
-        let (f, [a, b, c, d]) = ([0, 1, 2, 3].map(|i| factor(l + i)), [0, 1, 2, 3].map(|i| column(l + i)));
-        (0..rows).for_each(|i| out[i] += (f[0] * a[i] + f[1] * b[i]) + (f[2] * c[i] + f[3] * d[i]));
+        add_four(out, [0, 1, 2, 3].map(|i| factor(l + i)), [0, 1, 2, 3].map(|i| column(l + i)));
         l += 4;
     }
     if l + 2 <= count {
@@ -202,10 +221,25 @@ pub fn add_absolute_product(out: &mut [f64], matrix: &Matrix, x: &[f64]) {
 #[inline(always)]
 pub fn add_transposed_product(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
     let rows = matrix.nrows();
+    if rows > LARGE {
+        return add_column_products(out, scale, matrix, &x[..rows]);
+    }
     unrolled!(rows, {
         let x = &x[..rows];
         for (column, out) in matrix.as_slice().chunks_exact(rows).zip(out) {
             *out += scale * dot(column, x);
         }
     })
+}
+
+/// The same for long columns.
+fn add_column_products(out: &mut [f64], scale: f64, matrix: &Matrix, x: &[f64]) {
+    let count = out.len().min(matrix.ncols());
+    let (quads, tail) = out[..count].as_chunks_mut::<4>();
+    for (quad, first) in quads.iter_mut().zip((0..).step_by(4)) {
+        add_scaled(quad, scale, &dots(x, [0, 1, 2, 3].map(|i| column_of(matrix, first + i))));
+    }
+    for (out, index) in tail.iter_mut().zip(count - count % 4..) {
+        *out += scale * dot(x, column_of(matrix, index));
+    }
 }
