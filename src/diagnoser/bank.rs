@@ -49,6 +49,8 @@ pub struct Bank {
     pub rests_until: u64,
     /// The watchers are tested before this sample, so that they take strikes while the healthy mode does.
     pub alert_until: u64,
+    /// The modes whose watchers have yet to be tested on the latest sample. See [`Self::catch_up`].
+    pub postponed: Vec<usize>,
     pub found_healthy: bool,
     /// The observers that the latest round has cleared. Those of the next take over their memory.
     pub retired: Scratch<Vec<Observer>>,
@@ -104,6 +106,7 @@ impl Bank {
             since: sample,
             rests_until: 0,
             alert_until: 0,
+            postponed: Vec::new(),
             found_healthy: false,
             retired: Scratch::default(),
         }
@@ -257,16 +260,35 @@ impl Bank {
         if has_failed {
             self.alert_until = sample + 2 * model.window().0;
         }
-        for watcher in self.watchers.iter_mut().filter(|_| sample < self.alert_until) {
-            watcher.share_strike(model, history, &self.suspects[0].observer);
+        if sample >= self.alert_until {
+            return false;
+        }
+        self.watchers.iter_mut().for_each(|watcher| watcher.share_strike(model, history, &self.suspects[0].observer));
+        let afresh = self.watchers.iter().filter(|watcher| has_failed && watcher.needs_new_window(history));
+        let now = (afresh.clone().count() / 2).max(1);
+        self.postponed.extend(afresh.skip(now).map(|watcher| watcher.mode));
+        for watcher in self.watchers.iter_mut().filter(|watcher| !self.postponed.contains(&watcher.mode)) {
             cut_short |= watcher.test(model, history, false).cut_short;
         }
         cut_short
     }
 
-    /// Ends a round that has cleared every fault, and begins the next. Returns whether it did. The next round's tests
-    /// run during the rest as well, so that the plant's own movement can decide it.
-    pub fn turn_round(&mut self, model: &Model, history: &History) -> bool {
+    /// Runs the tests that were postponed. Returns whether a solver was cut short.
+    ///
+    /// Building every watcher's window at once would make the slowest step of all, and their strikes decide nothing before
+    /// a detection. So half of them wait until the next step begins, where they still see the same samples.
+    pub fn catch_up(&mut self, model: &Model, history: &History) -> bool {
+        let mut cut_short = false;
+        for watcher in self.watchers.iter_mut().filter(|watcher| self.postponed.contains(&watcher.mode)) {
+            cut_short |= watcher.test(model, history, false).cut_short;
+        }
+        self.postponed.clear();
+        cut_short
+    }
+
+    /// Ends a round that has cleared every fault. Returns whether the next is to begin now. Its tests run during the rest
+    /// as well, so that the plant's own movement can decide it.
+    pub fn end_round(&mut self, model: &Model, history: &History) -> bool {
         if !self.is_monitoring() || !self.is_cleared(model) {
             return false;
         }
@@ -288,7 +310,6 @@ impl Bank {
         } else {
             self.rests_until = sample.saturating_add(rest);
         }
-        self.begin_round(model, history);
         true
     }
 

@@ -22,6 +22,7 @@ use crate::plant::range::Range;
 use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::signals::SignalTypes;
 use crate::plant::{Mode, Plant, PlantError};
+use crate::set::Interval;
 use crate::solve::Vector;
 use crate::solve::reuse::{Refill, Scratch, Short};
 use bank::{Bank, Suspect, hull};
@@ -145,6 +146,7 @@ impl Diagnoser {
         let (setup, state) = (&*self.setup, &mut self.state);
         let model = &setup.model;
         let mut signals = state.read(model, sample)?;
+        state.verdict.cut_short = state.bank.catch_up(model, &state.history);
         state.follow_turns(setup, &mut signals);
         state.record(model, &signals);
         if state.restart_due {
@@ -183,6 +185,7 @@ impl Diagnoser {
     fn lose_sets(&mut self) {
         let (State { history, bank, is_after_gap, .. }, model) = (&mut self.state, &self.setup.model);
         history.forget_commands();
+        bank.postponed.clear();
         *is_after_gap = true;
         let next = history.samples();
         bank.observers().for_each(|observer| observer.lose_track(model, next.saturating_sub(1), next));
@@ -228,7 +231,6 @@ impl State {
         if model.settings.input_delay > 0 {
             note_own_command(model, &mut self.history, &self.verdict.input);
         }
-        (self.verdict.cut_short, self.verdict.recovered) = (false, false);
     }
 
     /// Brings every set from the last sample to this one. A suspect's gain is the one designed jointly a sample ago,
@@ -277,7 +279,12 @@ impl State {
         let findings = bank.test(model, history);
         (verdict.upset, verdict.cut_short) = (findings.upset, verdict.cut_short || findings.cut_short);
         verdict.breach = findings.refutation.map(|refutation| Breach::new(y, &band, refutation));
-        bank.turn_round(model, history) || restarts
+        let is_due = bank.end_round(model, history);
+        if is_due {
+            verdict.cut_short |= bank.catch_up(model, history);
+            bank.begin_round(model, history);
+        }
+        is_due || restarts
     }
 
     fn report(&mut self, Setup { model, modes, .. }: &Setup) {
@@ -299,7 +306,10 @@ impl State {
             shown.consistent = observer.is_some();
             shown.strikes = observer.map_or(0, |observer| observer.strikes());
         }
-        if let Some(bounds) = hull(bank.enclosing().map(|observer| observer.state_bounds(model, &mut self.work.0))) {
+        // A watcher that has yet to be tested may have been misled by an upset.
+        let untested = bank.postponed.first().map(|_| Short::from_elem(Interval::ALL, model.states()));
+        let enclosing = bank.enclosing().map(|observer| observer.state_bounds(model, &mut self.work.0));
+        if let Some(bounds) = hull(enclosing.chain(untested)) {
             show_bounds(&mut verdict.state, &bounds, &model.state_scale);
         }
     }

@@ -59,6 +59,11 @@ impl Observer {
         test
     }
 
+    /// Whether a test of the latest sample would have to build its window from nothing.
+    pub fn needs_new_window(&self, history: &History) -> bool {
+        self.window.is_none() && self.origin < history.latest()
+    }
+
     /// Solves the window's equations. If they have no solution, the mode is excluded, or takes a strike if upsets are allowed.
     fn test_window(&mut self, model: &Model, history: &History) -> Test {
         let (sample, settings) = (history.latest(), &model.settings);

@@ -38,7 +38,7 @@ pub struct Saved {
     verdict: SavedVerdict,
 }
 
-/// What a diagnoser has learnt towards naming a part.
+/// What a diagnoser has learnt towards naming a part, and the tests that it has postponed.
 #[derive(Serialize, Deserialize)]
 pub struct SavedNaming {
     evidence: SavedEvidence,
@@ -47,6 +47,7 @@ pub struct SavedNaming {
     strayed_until: u64,
     out_of_range: bool,
     unwound: Vec<f64>,
+    postponed: Vec<usize>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -101,6 +102,7 @@ impl Diagnoser {
             strayed_until,
             out_of_range,
             unwound: self.state.unwound.clone(),
+            postponed: self.state.bank.postponed.clone(),
         }
     }
 
@@ -110,8 +112,11 @@ impl Diagnoser {
         let Setup { model, probe, evidence: setup, .. } = &*self.setup;
         let history = saved.history.restored(model)?;
         let outputs = self.state.unwound.len();
+        let postponed = naming.as_ref().map_or(Vec::new(), |naming| naming.postponed.clone());
         let (evidence, misgivings, out_of_range, unwound) = match naming {
-            Some(SavedNaming { evidence, refuted_until, lasting_until, strayed_until, out_of_range, unwound }) => (
+            Some(SavedNaming {
+                evidence, refuted_until, lasting_until, strayed_until, out_of_range, unwound, ..
+            }) => (
                 evidence.restored(setup)?,
                 Misgivings { refuted_until, lasting_until, strayed_until },
                 out_of_range,
@@ -125,6 +130,7 @@ impl Diagnoser {
             since: saved.since.unwrap_or(0),
             rests_until: saved.rests_until,
             alert_until: saved.alert_until,
+            postponed: (postponed.is_empty() || history.samples() > 0).then_some(postponed)?,
             found_healthy: saved.found_healthy,
             retired: Scratch::default(),
         };
