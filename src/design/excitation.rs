@@ -13,7 +13,7 @@ use crate::observer::model::Model;
 use crate::solve::Vector;
 
 /// The half-periods that are tried below the longest hold and its halves.
-const HALF_PERIODS: [usize; 7] = [1, 2, 3, 4, 6, 8, LONGEST_SHORT];
+const HALF_PERIODS: [usize; 8] = [1, 2, 3, 4, 6, 8, 10, LONGEST_SHORT];
 const LONGEST_SHORT: usize = 12;
 /// The onsets that are averaged over lie within this many of the longest holds.
 const HOLDS: usize = 3;
@@ -143,8 +143,11 @@ impl PeriodicExcitation {
 
 impl WaveSearch<'_> {
     /// One rhythm for all with the best phases, and then each actuator's own rhythm and size.
+    ///
+    /// Under `output_change` they keep the one rhythm. Different ones beat, over longer than they are judged for here, and
+    /// the safety filter then holds back every input at the crest of each beat.
     fn run(&mut self, probed: &[usize], half_periods: &[usize], sizes_matter: bool) {
-        let start = self.best.clone();
+        let (start, may_beat) = (self.best.clone(), self.lookouts.count() == 0);
         for &half_period in half_periods {
             let (earlier, bar) = (self.best.clone(), std::mem::replace(&mut self.cost, f64::INFINITY));
             self.offer(|waves| {
@@ -162,7 +165,7 @@ impl WaveSearch<'_> {
             for (&a, quarter) in probed.iter().flat_map(|a| (0..4).map(move |quarter| (a, quarter))) {
                 self.offer(|waves| waves[a].quarter = quarter);
             }
-            for &a in probed {
+            for &a in probed.iter().filter(|_| may_beat) {
                 for (&half_period, quarter) in half_periods.iter().flat_map(|half| [(half, 1), (half, 3)]) {
                     self.offer(|waves| waves[a] = Wave { half_period, quarter, ..waves[a] });
                 }
