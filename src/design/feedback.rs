@@ -32,6 +32,8 @@ pub struct FeedbackEstimate {
 pub struct ControlledPlant {
     /// What is applied if the designed input stays at its centre.
     pub free: Vec<f64>,
+    /// See [`FeedbackEstimate::is_felt`].
+    pub pushes_back: bool,
     reach: Vector,
     /// What the controller answers to a pulse on one input: that input, the one that answers, and its values from the
     /// next sample on.
@@ -42,7 +44,7 @@ impl ControlledPlant {
     /// The loop with no controller in it.
     pub fn open(limits: &Limits, horizon: usize) -> Self {
         let free = limits.center.iter().flat_map(|center| std::iter::repeat_n(*center, horizon)).collect();
-        Self { free, reach: limits.reach.clone(), echoes: Vec::new() }
+        Self { free, pushes_back: false, reach: limits.reach.clone(), echoes: Vec::new() }
     }
 
     /// The samples that it covers.
@@ -127,6 +129,7 @@ impl FeedbackEstimate {
         if self.coefficients.amax() == 0.0 {
             return closed_loop;
         }
+        closed_loop.pushes_back = self.is_felt(model);
         let feedback = self.coefficients.columns(0, states) * dividing(&model.state_reach);
         let bias = self.coefficients.column(states) + &limits.center;
         let closed = &system.a + &system.b * &feedback;

@@ -27,6 +27,8 @@ const HALF_PERIODS: [usize; 4] = [1, 2, 4, 8];
 const ACTUATORS_PER_PLAN: usize = 3;
 /// A plan is followed for this many samples while the diagnosis is open, and while monitoring.
 const PLAN_LIFE: (usize, usize) = (2, 4);
+/// All inputs are turned round together at every so many samples of a plan.
+const TURN_STRIDE: usize = 2;
 const GRADIENT_STEPS: usize = 2;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.3, 0.08];
 /// A plan must be better by this share to replace another, so that rounding decides nothing.
@@ -274,6 +276,10 @@ impl Planner {
                     amplitude,
                 );
             }
+            // While the plant is only watched, a fault may begin at any sample, so no moment is better than another.
+            if !task.is_monitoring || task.wants_verdict {
+                search.try_other_moments();
+            }
             search.follow_gradient(&actuators, model.limits.is_ball);
         }
         (self.wish, self.plan, self.age, self.purpose) = (search.wish, search.plan, 0, task.modes);
@@ -322,6 +328,18 @@ impl PlanSearch<'_> {
             self.offer(|wish| {
                 wish[span.clone()].iter_mut().for_each(|value| *value = (*value * factor).clamp(-1.0, 1.0))
             });
+        }
+    }
+
+    /// Tries all inputs sooner, since a move that the last plan put off would else stay put off. Against a controller it
+    /// also tries turning them all round together, which no change to one actuator leads to.
+    fn try_other_moments(&mut self) {
+        let horizon = self.horizon;
+        for from in (0..horizon).step_by(TURN_STRIDE).take(if self.separation.is_pushed_back() { horizon } else { 0 }) {
+            self.offer(|wish| wish.chunks_mut(horizon).flat_map(|own| &mut own[from..]).for_each(|value| *value = -*value));
+        }
+        for samples in HALF_PERIODS.into_iter().filter(|samples| *samples < horizon) {
+            self.offer(|wish| wish.chunks_mut(horizon).for_each(|own| own.copy_within(samples.., 0)));
         }
     }
 

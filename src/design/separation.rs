@@ -5,6 +5,9 @@
 //! takes the values that hide it best. Its chance to survive until sample `t` is modelled as `1 / (1 + hazard)`, where
 //! the hazard adds up `|z|^2` over the samples so far. The cost adds these chances over samples and pairs of modes: a
 //! stand-in for the time to isolation.
+//!
+//! A controller that pushes back makes a move cost first and pay later, so a plan would keep putting it off. There the
+//! chance at the last sample counts for a second horizon as well.
 
 use super::feedback::ControlledPlant;
 use super::pairs::Pair;
@@ -47,6 +50,8 @@ struct PairCost {
 /// The cost as a function of a plan: each actuator's values over the horizon in turn, within the unit ball or box.
 pub struct Separation<'a> {
     horizon: usize,
+    /// For how many further samples the chance at the end of the horizon counts.
+    beyond: f64,
     outputs: usize,
     closed_loop: ControlledPlant,
     channels: Vec<Channel<'a>>,
@@ -150,7 +155,8 @@ impl<'a> Separation<'a> {
         let (applied, z, hazards) =
             ([vec![0.0; length], vec![0.0; length]], vec![0.0; horizon * outputs], vec![0.0; horizon]);
         let plant = channels.iter().any(|channel| channel.late_states().is_some()).then(|| (system, state.clone()));
-        Self { horizon, outputs, closed_loop, channels, pair_costs, applied, z, hazards, plant }
+        let beyond = if closed_loop.pushes_back { horizon as f64 } else { 0.0 };
+        Self { horizon, beyond, outputs, closed_loop, channels, pair_costs, applied, z, hazards, plant }
     }
 
     /// Whether any pair feels `actuator`, directly or through the controller.
@@ -160,6 +166,11 @@ impl<'a> Separation<'a> {
             .any(|channel| channel.signature.steps.iter().any(|(a, _)| self.closed_loop.leads(actuator, *a)))
     }
 
+    /// Whether a controller takes back much of the test input.
+    pub fn is_pushed_back(&self) -> bool {
+        self.closed_loop.pushes_back
+    }
+
     pub fn cost(&mut self, plan: &[f64]) -> f64 {
         self.respond(plan);
         for pair_cost in &mut self.pair_costs {
@@ -167,7 +178,8 @@ impl<'a> Separation<'a> {
                 let (z, hazards) = (&mut self.z, &mut self.hazards);
                 pair_cost.hide(&self.channels, z);
                 accumulate(z, self.outputs, hazards);
-                pair_cost.cost = pair_cost.weight * hazards.iter().map(|hazard| 1.0 / (1.0 + hazard)).sum::<f64>();
+                let within: f64 = hazards.iter().map(|hazard| 1.0 / (1.0 + hazard)).sum();
+                pair_cost.cost = pair_cost.weight * (within + self.beyond / (1.0 + hazards[self.horizon - 1]));
             }
         }
         self.channels.iter_mut().for_each(|channel| channel.has_changed = false);
@@ -183,7 +195,7 @@ impl<'a> Separation<'a> {
             let (z, hazards) = (&mut self.z, &mut self.hazards);
             pair_cost.hide(&self.channels, z);
             accumulate(z, outputs, hazards);
-            let mut later = 0.0;
+            let mut later = self.beyond * (1.0 + hazards[horizon - 1]).powi(-2);
             for (residual, hazard) in z.chunks_exact_mut(outputs).zip(&*hazards).rev() {
                 later += (1.0 + hazard).powi(-2);
                 residual.iter_mut().for_each(|z| *z *= later);
