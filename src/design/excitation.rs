@@ -2,6 +2,10 @@
 //!
 //! A fault may begin at any sample, so what counts is the [`Separation`] cost averaged over all onsets in a long run.
 //! A plan that looks only ahead from now would put off every change of sign, and spend the limits at once.
+//!
+//! Waves that keep in step never show what each actuator does by itself, so no model could be fitted to a log of them.
+//! Now and then each wave therefore has a *break* of its own around a change of sign, where it tells least. Under
+//! `output_change` there are none, since one wave may then be what keeps another's effect within the limit.
 
 use super::feedback::ControlledPlant;
 use super::pairs::{Pair, Standing, pairs};
@@ -28,6 +32,12 @@ const RESIZINGS: [f64; 4] = [1.5, 0.67, 1.15, 0.87];
 const SWEEPS: usize = 2;
 /// A change must be better by this share. Shorter waves come first, and so win a tie: they move the plant less.
 const WORTHWHILE: f64 = 0.003;
+/// Each wave has a break once in about this many samples.
+const BREAK_SPACING: usize = 150;
+/// A break takes this many samples on either side, or an eighth of a period if that is less.
+const BREAK_REACH: usize = 4;
+/// What a break may multiply a wave by. A slow plant loses less by a rest, and a fast one by a reversal.
+const BREAK_FACTORS: [f64; 2] = [0.0, -1.0];
 /// The search ends after about this many multiplications.
 const MOST_WORK: usize = 1_000_000_000;
 
@@ -45,6 +55,8 @@ struct Wave {
 #[derive(Debug)]
 pub struct PeriodicExcitation {
     waves: Vec<Wave>,
+    /// What a wave is multiplied by during its breaks.
+    break_factor: f64,
 }
 
 struct WaveSearch<'a> {
@@ -66,6 +78,12 @@ impl Wave {
 
     fn at(&self, phase: usize) -> f64 {
         if (phase / self.half_period).is_multiple_of(2) { self.amplitude } else { -self.amplitude }
+    }
+
+    /// Whether `phase` lies in a break, if there is one at change of sign number `own` of every so many `edges`.
+    fn is_in_break(&self, phase: usize, own: usize, edges: usize) -> bool {
+        let (reach, cycle) = (self.half_period.div_ceil(4).min(BREAK_REACH), edges * self.half_period);
+        (phase + reach + cycle - own * self.half_period) % cycle < 2 * reach
     }
 
     fn samples(&self, length: usize) -> impl Iterator<Item = f64> {
@@ -114,7 +132,8 @@ impl PeriodicExcitation {
         let mut half_periods: Vec<_> = HALF_PERIODS.into_iter().chain(long).collect();
         half_periods.sort_unstable();
         search.run(&probed, &half_periods, safety.limits.is_ball || lookouts.count() > 0);
-        Self { waves: search.best }
+        let break_factor = if lookouts.count() == 0 { search.cheapest_break() } else { 1.0 };
+        Self { waves: search.best, break_factor }
     }
 
     /// The value of one wave at this phase.
@@ -136,7 +155,11 @@ impl PeriodicExcitation {
             if wave.half_period > LONGEST_SHORT && safety.most(trail, a, wave.at(*phase)) < wave.amplitude / 2.0 {
                 *phase = (*phase + 1).next_multiple_of(wave.half_period);
             }
-            wave.at(std::mem::replace(phase, (*phase + 1) % (2 * wave.half_period)))
+            // The waves take turns, and no two have a break at the same change of sign.
+            let edges = BREAK_SPACING.div_ceil(wave.half_period).max(self.waves.len());
+            let now = std::mem::replace(phase, (*phase + 1) % (2 * edges * wave.half_period));
+            let is_in_break = wave.is_in_break(now, edges - 1 - a * edges / self.waves.len(), edges);
+            wave.at(now) * if is_in_break { self.break_factor } else { 1.0 }
         })
     }
 }
@@ -175,6 +198,20 @@ impl WaveSearch<'_> {
                 probed.iter().for_each(|&a| self.offer(|waves| waves[a].share *= factor));
             }
         }
+    }
+
+    /// The factor for breaks that costs least. They are judged far closer together than they will be.
+    fn cheapest_break(&mut self) -> f64 {
+        let mut cost = |factor: f64| {
+            let mut plan = Vec::new();
+            for (a, wave) in self.best.iter().enumerate() {
+                let value = |phase| wave.at(phase) * if wave.is_in_break(phase, a % 2, 2) { factor } else { 1.0 };
+                plan.extend((wave.first_phase()..).take(self.length).map(value));
+            }
+            self.separation.cost(&plan)
+        };
+        let [rest, reversal] = BREAK_FACTORS;
+        if cost(rest) < cost(reversal) { rest } else { reversal }
     }
 
     /// Whether `cost` is worth a change from `bar`. Where no input achieves much, a little counts.

@@ -15,7 +15,7 @@ fn mean(plant: &Plant, design: &str, delay: u8) -> f64 {
 
 #[test]
 fn the_default_isolates_the_example_plants_within_a_few_samples() {
-    for (plant, limit) in plants::examples().iter().zip([18.4, 5.0, 11.5, 9.0, 2.2, 10.0, 7.5]) {
+    for (plant, limit) in plants::examples().iter().zip([15.0, 5.0, 11.5, 9.0, 2.2, 10.0, 7.5]) {
         assert!(mean(plant, "", 0) < limit, "{}: {}", plant.name(), mean(plant, "", 0));
     }
 }

@@ -189,5 +189,5 @@ fn a_slow_plant_gets_longer_waves_that_still_average_out() {
     let plant = Plant::parse(&plant.source().replace("0.005", "0.0002").replace("0.05", "0.1")).unwrap();
     let offsets = healthy_offsets(&plant, 500);
     let longest = offsets.chunk_by(|a, b| a == b).map(<[_]>::len).max();
-    assert!(longest >= Some(50) && largest_mean(&plant, &offsets) < 0.02, "{longest:?}");
+    assert!(longest >= Some(50) && largest_mean(&plant, &offsets) < 0.025, "{longest:?}");
 }

@@ -56,6 +56,15 @@ fn a_fitted_file_serves_every_command_unchanged() {
 }
 
 #[test]
+fn a_healthy_run_under_the_default_test_input_can_be_fitted() {
+    let folder = Folder::new(include_str!("../../../examples/plants/quadruple_tank.toml"));
+    folder.prints("simulate plant.toml --fault healthy --samples 600 --csv run.csv", "No fault was found");
+    folder.prints("fit run.csv --u u[1],u[2] --y y[1],y[2] --sample-time 3 -o fitted.toml", "evidence, not proof");
+    folder.prints("simulate plant.toml --fault healthy --samples 600 --seed 5 --csv other.csv", "");
+    folder.prints("replay fitted.toml other.csv", "No fault was found");
+}
+
+#[test]
 fn a_refused_fit_writes_nothing() {
     let folder = Folder::new(PAPER);
     folder.write("a.csv", room(1, 30, 1.0));
