@@ -1,9 +1,12 @@
 //! How far a predictor's next measurement may be off: the Kalman filter's covariance and gain, and the whitening of the
 //! residuals. None of it depends on a fault's size or onset, so all hypotheses with the same matrices share it.
 
+use std::mem::take;
+
 use super::predictor::FilterModel;
-use crate::solve::kernel::{add_scaled, column_of, dot};
-use crate::solve::{Matrix, Vector};
+use crate::solve::Matrix;
+use crate::solve::kernel::{add_mapped, add_product, add_scaled, column_of, dot, set_mapped, set_product};
+use crate::solve::reuse::{Refill, Scratch};
 
 /// The covariance has settled once no variance changes by more than this share in a sample.
 const SETTLED: f64 = 1e-9;
@@ -21,7 +24,7 @@ pub enum Use {
     Missing,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Uncertainty {
     /// Of the state before the coming measurement.
     pub covariance: Matrix,
@@ -40,34 +43,44 @@ pub struct Uncertainty {
     pub log_peak: f64,
     /// Whether those belong to a settled covariance and a sample in which every output counts in full.
     is_usual: bool,
+    work: Scratch<[Matrix; 3]>,
 }
 
-/// The covariance of the errors in the outputs `rows`, and the gain from them to the same sample's state.
-fn innovation(filter: &FilterModel, covariance: &Matrix, rows: &[usize]) -> (Matrix, Matrix) {
-    let c = filter.c.select_rows(rows);
-    let seen = &c * covariance;
-    let mut scatter = &seen * c.transpose() + filter.noise.select_rows(rows).select_columns(rows);
-    scatter.set_diagonal(&(scatter.diagonal() * (1.0 + RIDGE)));
-    let weighted = scatter.clone().cholesky().map_or_else(|| &seen * 0.0, |factor| factor.solve(&seen));
-    (scatter, weighted.transpose())
+/// Sets `part` to the covariance `scatter`, with an identity in place of the outputs that are not `wanted`. Solving with it
+/// then gives what solving with the wanted outputs alone would.
+fn set_part(part: &mut Matrix, scatter: &Matrix, wanted: impl Fn(usize) -> bool) {
+    part.assign(scatter);
+    for i in (0..scatter.nrows()).filter(|&i| !wanted(i)) {
+        part.fill_row(i, 0.0);
+        part.fill_column(i, 0.0);
+        part[(i, i)] = 1.0;
+    }
 }
 
 impl Uncertainty {
     pub fn new(filter: &FilterModel, covariance: Matrix, is_settled: bool) -> Self {
-        let all: Vec<_> = (0..filter.c.nrows()).collect();
-        let (scatter, update) = innovation(filter, &covariance, &all);
-        let (whitening, precision) = Default::default();
-        Self {
-            covariance,
-            is_settled,
-            gain: &filter.a * &update,
-            update,
-            scatter,
-            whitening,
-            precision,
-            log_peak: 0.0,
-            is_usual: false,
+        let mut this = Self { covariance, is_settled, ..Self::default() };
+        this.weigh(filter, |_| true);
+        this
+    }
+
+    /// Works out the scatter and the gains for the present covariance, if just the outputs that `are_read` correct the state.
+    fn weigh(&mut self, filter: &FilterModel, are_read: impl Fn(usize) -> bool) {
+        let ([weighted, part, _], (outputs, states)) = (&mut *self.work, filter.c.shape());
+        set_product(weighted, &filter.c, &self.covariance);
+        self.scatter.assign(&filter.noise);
+        add_mapped(&mut self.scatter, 1.0, weighted, &filter.c);
+        (0..outputs).for_each(|i| self.scatter[(i, i)] *= 1.0 + RIDGE);
+        set_part(part, &self.scatter, &are_read);
+        (0..outputs).filter(|&i| !are_read(i)).for_each(|i| weighted.fill_row(i, 0.0));
+        self.update.set_zeros((states, outputs));
+        if let Some(factor) = take(part).cholesky() {
+            factor.solve_mut(weighted);
+            weighted.transpose_to(&mut self.update);
+            *part = factor.unpack_dirty();
         }
+        set_product(&mut self.gain, &filter.a, &self.update);
+        self.is_usual = false;
     }
 
     /// Takes in a sample whose outputs had these `uses`, and moves on to the next.
@@ -76,17 +89,24 @@ impl Uncertainty {
         if self.is_settled && is_complete {
             return;
         }
-        let rows: Vec<_> = (0..uses.len()).filter(|&i| uses[i] != Use::Missing).collect();
-        let gain =
-            if is_complete { self.gain.clone() } else { &filter.a * innovation(filter, &self.covariance, &rows).1 };
+        if !is_complete {
+            self.weigh(filter, |i| uses[i] != Use::Missing);
+        }
         // Joseph's form stays positive definite through rounding.
-        let closed = &filter.a - &gain * filter.c.select_rows(&rows);
-        let noise = filter.noise.select_rows(&rows).select_columns(&rows);
-        let next = &closed * &self.covariance * closed.transpose() + &gain * noise * gain.transpose();
-        let next = next + &filter.disturbance;
+        let [closed, half, next] = &mut *self.work;
+        closed.assign(&filter.a);
+        for (state, column) in closed.as_mut_slice().chunks_exact_mut(filter.a.nrows()).enumerate() {
+            add_product(column, -1.0, &self.gain, column_of(&filter.c, state));
+        }
+        next.assign(&filter.disturbance);
+        for (map, covariance) in [(&*closed, &self.covariance), (&self.gain, &filter.noise)] {
+            set_mapped(half, map, covariance);
+            add_mapped(next, 1.0, half, map);
+        }
         let has_settled = |i: usize| (next[(i, i)] - self.covariance[(i, i)]).abs() <= SETTLED * next[(i, i)];
-        let is_settled = is_complete && (0..next.nrows()).all(has_settled);
-        *self = Self::new(filter, next, is_settled);
+        self.is_settled = is_complete && (0..next.nrows()).all(has_settled);
+        std::mem::swap(&mut self.covariance, next);
+        self.weigh(filter, |_| true);
     }
 
     /// The variance of output `i`'s residual. A `learnt` covariance replaces the filter's, and is widened by `doubt`.
@@ -100,17 +120,25 @@ impl Uncertainty {
         if std::mem::replace(&mut self.is_usual, is_usual) && is_usual {
             return;
         }
+        let (outputs, is_scored) = (uses.len(), |i: usize| uses[i] == Use::Scored);
         if let Some(learnt) = learnt {
-            let widening = Vector::from_iterator(doubt.len(), doubt.iter().map(|doubt| (1.0 + doubt).sqrt()));
-            self.scatter = learnt.component_mul(&(&widening * widening.transpose()));
+            for (i, j) in (0..outputs).flat_map(|i| (0..outputs).map(move |j| (i, j))) {
+                self.scatter[(i, j)] = learnt[(i, j)] * ((1.0 + doubt[i]) * (1.0 + doubt[j])).sqrt();
+            }
         }
-        let rows: Vec<_> = (0..uses.len()).filter(|&i| uses[i] == Use::Scored).collect();
-        let selection = Matrix::identity(uses.len(), uses.len()).select_rows(&rows);
-        let factor = self.scatter.select_rows(&rows).select_columns(&rows).cholesky().map(|factor| factor.unpack());
-        let whitening = factor.as_ref().and_then(|factor| factor.solve_lower_triangular(&selection));
-        self.log_peak = factor.map_or(0.0, |factor| -factor.diagonal().map(f64::ln).sum());
-        self.whitening = whitening.map_or(Matrix::zeros(uses.len(), 0), |whitening| whitening.transpose());
-        self.precision = &self.whitening * self.whitening.transpose();
+        let part = &mut self.work[0];
+        set_part(part, &self.scatter, is_scored);
+        let factor = take(part).cholesky();
+        let scored = || (0..outputs).filter(|&i| is_scored(i) && factor.is_some());
+        self.whitening.set_zeros((outputs, scored().count()));
+        scored().enumerate().for_each(|(column, i)| self.whitening[(i, column)] = 1.0);
+        self.log_peak = 0.0;
+        if let Some(factor) = factor {
+            *part = factor.unpack_dirty();
+            part.tr_solve_lower_triangular_unchecked_mut(&mut self.whitening);
+            self.log_peak = -(0..outputs).map(|i| part[(i, i)].ln()).sum::<f64>();
+        }
+        set_mapped(&mut self.precision, &self.whitening, &self.whitening);
     }
 
     /// The variance of residual `i` once the others are known. It is infinite if that output is not scored.
@@ -138,6 +166,36 @@ impl Uncertainty {
         }
         for i in (0..uses.len()).filter(|&i| uses[i] == Use::Missing) {
             residuals[i] = dot(column_of(&self.scatter, i), weighted);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Random;
+
+    #[test]
+    fn outputs_that_are_missing_count_as_if_the_filter_never_had_them() {
+        let mut random = Random::new(4);
+        for (states, read) in [(1, vec![0, 1, 2]), (3, vec![0, 2]), (10, vec![1]), (2, vec![])] {
+            let mut square =
+                |size: usize| Some(random.matrix(size, size + 1)).map(|root| &root * root.transpose()).unwrap();
+            let (covariance, disturbance, noise) = (square(states), square(states), square(3));
+            let filter =
+                FilterModel { a: random.matrix(states, states), c: random.matrix(3, states), disturbance, noise };
+            let uses = [0, 1, 2].map(|i| if read.contains(&i) { Use::Scored } else { Use::Missing });
+            let (a, c, selection) = (&filter.a, filter.c.select_rows(&read), Matrix::identity(3, 3).select_rows(&read));
+            let scatter = &c * &covariance * c.transpose() + &selection * &filter.noise * selection.transpose();
+            let inverse = scatter.clone().try_inverse().unwrap();
+            let corrected = &covariance - &covariance * c.transpose() * &inverse * &c * &covariance;
+
+            let mut found = Uncertainty::new(&filter, covariance, false);
+            found.prepare(&uses, None, &[]);
+            assert!((&found.precision - selection.transpose() * inverse * &selection).amax() < 1e-8, "{read:?}");
+            assert!((found.log_peak + scatter.determinant().ln() / 2.0).abs() < 1e-8, "{read:?}");
+            found.propagate(&filter, &uses);
+            assert!((a * corrected * a.transpose() + &filter.disturbance - found.covariance).amax() < 1e-8, "{read:?}");
         }
     }
 }
