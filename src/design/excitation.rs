@@ -113,7 +113,7 @@ impl PeriodicExcitation {
         };
         let pairs: Vec<_> = (0..ONSETS).flat_map(from_onset).collect();
         let (open_loop, state) = (ControlledPlant::open(&model.limits, length), &model.system.initial.center);
-        let mut separation = Separation::new(&model.system, responses, &pairs, open_loop, &[], state);
+        let mut separation = Separation::new(&model.system, responses, &pairs, open_loop, &[], state.as_slice());
         let probed: Vec<_> = (0..inputs).filter(|&a| separation.involves(a)).collect();
         let share = |a: usize| if probed.contains(&a) { 1.0 } else { 0.0 };
         let work =

@@ -4,9 +4,9 @@
 //! the fit starts from the least-effort stabiliser, and otherwise from no controller at all.
 
 use crate::observer::model::Model;
-use crate::plant::system::dividing;
-use crate::solve::kernel::{add_product, add_scaled, column_of, dot};
+use crate::solve::kernel::{add_product, add_scaled, column_of, dot, largest};
 use crate::solve::limits::Limits;
+use crate::solve::reuse::Short;
 use crate::solve::{Matrix, Vector};
 
 /// Variances, in units of the input's reach and the states' typical sizes.
@@ -34,17 +34,17 @@ pub struct ControlledPlant {
     pub free: Vec<f64>,
     /// See [`FeedbackEstimate::is_felt`].
     pub pushes_back: bool,
-    reach: Vector,
+    reach: Short<f64>,
     /// What the controller answers to a pulse on one input: that input, the one that answers, and its values from the
     /// next sample on.
-    echoes: Vec<(usize, usize, Vec<f64>)>,
+    echoes: Vec<(usize, usize, Short<f64>)>,
 }
 
 impl ControlledPlant {
     /// The loop with no controller in it.
     pub fn open(limits: &Limits, horizon: usize) -> Self {
-        let free = limits.center.iter().flat_map(|center| std::iter::repeat_n(*center, horizon)).collect();
-        Self { free, pushes_back: false, reach: limits.reach.clone(), echoes: Vec::new() }
+        let free = (0..limits.center.len() * horizon).map(|index| limits.center[index / horizon]).collect();
+        Self { free, pushes_back: false, reach: Short::from_slice(limits.reach.as_slice()), echoes: Vec::new() }
     }
 
     /// The samples that it covers.
@@ -95,20 +95,25 @@ impl FeedbackEstimate {
     }
 
     /// Learns from what the controller added over the last interval, and notes the state estimate at its end.
-    pub fn learn(&mut self, model: &Model, added: Option<&Vector>, state: Option<Vector>) {
+    pub fn learn(&mut self, model: &Model, added: Option<&[f64]>, state: Option<&[f64]>) {
         // A regressor of zeros teaches nothing.
         let Some(state) = state else { return self.regressor.fill(0.0) };
+        let (regressor, bias) = (self.regressor.as_slice(), state.len());
         if let Some(added) = added {
-            let spread = &self.covariance * &self.regressor;
-            let gain = &spread / (FIT_NOISE + spread.dot(&self.regressor));
-            self.coefficients += (added - &self.coefficients * &self.regressor) * gain.transpose();
-            self.covariance.ger(-1.0, &gain, &spread, 1.0);
-            self.covariance[(state.len(), state.len())] += BIAS_DRIFT;
+            let (mut spread, mut error) = (Short::from_elem(0.0, regressor.len()), Short::from_slice(added));
+            add_product(&mut spread, 1.0, &self.covariance, regressor);
+            add_product(&mut error, -1.0, &self.coefficients, regressor);
+            let variance = FIT_NOISE + dot(&spread, regressor);
+            for (j, gain) in spread.iter().map(|spread| spread / variance).enumerate() {
+                add_scaled(&mut self.coefficients.as_mut_slice()[j * error.len()..], gain, &error);
+                add_scaled(&mut self.covariance.as_mut_slice()[j * spread.len()..], -gain, &spread);
+            }
+            self.covariance[(bias, bias)] += BIAS_DRIFT;
         }
-        if !self.coefficients.sum().is_finite() || self.covariance.diagonal().min() < 0.0 {
+        if !self.coefficients.sum().is_finite() || (0..=bias).any(|i| self.covariance[(i, i)] < 0.0) {
             *self = Self::new(model);
         }
-        self.regressor = state.component_div(&model.state_reach).push(1.0);
+        self.regressor.copy_from_slice(&regressor_at(model, state));
     }
 
     /// Whether a typical state makes the controller take back much of the test input.
@@ -117,41 +122,48 @@ impl FeedbackEstimate {
         feedback.row_iter().zip(&model.limits.reach).any(|(row, reach)| *reach > 0.0 && row.norm() > FELT * reach)
     }
 
-    /// What the controller adds at `state`.
-    pub fn added(&self, model: &Model, state: &Vector) -> Vector {
-        &self.coefficients * state.component_div(&model.state_reach).push(1.0)
+    /// Adds to `input` what the controller adds at `state`.
+    pub fn answer(&self, model: &Model, state: &[f64], input: &mut [f64]) {
+        add_product(input, 1.0, &self.coefficients, &regressor_at(model, state));
     }
 
     /// Predicts the loop of the healthy plant and this controller from `state` on.
-    pub fn close(&self, model: &Model, horizon: usize, state: &Vector) -> ControlledPlant {
+    pub fn close(&self, model: &Model, horizon: usize, state: &[f64]) -> ControlledPlant {
         let (system, (states, inputs), limits) = (&model.system, model.system.b.shape(), &model.limits);
         let mut closed_loop = ControlledPlant::open(limits, horizon);
         if self.coefficients.amax() == 0.0 {
             return closed_loop;
         }
         closed_loop.pushes_back = self.is_felt(model);
-        let feedback = self.coefficients.columns(0, states) * dividing(&model.state_reach);
-        let bias = self.coefficients.column(states) + &limits.center;
-        let closed = &system.a + &system.b * &feedback;
-        let answers = |start: &[f64], forcing: &Vector| {
-            let (mut state, mut next, mut answers) = (start.to_vec(), start.to_vec(), Matrix::zeros(inputs, horizon));
-            for answer in answers.as_mut_slice().chunks_exact_mut(inputs) {
-                add_product(answer, 1.0, &feedback, &state);
-                next.copy_from_slice(forcing.as_slice());
-                add_product(&mut next, 1.0, &closed, &state);
-                std::mem::swap(&mut state, &mut next);
+        // What is applied from the state `start` on, input after input. `constants` is 0 for the answer to a pulse.
+        let follow = |start: &[f64], constants: f64, applied: &mut [f64]| {
+            let (mut state, mut next) = (Short::from_slice(start), Short::from_elem(0.0, states));
+            let (mut regressor, mut input) = (Short::from_elem(constants, states + 1), Short::from_elem(0.0, inputs));
+            for t in 0..horizon {
+                (0..states).for_each(|i| regressor[i] = state[i] / model.state_reach[i]);
+                (0..inputs).for_each(|a| input[a] = constants * limits.center[a]);
+                add_product(&mut input, 1.0, &self.coefficients, &regressor);
+                (0..inputs).for_each(|a| applied[a * horizon + t] = input[a]);
+                (0..states).for_each(|i| next[i] = constants * system.disturbance.center[i]);
+                add_product(&mut next, 1.0, &system.a, &state);
+                add_product(&mut next, 1.0, &system.b, &input);
+                state.copy_from_slice(&next);
             }
-            answers.transpose()
         };
-        let free = answers(state.as_slice(), &(&system.b * &bias + &system.disturbance.center));
-        closed_loop.free = free.map_with_location(|_, a, added| added + bias[a]).data.into();
+        follow(state, 1.0, &mut closed_loop.free);
+        let mut answers = vec![0.0; inputs * horizon];
         for from in (0..inputs).filter(|&from| limits.reach[from] > 0.0) {
-            let echoes = answers(column_of(&system.b, from), &Vector::zeros(states)) * limits.reach[from];
-            let is_felt = |to: &usize| echoes.column(*to).amax() > FAINT * limits.reach[*to];
-            closed_loop
-                .echoes
-                .extend((0..inputs).filter(is_felt).map(|to| (from, to, column_of(&echoes, to).to_vec())));
+            follow(column_of(&system.b, from), 0.0, &mut answers);
+            answers.iter_mut().for_each(|answer| *answer *= limits.reach[from]);
+            let felt =
+                answers.chunks(horizon).enumerate().filter(|(to, echo)| largest(echo) > FAINT * limits.reach[*to]);
+            closed_loop.echoes.extend(felt.map(|(to, echo)| (from, to, Short::from_slice(echo))));
         }
         closed_loop
     }
+}
+
+/// `state` over its typical size, and then 1.
+fn regressor_at(model: &Model, state: &[f64]) -> Short<f64> {
+    state.iter().zip(&model.state_reach).map(|(state, reach)| state / reach).chain([1.0]).collect()
 }

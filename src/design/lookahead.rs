@@ -20,6 +20,8 @@ use super::visibility::{USUAL_HOLD, Visibility};
 use crate::observer::model::Model;
 use crate::plant::settings::AppliedInput;
 use crate::solve::Vector;
+use crate::solve::kernel::add_product;
+use crate::solve::reuse::Short;
 
 /// The half-periods of the square waves that are tried, after the constant.
 const HALF_PERIODS: [usize; 4] = [1, 2, 4, 8];
@@ -87,7 +89,7 @@ pub struct Task<'a> {
     pub wants_verdict: bool,
     pub standings: &'a dyn Fn() -> Vec<Standing<'a>>,
     /// The estimate of the state at this sample, if there is one.
-    pub state: &'a dyn Fn() -> Option<Vector>,
+    pub state: &'a dyn Fn() -> Option<Short<f64>>,
 }
 
 /// A plan being improved.
@@ -153,14 +155,22 @@ impl Planner {
     }
 
     /// Takes in the last interval's applied and designed inputs, if they are known, and the state at its end.
-    pub fn observe(&mut self, model: &Model, inputs: Option<(&Vector, &Vector)>, state: &dyn Fn() -> Option<Vector>) {
+    pub fn observe(
+        &mut self,
+        model: &Model,
+        inputs: Option<(&Vector, &Vector)>,
+        state: &dyn Fn() -> Option<Short<f64>>,
+    ) {
         if let Some((applied, _)) = inputs {
             let mut slot = if self.applied.len() < MEMORY { None } else { self.applied.pop_front() };
             slot.iter_mut().for_each(|slot| slot.copy_from(applied));
             self.applied.push_back(slot.unwrap_or_else(|| applied.clone()));
         }
         if let Some(feedback) = &mut self.feedback {
-            feedback.learn(model, inputs.map(|(applied, designed)| applied - designed).as_ref(), state());
+            let added =
+                |(applied, designed): (&Vector, &Vector)| applied.iter().zip(designed).map(|(a, d)| a - d).collect();
+            let added: Option<Short<_>> = inputs.map(added);
+            feedback.learn(model, added.as_deref(), state().as_deref());
         }
     }
 
@@ -220,12 +230,16 @@ impl Planner {
         trail: &InputTrail,
         task: &Task,
     ) -> Separation<'a> {
-        let (system, mut state) =
-            (&model.system, (task.state)().unwrap_or_else(|| model.system.initial.center.clone()));
+        let (system, mut state) = (
+            &model.system,
+            (task.state)().unwrap_or_else(|| Short::from_slice(model.system.initial.center.as_slice())),
+        );
         let committed = (model.settings.input_delay > 0).then(|| {
             let mut input = model.limits.point(&trail.last);
-            self.feedback.iter().for_each(|feedback| input += feedback.added(model, &state));
-            state = &system.a * &state + &system.b * &input + &system.disturbance.center;
+            self.feedback.iter().for_each(|feedback| feedback.answer(model, &state, input.as_mut_slice()));
+            let before = std::mem::replace(&mut state, Short::from_slice(system.disturbance.center.as_slice()));
+            add_product(&mut state, 1.0, &system.a, &before);
+            add_product(&mut state, 1.0, &system.b, input.as_slice());
             input
         });
         let closed_loop = match &self.feedback {
@@ -233,7 +247,7 @@ impl Planner {
             None => ControlledPlant::open(&model.limits, responses.horizon),
         };
         let pairs = pairs(model, responses, &(task.standings)(), self.turn.into(), task.is_monitoring);
-        let earlier: Vec<_> = self.applied.iter().chain(&committed).collect();
+        let earlier: Short<_> = self.applied.iter().chain(&committed).collect();
         Separation::new(system, responses, &pairs, closed_loop, &earlier, &state)
     }
 
@@ -252,7 +266,7 @@ impl Planner {
             plan: zeros,
             cost: f64::INFINITY,
         };
-        let actuators: Vec<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
+        let actuators: Short<_> = (0..inputs).filter(|&a| search.separation.involves(a)).collect();
         let periodic = |a: usize, t: usize| Some(setup.excitation.wish(a, self.phases.get(a)? + t));
         let afresh = |a: usize, t: usize| {
             periodic(a, t).filter(|wish| *wish != 0.0).unwrap_or(-(trail.above[a] - trail.below[a]).signum())

@@ -1,5 +1,7 @@
 //! Which modes the input should tell apart, and by what they differ.
 
+use smallvec::SmallVec;
+
 use super::responses::{Cause, Responses, Signature, is_blind};
 use crate::observer::model::Model;
 use crate::observer::ranges::Ranges;
@@ -30,6 +32,9 @@ pub struct Term<'a> {
     pub gap: Interval,
 }
 
+/// One entry for each way in which two modes differ. There are seldom more than a few.
+pub type Terms<T> = SmallVec<[T; 4]>;
+
 /// A true mode and a rival.
 pub struct Pair<'a> {
     pub rival: usize,
@@ -38,7 +43,7 @@ pub struct Pair<'a> {
     pub onset: Option<usize>,
     /// Whether the rival is bound by the values with which it explained the past.
     pub is_constant: bool,
-    pub terms: Vec<Term<'a>>,
+    pub terms: Terms<Term<'a>>,
 }
 
 impl Standing<'_> {
@@ -95,7 +100,7 @@ pub fn pairs<'a>(
 }
 
 /// `None` if no input can help: the rival can copy the truth, or the input has no part in their difference.
-fn terms<'a>(model: &Model, responses: &'a Responses, truth: &Standing, rival: &Standing) -> Option<Vec<Term<'a>>> {
+fn terms<'a>(model: &Model, responses: &'a Responses, truth: &Standing, rival: &Standing) -> Option<Terms<Term<'a>>> {
     let mode = &model.modes[rival.mode];
     let terms = |at_edge: bool| {
         let term = |cause: Cause| {
@@ -109,7 +114,7 @@ fn terms<'a>(model: &Model, responses: &'a Responses, truth: &Standing, rival: &
             let gap = Interval { min: value - range.max, max: value - range.min };
             Term { signature: responses.signature(model, rival.mode, cause), gap }
         };
-        responses.differences(model, truth.mode, rival.mode).map(term).collect::<Vec<_>>()
+        responses.differences(model, truth.mode, rival.mode).map(term).collect::<Terms<_>>()
     };
     // Where the rival covers the truth's typical values, the truth may still lie at an edge that it does not cover.
     let terms = [false, true].into_iter().map(terms).find(|terms| terms.iter().any(|term| !term.gap.contains(0.0)))?;

@@ -9,7 +9,7 @@ use super::responses::Responses;
 use super::visibility::Visibility;
 use crate::observer::model::Model;
 use crate::set::Interval;
-use crate::solve::Vector;
+use crate::solve::reuse::Short;
 
 const CELLS: f64 = 8.0;
 /// The most cells that are kept. A cell always gives the same tangent, so dropping one changes no plan.
@@ -23,7 +23,7 @@ pub struct Schedule(Mutex<HashMap<Vec<u8>, Tangent>>);
 
 impl Schedule {
     /// The tangent for the scaled `state`, with plans of this `horizon`. `None` for a model that is stated as matrices.
-    pub fn at(&self, model: &Model, horizon: usize, state: impl FnOnce() -> Option<Vector>) -> Option<Tangent> {
+    pub fn at(&self, model: &Model, horizon: usize, state: impl FnOnce() -> Option<Short<f64>>) -> Option<Tangent> {
         let (ranges, state) = (&model.equations.as_ref()?.range, state()?);
         let cell = |(i, range): (usize, &Interval)| {
             (CELLS * (state[i] * model.state_scale[i] - range.min) / (range.max - range.min)).min(CELLS - 1.0) as u8

@@ -10,11 +10,12 @@
 //! chance at the last sample counts for a second horizon as well.
 
 use super::feedback::ControlledPlant;
-use super::pairs::Pair;
+use super::pairs::{Pair, Terms};
 use super::responses::{Responses, Signature};
 use crate::plant::system::System;
 use crate::set::Interval;
 use crate::solve::kernel::{add_product, add_scaled, column_of, dot};
+use crate::solve::reuse::Short;
 use crate::solve::{Matrix, Vector};
 
 /// The residual energy `|z|^2` at which a rival has an even chance. Bounded noise hides more than its variance says.
@@ -41,7 +42,7 @@ struct ChannelTerm {
 
 struct PairCost {
     weight: f64,
-    terms: Vec<ChannelTerm>,
+    terms: Terms<ChannelTerm>,
     /// The products of the terms' past residuals with each other, if they bind the rival.
     past: Vec<f64>,
     cost: f64,
@@ -59,7 +60,7 @@ pub struct Separation<'a> {
     /// The applied inputs that the channels belong to, and room for the next.
     applied: [Vec<f64>; 2],
     z: Vec<f64>,
-    hazards: Vec<f64>,
+    hazards: Short<f64>,
     /// The healthy plant and its first state, if a signature needs the state at a later onset.
     plant: Option<(&'a System, Vector)>,
 }
@@ -94,13 +95,13 @@ impl<'a> Channel<'a> {
         onset: Option<usize>,
         responses: &Responses,
         earlier: &[&Vector],
-        state: &Vector,
+        state: &[f64],
     ) -> Self {
         let earlier = if onset.is_some() || signature.states.is_some() { &[] } else { earlier };
         let outputs = responses.outputs;
         let mut unplanned = signature.constant[..(earlier.len() + responses.horizon) * outputs].to_vec();
         if let Some(states) = &signature.states {
-            add_product(&mut unplanned, 1.0, states, state.as_slice());
+            add_product(&mut unplanned, 1.0, states, state);
         }
         for (a, step) in &signature.steps {
             add_response(&mut unplanned, outputs, step, earlier.iter().map(|input| input[*a]).chain([0.0]));
@@ -126,7 +127,7 @@ impl<'a> Separation<'a> {
         pairs: &[Pair<'a>],
         closed_loop: ControlledPlant,
         earlier: &[&Vector],
-        state: &Vector,
+        state: &[f64],
     ) -> Self {
         let (mut channels, mut pair_costs) = (Vec::<Channel>::new(), Vec::with_capacity(pairs.len()));
         for pair in pairs {
@@ -139,7 +140,7 @@ impl<'a> Separation<'a> {
                         channels.len() - 1
                     })
             };
-            let terms: Vec<_> = pair
+            let terms: Terms<_> = pair
                 .terms
                 .iter()
                 .map(|term| ChannelTerm { channel: channel(term.signature), range: term.gap, gap: 0.0 })
@@ -153,8 +154,11 @@ impl<'a> Separation<'a> {
         }
         let (horizon, outputs, length) = (responses.horizon, responses.outputs, closed_loop.free.len());
         let (applied, z, hazards) =
-            ([vec![0.0; length], vec![0.0; length]], vec![0.0; horizon * outputs], vec![0.0; horizon]);
-        let plant = channels.iter().any(|channel| channel.late_states().is_some()).then(|| (system, state.clone()));
+            ([vec![0.0; length], vec![0.0; length]], vec![0.0; horizon * outputs], Short::from_elem(0.0, horizon));
+        let plant = channels
+            .iter()
+            .any(|channel| channel.late_states().is_some())
+            .then(|| (system, Vector::from_column_slice(state)));
         let beyond = if closed_loop.pushes_back { horizon as f64 } else { 0.0 };
         Self { horizon, beyond, outputs, closed_loop, channels, pair_costs, applied, z, hazards, plant }
     }
@@ -308,10 +312,10 @@ mod tests {
             (0..4).map(|mode| Standing { mode, in_question: true, ranges: &model.mode_models[mode].ranges }).collect();
         let feedback = FeedbackEstimate { coefficients: random.matrix(2, 3), ..FeedbackEstimate::new(&model) };
         let (state, earlier) = (random.vector(2), [random.vector(2), random.vector(2)]);
-        let closed_loop = feedback.close(&model, responses.horizon, &state);
+        let closed_loop = feedback.close(&model, responses.horizon, state.as_slice());
         let pairs = pairs(&model, &responses, &modes, 0, false);
         let mut separation =
-            Separation::new(&model.system, &responses, &pairs, closed_loop, &earlier.each_ref(), &state);
+            Separation::new(&model.system, &responses, &pairs, closed_loop, &earlier.each_ref(), state.as_slice());
         let plan = random.vector(2 * responses.horizon);
         let mut descent = plan.clone();
         separation.descent(plan.as_slice(), descent.as_mut_slice());

@@ -9,6 +9,7 @@ use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::plant::settings::{AppliedInput, Strategy};
 use crate::solve::Vector;
+use crate::solve::reuse::Short;
 
 impl State {
     /// Designs the next input and offers it. `acting` is still the designed input over the interval that has ended.
@@ -103,11 +104,11 @@ fn standings<'a>(model: &'a Model, bank: &'a Bank) -> Vec<Standing<'a>> {
 }
 
 /// The state at the latest sample, as the first suspect that has found it sees it.
-fn likely_state(model: &Model, bank: &Bank, history: &History) -> Option<Vector> {
+fn likely_state(model: &Model, bank: &Bank, history: &History) -> Option<Short<f64>> {
     let own = bank.suspects.iter().find_map(|Suspect { observer, .. }| {
         Some(observer.estimate.corrected_center(observer.innovation().filter(|innovation| !innovation.is_free())?))
     });
-    own.map(|own| Vector::from_column_slice(&model.with_hidden_states(own, history)))
+    own.map(|own| model.with_hidden_states(own, history))
 }
 
 #[cfg(test)]

@@ -34,7 +34,7 @@ impl Limits {
 
     /// The image of a point of the unit ball or box.
     pub fn point(&self, unit: &Vector) -> Vector {
-        &self.center + unit.component_mul(&self.reach)
+        self.center.zip_zip_map(unit, &self.reach, |center, unit, reach| center + unit * reach)
     }
 
     /// The point of the unit ball or box whose image is `point`, with 0 along axes that have no reach.
