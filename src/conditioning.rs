@@ -7,6 +7,7 @@
 use crate::plant::settings::{AppliedInput, InputFilter, OutputFilter, Settings};
 use crate::plant::signals::unwrapped;
 use crate::set::Interval;
+use crate::solve::reuse::Short;
 
 /// A filter's span is cut into this many slots. For the median, a slot's last reading stands for all of its readings.
 const SLOTS: f64 = 256.0;
@@ -26,13 +27,13 @@ pub struct Conditioner {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Conditioned {
     /// The mean command over the interval. There is none at the first sample, or if a part of it was missing.
-    pub command: Option<Vec<f64>>,
+    pub command: Option<Short<f64>>,
     /// How far each input strayed from that mean: exactly 0 if it was held.
-    pub spread: Vec<f64>,
+    pub spread: Short<f64>,
     /// Each output, or 0 where it is not present.
-    pub y: Vec<f64>,
+    pub y: Short<f64>,
     /// Which outputs were measured. A filtered one needs readings for half of the filter's span.
-    pub present: Vec<bool>,
+    pub present: Short<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -134,7 +135,7 @@ impl Conditioner {
     pub fn sample(&mut self, settings: &Settings, u: &[f64], y: &[f64]) -> Conditioned {
         self.feed(settings, 1.0, u, y);
         self.phase = Some(0.0);
-        let commands: Vec<_> = self.commands.iter_mut().map(CommandFilter::take).collect();
+        let commands: Short<_> = self.commands.iter_mut().map(CommandFilter::take).collect();
         let filtered = |(readings, &latest): (&mut Readings, &f64)| {
             let readings = std::mem::take(readings);
             match settings.output_filter {
@@ -144,7 +145,7 @@ impl Conditioner {
                 OutputFilter::Median => readings.median(),
             }
         };
-        let y: Vec<_> = self.outputs.iter_mut().zip(y).map(filtered).collect();
+        let y: Short<_> = self.outputs.iter_mut().zip(y).map(filtered).collect();
         Conditioned {
             command: commands.iter().map(|command| command.map(|(mean, _)| mean)).collect(),
             spread: commands.iter().map(|command| command.map_or(0.0, |(_, spread)| spread)).collect(),
@@ -154,7 +155,7 @@ impl Conditioner {
     }
 
     /// `y`, with each angle on the same side of its wrap as the readings that are being filtered.
-    pub(crate) fn unwrapped(&self, mut y: Vec<f64>, turns: &[f64]) -> Vec<f64> {
+    pub(crate) fn unwrapped(&self, mut y: Short<f64>, turns: &[f64]) -> Short<f64> {
         for ((y, readings), &turn) in y.iter_mut().zip(&self.outputs).zip(turns).filter(|(_, turn)| **turn > 0.0) {
             *y = readings.slots.last().map_or(*y, |(before, _)| unwrapped(*y, *before, turn));
         }
@@ -169,6 +170,8 @@ impl Conditioner {
 
 #[cfg(test)]
 mod tests {
+    use smallvec::smallvec;
+
     use super::*;
     use crate::testing::Random;
 
@@ -190,7 +193,7 @@ mod tests {
         let moments = [(0.25, 4.0, 0.0), (1.0, 8.0, 0.0)];
         for (applied_input, mean, spread) in [(AppliedInput::Coming, 3.0, 3.0), (AppliedInput::Past, 7.0, 3.0)] {
             let sample = conditioned(&Settings { applied_input, ..Settings::default() }, &moments);
-            assert_eq!((sample.command, sample.spread), (Some(vec![mean]), vec![spread]));
+            assert_eq!((sample.command, sample.spread), (Some(smallvec![mean]), smallvec![spread]));
         }
     }
 
@@ -198,7 +201,7 @@ mod tests {
     fn between_reads_nothing_at_the_instants() {
         let settings = Settings { input_filter: InputFilter::Between, ..Settings::default() };
         let sample = conditioned(&settings, &[(0.5, 4.0, 0.0), (1.0, 8.0, 0.0)]);
-        assert_eq!((sample.command, sample.spread), (Some(vec![4.0]), vec![0.0]));
+        assert_eq!((sample.command, sample.spread), (Some(smallvec![4.0]), smallvec![0.0]));
     }
 
     #[test]
@@ -206,7 +209,7 @@ mod tests {
         let past = Settings { applied_input: AppliedInput::Past, ..Settings::default() };
         let mut moments: Vec<_> = (1..=7).map(|n| (f64::from(n) / 7.0, 0.1, 0.0)).collect();
         let sample = conditioned(&past, &moments);
-        assert_eq!((sample.command, sample.spread), (Some(vec![0.1]), vec![0.0]));
+        assert_eq!((sample.command, sample.spread), (Some(smallvec![0.1]), smallvec![0.0]));
         moments[3].1 = f64::NAN;
         assert_eq!(conditioned(&past, &moments).command, None);
     }
@@ -242,6 +245,9 @@ mod tests {
     fn a_filtered_output_needs_half_of_its_span() {
         let settings = filtering(OutputFilter::Mean, 1.0);
         let until = |phase| conditioned(&settings, &[(phase, 0.0, 2.0), (1.0, 0.0, f64::NAN)]);
-        assert_eq!((until(0.5).y, until(0.5).present, until(0.4).present), (vec![2.0], vec![true], vec![false]));
+        assert_eq!(
+            (until(0.5).y, until(0.5).present, until(0.4).present),
+            (smallvec![2.0], smallvec![true], smallvec![false])
+        );
     }
 }

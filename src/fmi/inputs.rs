@@ -2,6 +2,7 @@
 
 use super::variables::Input;
 use crate::plant::Plant;
+use crate::solve::reuse::Short;
 
 /// Half of what a diagnoser takes, so that no mean is rounded past that.
 const LARGEST: f64 = 5e59;
@@ -19,7 +20,7 @@ pub struct Inputs {
 }
 
 /// `values`, with NaN for those that are too large to mean anything, which then count as missing.
-pub fn usable(values: &[f64]) -> Vec<f64> {
+pub fn usable(values: &[f64]) -> Short<f64> {
     values.iter().map(|&value| if value.abs() <= LARGEST { value } else { f64::NAN }).collect()
 }
 
@@ -56,12 +57,12 @@ impl Inputs {
     }
 
     /// Which outputs the host vouches for.
-    pub fn present(&self) -> Vec<bool> {
+    pub fn present(&self) -> Short<bool> {
         self.y_missing.iter().map(|missing| self.y_valid && !missing).collect()
     }
 
     /// `y`, with NaN for what is missing.
-    pub fn readings(&self) -> Vec<f64> {
+    pub fn readings(&self) -> Short<f64> {
         usable(&self.y)
             .into_iter()
             .zip(self.present())

@@ -246,7 +246,7 @@ impl Grid {
                 earlier.present.fill(false);
             }
             if let Some(mean) = command {
-                (earlier.spread, earlier.u) = (self.allowed(spread, &mean, earlier.time)?, mean);
+                (earlier.spread, earlier.u) = (self.allowed(spread.into_vec(), &mean, earlier.time)?, mean.into_vec());
             }
             take(&earlier)?;
             latest = earlier.u;
@@ -262,7 +262,14 @@ impl Grid {
         }
         self.count(position, u, &present, is_linked);
         let (spread, u_known) = (vec![0.0; u.len()], !u.iter().any(|u| u.is_nan()));
-        self.waiting = Some(Sample { time: self.time(position), y, present, u: latest, spread, u_known });
+        self.waiting = Some(Sample {
+            time: self.time(position),
+            y: y.into_vec(),
+            present: present.into_vec(),
+            u: latest,
+            spread,
+            u_known,
+        });
         Ok(())
     }
 

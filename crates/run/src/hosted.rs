@@ -210,8 +210,8 @@ impl Hosted<'_> {
         // At a sample instant, a controller may already show its next command.
         let shown = wires.commands(&read[last.saturating_sub(1)], sent.as_slice());
         let conditioned = self.conditioner.sample(settings, &shown, &read[last][..outputs]);
-        let delivered = DVector::from(conditioned.command.unwrap_or(shown));
-        (self.y, self.controlled) = (conditioned.y.into(), &delivered - sent);
+        let delivered = DVector::from_column_slice(conditioned.command.as_deref().unwrap_or(&shown));
+        (self.y, self.controlled) = (DVector::from_column_slice(&conditioned.y), &delivered - sent);
         Ok(delivered)
     }
 }
