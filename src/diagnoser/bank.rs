@@ -257,6 +257,7 @@ impl Bank {
     /// Returns whether a solver was cut short.
     fn test_watchers(&mut self, model: &Model, history: &History, has_failed: bool) -> bool {
         let (sample, mut cut_short) = (history.latest(), false);
+        let is_first_test = sample >= self.alert_until;
         if has_failed {
             self.alert_until = sample + 2 * model.window().0;
         }
@@ -264,8 +265,8 @@ impl Bank {
             return false;
         }
         self.watchers.iter_mut().for_each(|watcher| watcher.share_strike(model, history, &self.suspects[0].observer));
-        let afresh = self.watchers.iter().filter(|watcher| has_failed && watcher.needs_new_window(history));
-        let now = (afresh.clone().count() / 2).max(1);
+        let afresh = self.watchers.iter().filter(|watcher| is_first_test && watcher.has_past(history));
+        let now = afresh.clone().count() / 2;
         self.postponed.extend(afresh.skip(now).map(|watcher| watcher.mode));
         for watcher in self.watchers.iter_mut().filter(|watcher| !self.postponed.contains(&watcher.mode)) {
             cut_short |= watcher.test(model, history, false).cut_short;

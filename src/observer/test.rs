@@ -59,9 +59,9 @@ impl Observer {
         test
     }
 
-    /// Whether a test of the latest sample would have to build its window from nothing.
-    pub fn needs_new_window(&self, history: &History) -> bool {
-        self.window.is_none() && self.origin < history.latest()
+    /// Whether a test of the latest sample would have earlier ones in its window.
+    pub fn has_past(&self, history: &History) -> bool {
+        self.origin < history.latest()
     }
 
     /// Solves the window's equations. If they have no solution, the mode is excluded, or takes a strike if upsets are allowed.
