@@ -82,7 +82,10 @@ impl Correction {
             leak = leak.max(factor * sweep.output(output)[bounded..].iter().map(|left| left.abs()).sum::<f64>());
         }
         self.generators.edit((rows, states), |entries| entries.truncate(rows * states));
-        self.free = free.map(|_| (self.generators.rows(bounded, rows - bounded).into(), leak));
+        self.free = free.map(|_| {
+            let left: Vec<_> = (0..states).map(|state| &column_of(&self.generators, state)[bounded..]).collect();
+            (Matrix::from_vec(rows - bounded, states, left.concat()), leak)
+        });
         if rows > bounded {
             self.generators.edit((bounded, states), |entries| {
                 (1..states)

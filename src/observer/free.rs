@@ -6,7 +6,8 @@
 //! The bounds along such a direction read as unlimited until it has decayed, which it does not while an output is missing.
 
 use super::model::Model;
-use crate::solve::kernel::{absolute_sum, column_of, set_triangle};
+use crate::solve::kernel::{absolute_sum, column_of, largest, set_triangle};
+use crate::solve::reuse::Short;
 use crate::solve::{Matrix, Vector, stack};
 
 /// What is left of a direction below this share of a typical size counts as rounding.
@@ -73,15 +74,10 @@ impl Free {
         if free.is_none() && more.is_empty() {
             return (None, None);
         }
-        let size = |rows: &Matrix, row: usize| {
-            (0..model.states()).map(|i| rows[(row, i)].abs() / model.state_reach[i]).fold(0.0, f64::max)
-        };
-        let mut more = more.clone();
-        for row in 0..more.nrows() {
-            let size = size(&more, row);
-            more.row_mut(row).unscale_mut(size);
-        }
+        let (divisors, mut more) = (sizes(model, more), more.clone());
+        divide_rows(&mut more, &divisors);
         let mut free = match free {
+            Some(free) if more.is_empty() => free,
             Some(free) => {
                 let more = more.resize_horizontally(free.directions.ncols(), 0.0);
                 Self { directions: stack(&[&free.directions, &more]), ..free }
@@ -92,12 +88,28 @@ impl Free {
             let mut tall = std::mem::take(&mut free.directions);
             set_triangle(&mut free.directions, &mut tall);
         }
-        let mut largest: f64 = 0.0;
-        for row in 0..free.directions.nrows() {
-            let size = size(&free.directions, row);
-            free.directions.row_mut(row).unscale_mut(size.max(1.0));
-            largest = largest.max(size);
+        let mut divisors = sizes(model, &free.directions);
+        let most = largest(&divisors);
+        if most > 1.0 {
+            divisors.iter_mut().for_each(|size| *size = size.max(1.0));
+            divide_rows(&mut free.directions, &divisors);
         }
-        if largest > HIDDEN { (Some(free), None) } else { (None, Some(&free.directions * free.extent())) }
+        if most > HIDDEN { (Some(free), None) } else { (None, Some(&free.directions * free.extent())) }
+    }
+}
+
+/// The largest entry of each of these `directions`, in multiples of its state's typical size.
+fn sizes(model: &Model, directions: &Matrix) -> Short<f64> {
+    let mut sizes = Short::from_elem(0.0_f64, directions.nrows());
+    for state in 0..model.states().min(directions.ncols()) {
+        let entries = column_of(directions, state).iter().map(|entry| entry.abs() / model.state_reach[state]);
+        sizes.iter_mut().zip(entries).for_each(|(size, entry)| *size = size.max(entry));
+    }
+    sizes
+}
+
+fn divide_rows(matrix: &mut Matrix, divisors: &[f64]) {
+    for column in matrix.as_mut_slice().chunks_exact_mut(divisors.len().max(1)) {
+        column.iter_mut().zip(divisors).for_each(|(entry, divisor)| *entry /= divisor);
     }
 }

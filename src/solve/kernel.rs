@@ -122,6 +122,13 @@ pub fn mapped_size(tall: &Matrix, map: &Matrix, mapped: &mut Matrix) -> f64 {
     dot(mapped.as_slice(), mapped.as_slice())
 }
 
+/// `tall * map'`.
+pub fn mapped(tall: &Matrix, map: &Matrix) -> Matrix {
+    let mut out = Matrix::default();
+    set_mapped(&mut out, tall, map);
+    out
+}
+
 /// `out = tall * map'`.
 pub fn set_mapped(out: &mut Matrix, tall: &Matrix, map: &Matrix) {
     out.set_zeros((tall.nrows(), map.nrows()));

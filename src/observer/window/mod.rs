@@ -27,9 +27,9 @@ use super::measurement::MeasurementEquation;
 use super::model::Model;
 use crate::solve::equations::Equations;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, put_rows, set_triangle,
+    absolute_sum, add_absolute_product, add_mapped, add_product, column_of, mapped, put_rows, set_triangle,
 };
-use crate::solve::reuse::{Refill, Scratch};
+use crate::solve::reuse::{Refill, Scratch, Short};
 use crate::solve::{Matrix, Vector, stack};
 use packed::Packed;
 use staged::{Motion, Stage, Staged};
@@ -94,6 +94,13 @@ fn set_with_identity(larger: &mut Matrix, matrix: &Matrix, extra: usize) {
     (0..extra).for_each(|i| larger[(matrix.nrows() + i, matrix.ncols() + i)] = 1.0);
 }
 
+/// `free` in a space of this many `states`. It has no part in the extra ones.
+fn with_states(mut free: Free, states: usize) -> Free {
+    let rows = free.directions.nrows();
+    free.directions.edit((rows, states), |entries| entries.resize(rows * states, 0.0));
+    free
+}
+
 impl Window {
     /// An empty window that starts from `anchor`.
     pub fn new(model: &Model, anchor: &Estimate, parameters: Vec<usize>) -> Self {
@@ -117,8 +124,7 @@ impl Window {
         }
         self.center.assign(&anchor.set.center);
         self.center.edit(n, |center| center.resize(n, 0.0));
-        let larger = |free: Free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free };
-        self.free = anchor.free.clone().map(larger);
+        self.free = anchor.free.clone().map(|free| with_states(free, n));
         self.target.clear();
         self.extent.set_zeros(n);
         self.unknowns = self.generators.nrows();
@@ -174,7 +180,7 @@ impl Window {
             let c = &mut Arc::make_mut(output_map).c;
             c.edit((c.nrows(), n), |entries| entries.extend_from_slice(constant.as_slice()));
         }
-        let seen = self.free.as_ref().map(|free| &free.directions * output_map.c.transpose());
+        let seen = self.free.as_ref().map(|free| mapped(&free.directions, &output_map.c));
         let unknown = self.free.as_ref().zip(seen.as_ref());
         let unknown = unknown.map(|(free, seen)| Unknown {
             directions: &free.directions,
@@ -197,7 +203,12 @@ impl Window {
                 free.renew(model);
             }
             // Removing a direction that barely shows takes a gain whose own rounding counts.
-            self.extent = self.extent.sup(&(gain.abs() * &residual_terms(value, &output_map.c, &self.center)));
+            let sizes: Short<_> = self.center.iter().map(|center| center.abs()).collect();
+            let mut residual_terms: Short<_> = value.iter().map(|value| value.abs()).collect();
+            add_absolute_product(&mut residual_terms, &output_map.c, &sizes);
+            let mut moved = Short::from_elem(0.0, n);
+            add_absolute_product(&mut moved, gain, &residual_terms);
+            self.extent.iter_mut().zip(moved).for_each(|(extent, moved)| *extent = extent.max(moved));
         }
         let residual = value.as_mut_slice();
         add_product(residual, -1.0, &output_map.c, self.center.as_slice());
@@ -245,9 +256,9 @@ impl Window {
         });
         let mut motion = Motion { scaled: Arc::clone(scaled), larger, varying: take(varying) };
         if self.free.is_some() || !more.is_empty() {
-            let moved = |free: Free| Free { directions: &free.directions * motion.a().transpose(), ..free };
+            let moved = |free: Free| Free { directions: mapped(&free.directions, motion.a()), ..free };
             let (free, vanished) = Free::tidied(model, self.free.take().map(moved), more);
-            self.free = free.map(|free| Free { directions: free.directions.resize_horizontally(n, 0.0), ..free });
+            self.free = free.map(|free| with_states(free, n));
             if let Some(vanished) = vanished {
                 motion.varying = stack(&[&motion.varying.resize_horizontally(n, 0.0), &vanished]);
             }
@@ -270,11 +281,6 @@ impl Window {
         self.unknowns += fresh + motion.varying.nrows();
         motion
     }
-}
-
-/// The size of the terms in the residual of a state at `center`.
-fn residual_terms(value: &Vector, c: &Matrix, center: &Vector) -> Vector {
-    value.abs() + c.abs() * center.abs()
 }
 
 impl Equations for Window {
