@@ -70,6 +70,22 @@ fn states_of_format_2_open_and_run_on() {
     }
 }
 
+/// Another process saved these with the second actuator at gain 0.2 from sample 9: one at the first failed test, and one
+/// after the part was named. They must open in every later release.
+#[test]
+fn states_of_format_3_open_with_their_evidence_and_run_on() {
+    let package = Package::new(&Plant::parse(include_str!("saved/general.toml")).unwrap());
+    for (bytes, samples, part) in
+        [(&include_bytes!("saved/upset.v3")[..], 11, 0.0), (include_bytes!("saved/named.v3"), 25, 2.0)]
+    {
+        let instance = package.instantiate();
+        assert_eq!((instance.restore(bytes), instance.get("samples")), (OK, samples.into()));
+        assert_eq!(instance.get("likely_part"), part);
+        instance.drive(samples..70, [1.0, 0.2]);
+        assert_eq!(["diagnosis", "likely_part", "likely_onset"].map(|name| instance.get(name)), [2.0, 2.0, 9.0]);
+    }
+}
+
 #[test]
 fn saved_bytes_carry_the_evidence() {
     let package = Package::new(&plants::example("paper_example"));
