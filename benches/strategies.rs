@@ -39,7 +39,9 @@ fn main() {
         DESIGNS.map(|design| design.0).join(" | "),
         "|---".repeat(7)
     );
-    for plant in plants::examples().iter().chain(&further).filter(|plant| plants::is_chosen(plant)) {
+    for plant in
+        plants::examples().iter().chain(&further).chain(&plants::slow()).filter(|plant| plants::is_chosen(plant))
+    {
         let cells = DESIGNS.map(|(_, design, delay)| cell(plant, design, delay)).join(" | ");
         println!("| {} | {cells} | {} |", plant.name(), cell(&plants::rescaled(plant, 0), "", 0));
     }

@@ -121,6 +121,29 @@ pub fn delayed_actuators() -> Plant {
     Plant::parse(&text).unwrap()
 }
 
+/// Made-up plants on which a fault takes ten samples or more to show: two coupled rooms, a heat exchanger, a level that
+/// integrates its inflow, a pendulum that needs a controller, and a lightly damped swing.
+pub fn slow() -> [Plant; 5] {
+    let plant = |[name, a, b, c, disturbance, noise]: [&str; 6]| {
+        let start = list(&DVector::from_element(a.split(';').count(), 0.05));
+        let text = format!(
+            "name = 'slow_{name}'\nsample_time = 1\nmodel = {{ A = '{a}', B = '{b}', C = '{c}' }}\n\
+             [input]\nmin = [-1, -1]\nmax = [1, 1]\n[bounds]\n\
+             initial_state.radius = {start}\ndisturbance.radius = [{disturbance}]\nnoise.radius = [{noise}]"
+        );
+        Plant::parse(&text).unwrap()
+    };
+    #[rustfmt::skip]
+    let rows = [
+        ["rooms", "0.96 0.02; 0.02 0.97", "0.03 0; 0 0.02", "1 0; 0 1", "1e-3, 1e-3", "0.08, 0.08"],
+        ["exchanger", "0.9 0 0; 0.1 0.9 0.02; 0 0 0.95", "0.1 0; 0 0; 0 0.05", "0 1 0; 0 0 1", "4e-3, 4e-3, 4e-3", "0.25, 0.15"],
+        ["level", "1 0.05; 0 0.9", "0.02 0; 0 0.1", "1 0", "1e-3, 2e-3", "0.06"],
+        ["pendulum", "1.005 0.1 0; 0.1 1.005 0.02; 0 0 0.9", "0.002 0; 0.05 0; 0 0.1", "1 0 0; 0 0 1", "5e-4, 2e-3, 4e-3", "0.08, 0.2"],
+        ["swing", "0.97 0.2 0; -0.2 0.97 0; 0 0 0.95", "0 0.01; 0.04 0; 0.01 0.05", "1 0 0; 0.3 0 1", "2e-3, 2e-3, 2e-3", "0.12, 0.2"],
+    ];
+    rows.map(plant)
+}
+
 /// Lightly damped oscillators in mixed coordinates, seen through one noisy sensor. They are hard on order reduction.
 pub fn oscillators(count: usize, decay: f64) -> Plant {
     let (base, n) = (random(7, [2 * count, 2, 1], 0.9), 2 * count);
