@@ -165,7 +165,8 @@ impl Problem {
         (point.value, point.cut_short) = (self.value(&point.gains, &point.input), false);
     }
 
-    /// Maximises the ratio, and writes the result to `best`. Each ascent takes at most `cap` rounds, and every round keeps the point feasible.
+    /// Maximises the ratio, and writes the result to `best`. Each ascent takes at most `cap` rounds, and every round keeps
+    /// the point feasible.
     pub fn solve(&self, cap: usize, best: &mut Solution) {
         self.fall_back(best);
         let mut ascent = Ascent::new(self, best.input.len(), cap);
