@@ -256,7 +256,7 @@ impl Bank {
     /// Tests the watchers for two windows after the healthy mode `has_failed`, so that they take strikes when it does.
     /// Returns whether a solver was cut short.
     fn test_watchers(&mut self, model: &Model, history: &History, has_failed: bool) -> bool {
-        let (sample, mut cut_short) = (history.latest(), false);
+        let sample = history.latest();
         let is_first_test = sample >= self.alert_until;
         if has_failed {
             self.alert_until = sample + 2 * model.window().0;
@@ -268,7 +268,15 @@ impl Bank {
         let afresh = self.watchers.iter().filter(|watcher| is_first_test && watcher.has_past(history));
         let now = afresh.clone().count() / 2;
         self.postponed.extend(afresh.skip(now).map(|watcher| watcher.mode));
-        for watcher in self.watchers.iter_mut().filter(|watcher| !self.postponed.contains(&watcher.mode)) {
+        self.test_some_watchers(model, history, false)
+    }
+
+    /// Tests the watchers that `are_postponed`, or else the others. Returns whether a solver was cut short.
+    fn test_some_watchers(&mut self, model: &Model, history: &History, are_postponed: bool) -> bool {
+        let mut cut_short = false;
+        for watcher in
+            self.watchers.iter_mut().filter(|watcher| self.postponed.contains(&watcher.mode) == are_postponed)
+        {
             cut_short |= watcher.test(model, history, false).cut_short;
         }
         cut_short
@@ -279,10 +287,7 @@ impl Bank {
     /// Building every watcher's window at once would make the slowest step of all, and their strikes decide nothing before
     /// a detection. So half of them wait until the next step begins, where they still see the same samples.
     pub fn catch_up(&mut self, model: &Model, history: &History) -> bool {
-        let mut cut_short = false;
-        for watcher in self.watchers.iter_mut().filter(|watcher| self.postponed.contains(&watcher.mode)) {
-            cut_short |= watcher.test(model, history, false).cut_short;
-        }
+        let cut_short = self.test_some_watchers(model, history, true);
         self.postponed.clear();
         cut_short
     }
