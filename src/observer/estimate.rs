@@ -18,8 +18,8 @@ use crate::plant::settings::GainConstraint;
 use crate::set::{Interval, Zonotope};
 use crate::solve::equations::MARGIN;
 use crate::solve::kernel::{
-    absolute_sum, add_absolute_product, add_mapped, add_product, add_transposed_product, column_of, dot, put_rows,
-    set_applied, set_mapped, set_product,
+    absolute_sum, add_absolute_product, add_mapped, add_product, add_transposed_product, column_of, dot, mapped,
+    put_rows, set_applied, set_product,
 };
 use crate::solve::reuse::{Refill, Short};
 use crate::solve::{Matrix, Vector, stack};
@@ -129,10 +129,7 @@ impl Estimate {
         let shared = innovation
             .filter(|innovation| Arc::ptr_eq(&innovation.measurement.output_map, &scaled.output_map))
             .map(|innovation| &innovation.predicted);
-        let mut fresh = Matrix::default();
-        if shared.is_none() {
-            set_mapped(&mut fresh, &self.set.generators, c);
-        }
+        let fresh = if shared.is_none() { mapped(&self.set.generators, c) } else { Matrix::default() };
         let free = self.free.as_ref().map(|free| (free, &free.directions * c.transpose()));
         let output = |i: usize| {
             let bounded = absolute_sum(&column_of(shared.unwrap_or(&fresh), i)[..own]);

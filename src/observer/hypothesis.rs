@@ -104,8 +104,10 @@ impl GeneratorRows {
         }
     }
 
-    pub fn matrix(self, columns: usize) -> Matrix {
-        Matrix::from_row_slice(self.0.len() / columns, columns, &self.0)
+    pub fn matrix(mut self, columns: usize) -> Matrix {
+        let mut matrix = Matrix::default();
+        self.move_into(&mut matrix, columns);
+        matrix
     }
 
     /// Makes them the rows of `matrix`, and starts again with none.
