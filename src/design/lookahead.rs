@@ -349,10 +349,12 @@ impl PlanSearch<'_> {
     /// also tries turning them all round together, which no change to one actuator leads to.
     fn try_other_moments(&mut self) {
         let horizon = self.horizon;
-        for from in (0..horizon).step_by(TURN_STRIDE).take(if self.separation.is_pushed_back() { horizon } else { 0 }) {
-            self.offer(|wish| {
-                wish.chunks_mut(horizon).flat_map(|own| &mut own[from..]).for_each(|value| *value = -*value)
-            });
+        if self.separation.is_pushed_back() {
+            for from in (0..horizon).step_by(TURN_STRIDE) {
+                self.offer(|wish| {
+                    wish.chunks_mut(horizon).flat_map(|own| &mut own[from..]).for_each(|value| *value = -*value)
+                });
+            }
         }
         for samples in HALF_PERIODS.into_iter().filter(|samples| *samples < horizon) {
             self.offer(|wish| wish.chunks_mut(horizon).for_each(|own| own.copy_within(samples.., 0)));

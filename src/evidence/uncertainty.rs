@@ -179,8 +179,10 @@ mod tests {
     fn outputs_that_are_missing_count_as_if_the_filter_never_had_them() {
         let mut random = Random::new(4);
         for (states, read) in [(1, vec![0, 1, 2]), (3, vec![0, 2]), (10, vec![1]), (2, vec![])] {
-            let mut square =
-                |size: usize| Some(random.matrix(size, size + 1)).map(|root| &root * root.transpose()).unwrap();
+            let mut square = |size: usize| {
+                let root = random.matrix(size, size + 1);
+                &root * root.transpose()
+            };
             let (covariance, disturbance, noise) = (square(states), square(states), square(3));
             let filter =
                 FilterModel { a: random.matrix(states, states), c: random.matrix(3, states), disturbance, noise };
