@@ -129,6 +129,11 @@ impl Diagnoser {
         self.state.history.samples()
     }
 
+    /// The settings that it works with.
+    pub fn settings(&self) -> &Settings {
+        &self.setup.model.settings
+    }
+
     /// Clears the verdict at the next sample, after a repair for example.
     pub fn restart(&mut self) {
         self.state.restart_due = true;

@@ -9,6 +9,7 @@ mod inputs;
 mod instance;
 mod naming;
 mod notices;
+mod portable;
 mod resources;
 mod sampler;
 mod saved;
@@ -17,6 +18,7 @@ pub mod variables;
 
 use crate::plant::{Plant, digest};
 pub use instance::resume_payload;
+pub use portable::StateError;
 
 /// The name of the binary inside the FMU.
 pub const MODEL_IDENTIFIER: &str = "zonodiag";

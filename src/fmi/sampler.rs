@@ -26,15 +26,20 @@ impl Sampler {
         let applied_input = if is_filtered(settings) { AppliedInput::Past } else { settings.applied_input };
         let diagnoser = Diagnoser::with_settings(plant, &Settings { applied_input, ..settings.clone() })
             .map_err(|error| error.to_string())?;
+        Ok(Self::around(plant, diagnoser))
+    }
+
+    /// A sampler that has gathered nothing for `diagnoser`.
+    pub fn around(plant: &Plant, diagnoser: Diagnoser) -> Self {
         let conditioner = Conditioner::new(plant.inputs(), plant.outputs());
-        Ok(Self {
+        Self {
             u: diagnoser.verdict().input.clone(),
             diagnoser,
             conditioner,
             restart_seen: false,
             first_command: None,
             strayed: None,
-        })
+        }
     }
 
     /// Takes the sample that is due at `time`. A refused one changes nothing.
