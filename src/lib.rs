@@ -2,7 +2,8 @@
 //! the true mode is never excluded.
 //!
 //! This crate is both the binary inside every zonodiag FMU and a library that needs no FMI: read a [`Plant`], make a
-//! [`Diagnoser`], and give it one [`Sample`] at a time.
+//! [`Diagnoser`], and give it one [`Sample`] at a time. An [`EventTracker`] says what has changed, and
+//! [`Diagnoser::save`] keeps all that has been learnt.
 //!
 //! The method is that of Xu, Wan, Wang and Puig, *Joint Observer Gain and Input Design for Asymptotic Active Fault
 //! Diagnosis*. Wherever the code says "the paper", it means that one.
@@ -46,6 +47,7 @@ extern crate self as zonodiag;
 mod conditioning;
 mod design;
 mod diagnoser;
+mod events;
 mod evidence;
 mod expression;
 mod fmi;
@@ -57,8 +59,10 @@ mod solve;
 mod testing;
 
 pub use diagnoser::{Breach, Diagnoser, Diagnosis, ModeVerdict, PartVerdict, Sample, SampleError, Verdict};
+pub use events::{Event, EventTracker, LikelyFault};
 pub use evidence::FaultKind;
 pub use evidence::ranking::LikelyPart;
+pub use fmi::StateError;
 pub use plant::settings::{
     AppliedInput, Feedthrough, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy,
     WindowSolver,
