@@ -84,7 +84,7 @@ fn main() {
             let (mut recorder, file) =
                 (Recorder::new(&plant, None, Some(&report), &[]).unwrap(), std::fs::File::open(&log).unwrap());
             let replayed =
-                replay(&plant, vec![Source::unnamed(file)], &Columns::default(), &Silent, |signals, unit| {
+                replay(&plant, vec![Source::unnamed(file)], &Columns::default(), &[], &Silent, |signals, unit| {
                     recorder.add(signals, unit)
                 })
                 .unwrap();

@@ -3,7 +3,8 @@
 use zonodiag::Interval;
 use zonodiag::internal::plant::PlantData;
 
-use zonodiag_run::{Signals, amount, signal_name};
+use super::words::Words;
+use zonodiag_run::{Signals, amount};
 use zonodiag_support::text::rounded;
 
 /// At most this many signals get a sentence.
@@ -30,14 +31,14 @@ impl Excursions {
     }
 
     /// A sentence for each signal that left its range.
-    pub fn tell(&self, data: &PlantData) -> Vec<String> {
+    pub fn tell(&self, words: &Words) -> Vec<String> {
+        let data = words.data;
         let sentence = |(signal, furthest): (usize, &Option<f64>)| {
-            let (array, index, label, range) = match signal.checked_sub(data.inputs.len()) {
-                None => ("u", signal, &data.inputs[signal], data.range.u[signal]),
-                Some(i) => ("y", i, &data.outputs[i], data.range.y[i]),
+            let (name, is_command, label, range) = match signal.checked_sub(data.inputs.len()) {
+                None => (words.input(signal), !data.measured[signal], &data.inputs[signal], data.range.u[signal]),
+                Some(i) => (words.output(i), false, &data.outputs[i], data.range.y[i]),
             };
-            let is_command = array == "u" && !data.measured[index];
-            let (name, value) = (signal_name(array, index, label), amount(&rounded((*furthest)?, 6), label));
+            let value = amount(&rounded((*furthest)?, 6), label);
             let ends =
                 [range.min, range.max].map(|end| if end.is_finite() { rounded(end, 6) } else { end.to_string() });
             let outside = format!("outside the model's range of {} to {}.", ends[0], amount(&ends[1], label));

@@ -1,154 +1,150 @@
-//! The one sentence to act on: which part, what is wrong with it, how much, since when, and how sure that is.
+//! The sentences to act on: which part, what is wrong with it, how much, since when, and how sure that is.
 
-use zonodiag::internal::fmi::Output;
-use zonodiag::internal::plant::{Label, PlantData};
-use zonodiag::{FaultKind, LikelyPart};
+use zonodiag::{LikelyFault, LikelyPart, Verdict};
 
-use zonodiag_host::DiagnosisUnit;
-use zonodiag_run::amount;
-use zonodiag_support::names::part_name;
-use zonodiag_support::text::{joined, rounded};
+use super::events::Past;
+use super::words::Words;
+use zonodiag_support::text::joined;
 
 /// Parts with less weight than this are not mentioned.
 const SLIGHT: f64 = 0.01;
 /// A sentence names at most this many other parts.
 const MOST_NAMED: usize = 4;
 
-/// What a unit's outputs say about parts. Parts count from 0.
-pub struct Naming {
-    pub proven: Option<usize>,
-    pub likely: LikelyPart,
-    pub is_detected: bool,
-    pub warns: bool,
-    pub is_out_of_range: bool,
-    /// The parts that the sets have not excluded.
-    left: Vec<usize>,
-    weights: Vec<f64>,
-    kind: Option<FaultKind>,
-    size: f64,
+/// What a verdict says about parts, which count from 1.
+pub struct Naming<'a> {
+    pub words: Words<'a>,
+    pub verdict: &'a Verdict,
+    /// The likely faults, the latest last, with their onsets as times of the run.
+    pub faults: Vec<LikelyFault>,
+    /// Whether `recover` keeps clearing a detection that keeps coming back.
+    pub is_lasting: bool,
 }
 
 /// A weight in percent. It is never shown as certain.
-fn percent(weight: f64) -> String {
+pub fn percent(weight: f64) -> String {
     if weight > 0.99 { "over 99%".into() } else { format!("{:.0}%", 100.0 * weight) }
 }
 
-/// The label of the first actuator or sensor that `part` touches, which gives a size its unit.
-fn label_of(data: &PlantData, part: usize, is_sensor: bool) -> Label {
-    let mut modes = data.parts[part].modes.iter().map(|&mode| &data.modes[mode]);
-    let label = modes.find_map(|mode| match is_sensor {
-        true => mode.faulty_sensors().next().map(|i| &data.outputs[i]),
-        false => mode.faulty_actuators().next().map(|j| &data.inputs[j]),
-    });
-    label.cloned().unwrap_or_default()
+impl Past {
+    pub fn sentence(&self, words: &Words) -> String {
+        let until =
+            format!("Until {} {}", if self.is_told { "the repair at" } else { "about" }, words.time(self.until));
+        let Some(fault) = &self.fault else {
+            return format!("{until}, something had been wrong since {}, and no part led.", words.time(self.since));
+        };
+        let (part, ailment) = (words.part(fault.part), words.fault(fault));
+        match self.was_proven {
+            true => format!("{until}, the faulty part was {part}, most likely {ailment}."),
+            false => format!("{until}, the fault was most likely in {part}, {ailment}."),
+        }
+    }
 }
 
-impl Naming {
-    pub fn read(data: &PlantData, unit: &impl DiagnosisUnit) -> Self {
-        let (is, numbers) = (|output| unit.read(output) != 0.0, 0..data.parts.len());
-        Self {
-            proven: (unit.read(Output::FaultyPart) as usize).checked_sub(1),
-            likely: match unit.read(Output::LikelyPart) {
-                0.0 => LikelyPart::Undecided,
-                ..0.0 => LikelyPart::Unlisted,
-                number => LikelyPart::Part(number as usize),
-            },
-            is_detected: is(Output::FaultDetected),
-            warns: is(Output::Warning),
-            is_out_of_range: is(Output::OutOfRange),
-            left: numbers.clone().filter(|&part| is(Output::PartConsistent(part))).collect(),
-            weights: numbers.map(|part| unit.read(Output::PartWeight(part))).collect(),
-            kind: zonodiag::internal::evidence::fault_kind(unit.read(Output::LikelyKind) as i32),
-            size: unit.read(Output::LikelySize),
-        }
+impl Naming<'_> {
+    /// The parts that the sets have not excluded.
+    fn left(&self) -> impl Iterator<Item = usize> {
+        (1..).zip(&self.verdict.parts).filter(|(_, part)| part.consistent).map(|(number, _)| number)
+    }
+
+    /// Whether the plant is known not to be healthy.
+    pub fn is_faulty(&self) -> bool {
+        self.verdict.fault_detected || self.is_lasting
+    }
+
+    /// Whether it is, or seems to be.
+    pub fn is_amiss(&self) -> bool {
+        self.is_faulty() || self.verdict.warning
     }
 
     /// Whether the sets leave one part, and its name is withheld all the same.
     pub fn is_withheld(&self) -> bool {
-        self.is_detected && self.left.len() == 1 && self.proven.is_none()
-    }
-
-    /// What is wrong with `part` and by how much, such as `at 50% of its gain`.
-    fn ailment(&self, data: &PlantData, part: usize) -> String {
-        let sized = |size: f64, is_sensor: bool| amount(&rounded(size, 3), &label_of(data, part, is_sensor));
-        let (share, side) = (format!("{:.0}%", 100.0 * self.size), if self.size < 0.0 { "low" } else { "high" });
-        match self.kind {
-            Some(FaultKind::Gain) => format!("at {share} of its gain"),
-            Some(FaultKind::Stuck) => format!("stuck at {}", sized(self.size, false)),
-            Some(FaultKind::InputOffset) => format!(
-                "delivering {} too {}",
-                sized(self.size.abs(), false),
-                if self.size < 0.0 { "little" } else { "much" }
-            ),
-            Some(FaultKind::SensorOffset) => format!("reading {} too {side}", sized(self.size.abs(), true)),
-            Some(FaultKind::Drift) => format!("drifting by {} per second", sized(self.size, true)),
-            Some(FaultKind::SensorGain) => format!("reading {share} of the true value"),
-            Some(FaultKind::Frozen) => format!("frozen at {}", sized(self.size, true)),
-            Some(FaultKind::Erratic) => format!("erratic by about {}", sized(self.size, true)),
-            Some(FaultKind::Parameter) => {
-                let first = data.parts[part].modes.iter().find_map(|&mode| data.modes[mode].faulty_parameters().next());
-                let parameter = data.equations.as_ref().zip(first).map(|(equations, k)| &equations.parameters[k]);
-                let (name, healthy) = parameter.map_or(("", 0.0), |parameter| (&parameter.name, parameter.healthy));
-                let subject = if name == data.parts[part].name { String::new() } else { format!("with {name} ") };
-                format!("{subject}at {} instead of {}", rounded(self.size, 3), rounded(healthy, 6))
-            }
-            Some(FaultKind::ChangedModel) if self.size < 1.0 => {
-                format!("about {share} of the way to its changed model")
-            }
-            _ => "with its changed model".into(),
-        }
+        self.verdict.fault_detected && self.left().count() == 1 && self.verdict.faulty_part.is_none()
     }
 
     /// Why `part` is only likely.
-    fn doubt(&self, data: &PlantData, part: usize) -> String {
-        let others: Vec<_> =
-            self.left.iter().filter(|&&other| other != part).map(|&other| part_name(data, other)).collect();
+    fn doubt(&self, part: usize) -> String {
+        let others: Vec<_> = self.left().filter(|&other| other != part).map(|other| self.words.part(other)).collect();
         match others.len() {
-            _ if self.is_out_of_range => "Not proven: the plant is outside the range of its model.".into(),
-            _ if !self.is_detected => "Not yet proven: a healthy plant cannot be ruled out.".into(),
-            0 => "Not proven: the data have lately broken the model's bounds or left its range.".into(),
+            _ if self.verdict.out_of_range => "Not proven: the plant is outside the range of its model.".into(),
+            _ if self.faults.len() > 1 => "Not proven: the proof covers one fault at a time.".into(),
+            _ if self.is_lasting || self.left().next().is_none() => {
+                "Not proven: no listed fault explains the data within the bounds.".into()
+            }
+            _ if !self.verdict.fault_detected => "Not yet proven: a healthy plant cannot be ruled out.".into(),
+            _ if !self.verdict.parts[part - 1].consistent => {
+                "Not proven: the faults that are listed for it do not explain the data.".into()
+            }
+            0 => {
+                "Not proven: the data have lately left the model's bounds or range, or could have another cause.".into()
+            }
             count if count > MOST_NAMED => format!("Not yet proven: {count} other parts cannot be ruled out."),
             _ => format!("Not yet proven: {} cannot be ruled out.", joined(&others, "and")),
         }
     }
 
-    /// The parts that have some weight, the heaviest first, each with its weight.
-    fn ranked(&self, data: &PlantData) -> Vec<String> {
-        let mut ranked: Vec<_> = self.weights.iter().enumerate().filter(|(_, weight)| **weight >= SLIGHT).collect();
-        ranked.sort_by(|a, b| b.1.total_cmp(a.1));
-        let shown = |(part, weight): (usize, &f64)| format!("{} ({})", part_name(data, part), percent(*weight));
-        ranked.into_iter().take(MOST_NAMED).map(shown).collect()
+    /// What a proof rests on. Only `fit` writes a model of the errors, and it takes the bounds from the same data.
+    fn proof(&self) -> &'static str {
+        match self.words.data.calibration.errors {
+            Some(_) => {
+                "Proven only among the listed faults, and only if the bounds still hold that were fitted to healthy data."
+            }
+            None => "Proven while the plant stays within its bounds: no other listed part explains the data.",
+        }
     }
 
-    /// The sentence, and another on how sure it is. `onset` says when the likely fault began. `None` if nothing is amiss.
-    pub fn headline(&self, data: &PlantData, onset: &str) -> Option<String> {
-        let wrong = if self.is_detected { "Something is wrong" } else { "Something seems to be wrong" };
-        let proof = "Proven while the plant stays within its bounds: no other listed part explains the data.";
-        Some(match (self.proven, self.likely) {
-            (Some(part), LikelyPart::Part(_)) => {
-                let (name, ailment) = (part_name(data, part), self.ailment(data, part));
-                format!("The faulty part is {name}, most likely {ailment} since {onset}. {proof}")
+    /// The parts that have some weight, the heaviest first, each with its weight.
+    pub fn ranked(&self) -> Vec<(usize, f64)> {
+        let weights = (1..).zip(self.verdict.parts.iter().map(|part| part.weight));
+        let mut ranked: Vec<_> = weights.filter(|(_, weight)| *weight >= SLIGHT && self.is_amiss()).collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked
+    }
+
+    /// The sentence, and another on how sure it is. `None` if nothing is amiss.
+    pub fn headline(&self) -> Option<String> {
+        let (words, proven) = (&self.words, self.verdict.faulty_part);
+        let wrong = if self.is_faulty() { "Something is wrong" } else { "Something seems to be wrong" };
+        let main = self.faults.iter().find(|fault| Some(fault.part) == proven).or(self.faults.first());
+        let others = self.faults.iter().filter(|fault| Some(fault.part) != proven.or(main.map(|main| main.part)));
+        let also: String = others
+            .map(|fault| format!(" Most likely also {}, {}.", words.part(fault.part), words.fault(fault)))
+            .collect();
+        Some(match (proven, main) {
+            (Some(part), Some(fault)) if fault.part == part => {
+                format!(
+                    "The faulty part is {}, most likely {}. {}{also}",
+                    words.part(part),
+                    words.fault(fault),
+                    self.proof()
+                )
             }
-            (Some(part), _) => format!("The faulty part is {}. {proof}", part_name(data, part)),
-            (None, LikelyPart::Part(number)) => {
-                let (name, ailment) = (part_name(data, number - 1), self.ailment(data, number - 1));
-                format!("Most likely {name}, {ailment} since {onset}. {}", self.doubt(data, number - 1))
+            (Some(part), _) => format!("The faulty part is {}. {}{also}", words.part(part), self.proof()),
+            (None, Some(fault)) => {
+                format!(
+                    "Most likely {}, {}.{also} {}",
+                    words.part(fault.part),
+                    words.fault(fault),
+                    self.doubt(fault.part)
+                )
             }
-            (None, LikelyPart::Unlisted) => format!("{wrong}, but no fault that the plant file lists fits the data."),
-            (None, LikelyPart::Undecided) if self.is_detected || self.warns => {
-                format!("{wrong}, but which part cannot be told yet.")
+            _ if self.verdict.likely_part == LikelyPart::Unlisted => {
+                format!("{wrong}, but no fault that the plant file lists fits the data.")
             }
-            (None, LikelyPart::Undecided) => return None,
+            _ if self.is_amiss() => format!("{wrong}, but which part cannot be told yet."),
+            _ => return None,
         })
     }
 
     /// A sentence on the weights, if something is amiss and no part is proven.
-    pub fn weights_in_words(&self, data: &PlantData) -> Option<String> {
-        let mut ranked = self.ranked(data);
-        let rest = 1.0 - self.weights.iter().sum::<f64>();
+    pub fn weights_in_words(&self) -> Option<String> {
+        let shown = |(part, weight): (usize, f64)| format!("{} ({})", self.words.part(part), percent(weight));
+        let mut ranked: Vec<_> = self.ranked().into_iter().take(MOST_NAMED).map(shown).collect();
+        let rest = 1.0 - self.verdict.parts.iter().map(|part| part.weight).sum::<f64>();
         ranked.extend((rest >= SLIGHT).then(|| format!("something that is not listed ({})", percent(rest))));
+        let Verdict { fault_detected, warning, faulty_part, likely_part, .. } = *self.verdict;
         let is_worth_saying =
-            (self.is_detected || self.warns) && self.proven.is_none() && self.likely != LikelyPart::Unlisted;
+            (fault_detected || warning) && faulty_part.is_none() && likely_part != LikelyPart::Unlisted;
         is_worth_saying.then(|| format!("The evidence, which proves nothing, points to {}.", joined(&ranked, "or")))
     }
 }

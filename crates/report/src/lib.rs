@@ -1,18 +1,28 @@
-//! A run or a fit as words, CSV and HTML.
+//! A run or a fit as words, JSON, CSV and HTML.
 //!
-//! A [`Recorder`] is shown every sample of a run, and keeps its `events` and `trace` in bounded memory. At the end, `story`
-//! words the verdict, which opens with the `headline`, and `page` draws the report. [`fit_page()`] draws a fit's.
+//! A [`Chronicle`] makes each sample's typed events. A [`Recorder`] keeps a whole run's `events` and `trace` in bounded
+//! memory. At the end, `story` words the verdict, which opens with the `headline`, and `json` and `page` show the same. A
+//! [`Table`] has a row for every sample, and [`fit_page()`] draws the report of a fit.
 
+mod ailment;
 mod chart;
+mod chronicle;
 mod events;
 mod excursions;
 mod fit_page;
 mod headline;
+mod json;
 mod page;
 mod recorder;
 mod sizes;
 mod story;
+mod table;
 mod trace;
+mod words;
 
+pub use chronicle::{Chronicle, Entry, State};
 pub use fit_page::fit_page;
-pub use recorder::Recorder;
+pub use json::{FORMAT, line as json_line};
+pub use recorder::{Record, Recorder};
+pub use table::Table;
+pub use words::Words;

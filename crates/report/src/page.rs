@@ -2,15 +2,14 @@
 
 use anyhow::Result;
 use quick_xml::escape::escape;
-use zonodiag::Plant;
-use zonodiag::internal::fmi::Output;
 use zonodiag::internal::plant::Label;
+use zonodiag::{Diagnosis, Plant, Verdict};
 
 use super::chart::{self, Layer, Style};
 use super::sizes::SizeBounds;
 use super::story::Telling;
 use super::trace::{Bucket, Span, Trace};
-use zonodiag_host::DiagnosisUnit;
+use super::words::Words;
 use zonodiag_run::{Account, Signals};
 use zonodiag_support::names::part_name;
 use zonodiag_support::text::seconds;
@@ -64,25 +63,23 @@ impl<'a> Report<'a> {
         Self { plant, channels, trace: Trace::default(), is_unexplained: false }
     }
 
-    pub fn add(&mut self, signals: &Signals, unit: &impl DiagnosisUnit) {
+    pub fn add(&mut self, signals: &Signals, verdict: &Verdict) {
         let point = |value: f64| (!value.is_nan()).then_some([value; 2]);
         let bounded = |ends: [f64; 2]| ends.iter().all(|end| end.abs() < 1e300).then_some(ends);
-        let is_left = |mode| unit.read(Output::Consistent(mode)) != 0.0;
+        let is_left = |mode: usize| verdict.modes[mode].consistent;
         let span = |channel: &Channel| -> Span {
             match *channel {
                 Channel::Left(mode) => point(1.0).filter(|_| is_left(mode)),
-                Channel::Diagnosis => point(unit.read(Output::Diagnosis)),
+                Channel::Diagnosis => point(verdict.diagnosis.code().into()),
                 Channel::Measured(i) => point(signals.y[i]),
-                Channel::Predicted(i) => bounded([Output::YMin(i), Output::YMax(i)].map(|end| unit.read(end)))
+                Channel::Predicted(i) => bounded([verdict.predicted_outputs[i].min, verdict.predicted_outputs[i].max])
                     .filter(|_| !self.is_unexplained),
                 Channel::Command(i) => point(signals.u?[i]),
                 Channel::Moved(i) => point(signals.moved?[i]),
-                Channel::SizeBounds(size) => bounded(size.read(unit)).filter(|_| is_left(size.mode)),
-                Channel::Weight(part) => point(unit.read(Output::PartWeight(part))),
-                Channel::Warning => point(1.0).filter(|_| unit.read(Output::Warning) != 0.0),
-                Channel::Likely(i) => {
-                    point(unit.read(Output::LikelyY(i))).filter(|_| unit.read(Output::LikelyKind) != 0.0)
-                }
+                Channel::SizeBounds(size) => bounded(size.read(verdict)).filter(|_| is_left(size.mode)),
+                Channel::Weight(part) => point(verdict.parts[part].weight),
+                Channel::Warning => point(1.0).filter(|_| verdict.warning),
+                Channel::Likely(i) => point(verdict.likely_outputs[i]).filter(|_| verdict.likely_kind.is_some()),
             }
         };
         let sample = Bucket {
@@ -90,8 +87,8 @@ impl<'a> Report<'a> {
             end: signals.time + self.plant.sample_time(),
             spans: self.channels.iter().map(span).collect(),
         };
-        self.trace.add(sample, unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Warning) != 0.0);
-        self.is_unexplained = unit.read(Output::Diagnosis) == -2.0;
+        self.trace.add(sample, verdict.fault_detected || verdict.warning);
+        self.is_unexplained = verdict.diagnosis == Diagnosis::Unexplained;
     }
 
     /// The page.
@@ -111,7 +108,8 @@ impl<'a> Report<'a> {
         body += &self.charts(buckets)?;
         let paragraph =
             |line: &String| format!("<p{}>{}\n", if line.starts_with(' ') { " class=item" } else { "" }, escape(line));
-        let below_heading = telling.headline.iter().map(|_| &telling.verdict).chain(&telling.details);
+        let of_sets = format!("Verdict: {}", telling.verdict);
+        let below_heading = telling.headline.iter().map(|_| &of_sets).chain(&telling.details);
         let details: String = below_heading.map(paragraph).collect();
         let rows: String = telling
             .events
@@ -119,11 +117,8 @@ impl<'a> Report<'a> {
             .map(|[time, text]| format!("<tr><td>{}<td>{}\n", escape(time), escape(text)))
             .collect();
         let events = if rows.is_empty() { rows } else { format!("<table aria-label=Events>\n{rows}</table>\n") };
-        let (name, verdict, source) = (
-            escape(self.plant.name()),
-            escape(telling.headline.as_ref().unwrap_or(&telling.verdict)),
-            escape(account.source.join(" ")),
-        );
+        let (name, verdict, source) =
+            (escape(self.plant.name()), escape(telling.sentence()), escape(account.source.join(" ")));
         Ok(format!(
             include_str!("page.html"),
             name = name,
@@ -183,7 +178,10 @@ impl<'a> Report<'a> {
             if let Channel::SizeBounds(size) = channel
                 && at_end(*channel).is_some_and(|bounds| size.is_narrowed(data, bounds))
             {
-                html += &figure(&size.title(data), &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?);
+                html += &figure(
+                    &size.title(&Words { data, origin: None }),
+                    &chart::signal(buckets, &[Layer(Style::Band, spans(*channel))])?,
+                );
             }
         }
         for (i, label) in data.outputs.iter().enumerate() {

@@ -1,20 +1,17 @@
 //! How large a fault is: the bounds on its gains and offsets, and those bounds in words.
 
-use zonodiag::Interval;
-use zonodiag::internal::fmi::Output;
 use zonodiag::internal::plant::{Label, PlantData};
+use zonodiag::{Interval, Verdict};
 
-use zonodiag_host::DiagnosisUnit;
-use zonodiag_run::{amount, signal_name};
+use super::words::Words;
+use zonodiag_run::amount;
 use zonodiag_support::text::rounded;
 
-/// An FMU shows an infinite end as a number larger than this.
-const ENDLESS: f64 = 1e300;
 const ZERO: Interval = Interval { min: 0.0, max: 0.0 };
 const ONE: Interval = Interval { min: 1.0, max: 1.0 };
 
 /// A gain, an offset or a parameter that a mode leaves open.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct SizeBounds {
     pub mode: usize,
     is_sensor: bool,
@@ -54,17 +51,17 @@ impl SizeBounds {
         data.equations.as_ref().map_or("", |equations| &equations.parameters[self.index].name)
     }
 
-    /// Its bounds in the latest verdict.
-    pub fn read(self, unit: &impl DiagnosisUnit) -> [f64; 2] {
-        let ends = match (self.is_sensor, self.is_gain) {
-            _ if self.is_parameter => [Output::ParameterMin, Output::ParameterMax],
-            (false, true) => [Output::GainMin, Output::GainMax],
-            (false, false) => [Output::InputOffsetMin, Output::InputOffsetMax],
-            (true, true) => [Output::SensorGainMin, Output::SensorGainMax],
-            (true, false) => [Output::SensorOffsetMin, Output::SensorOffsetMax],
+    /// Its bounds in `verdict`.
+    pub fn read(self, verdict: &Verdict) -> [f64; 2] {
+        let mode = &verdict.modes[self.mode];
+        let Interval { min, max } = match (self.is_sensor, self.is_gain) {
+            _ if self.is_parameter => mode.parameters[self.index],
+            (false, true) => mode.gains[self.index],
+            (false, false) => mode.input_offsets[self.index],
+            (true, true) => mode.sensor_gains[self.index],
+            (true, false) => mode.sensor_offsets[self.index],
         };
-        ends.map(|end| unit.read(end(self.mode, self.index)))
-            .map(|end| if end.abs() > ENDLESS { end * f64::INFINITY } else { end })
+        [min, max]
     }
 
     /// Whether the `bounds` say more than the plant file does.
@@ -80,10 +77,11 @@ impl SizeBounds {
         min > stated.min || max < stated.max
     }
 
-    fn signal(self, data: &PlantData) -> (String, &Label) {
-        let (array, label) =
-            if self.is_sensor { ("y", &data.outputs[self.index]) } else { ("u", &data.inputs[self.index]) };
-        (signal_name(array, self.index, label), label)
+    fn signal<'a>(self, words: &Words<'a>) -> (String, &'a Label) {
+        match self.is_sensor {
+            true => (words.output(self.index), &words.data.outputs[self.index]),
+            false => (words.input(self.index), &words.data.inputs[self.index]),
+        }
     }
 
     fn is_stuck(self, data: &PlantData) -> bool {
@@ -92,11 +90,12 @@ impl SizeBounds {
         !self.is_gain && gain == ZERO && !mode.gradual
     }
 
-    pub fn title(self, data: &PlantData) -> String {
+    pub fn title(self, words: &Words) -> String {
+        let (data, mode) = (words.data, words.mode(self.mode));
         if self.is_parameter {
-            return format!("Parameter {} under {}", self.parameter_name(data), data.modes[self.mode].name);
+            return format!("Parameter {} under {mode}", self.parameter_name(data));
         }
-        let ((name, label), mode) = (self.signal(data), &data.modes[self.mode].name);
+        let (name, label) = self.signal(words);
         let unit = if self.is_gain || label.unit.is_empty() { String::new() } else { format!(", in {}", label.unit) };
         match self.is_stuck(data) {
             true => format!("Where {name} is stuck under {mode}{unit}"),
@@ -105,12 +104,13 @@ impl SizeBounds {
     }
 
     /// Such as `u[1] is stuck between 2.1 and 2.4 V`.
-    pub fn words(self, data: &PlantData, unit: &impl DiagnosisUnit) -> String {
+    pub fn words(self, words: &Words, verdict: &Verdict) -> String {
+        let data = words.data;
         if self.is_parameter {
-            let [min, max] = self.read(unit);
+            let [min, max] = self.read(verdict);
             return format!("{} lies between {}", self.parameter_name(data), outwards(min, max, false).join(" and "));
         }
-        let ((name, label), [min, max]) = (self.signal(data), self.read(unit));
+        let ((name, label), [min, max]) = (self.signal(words), self.read(verdict));
         let (label, [low, high]) =
             (if self.is_gain { &Label::default() } else { label }, outwards(min, max, self.is_gain));
         let range = match (min.is_finite(), max.is_finite()) {

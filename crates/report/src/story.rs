@@ -1,145 +1,155 @@
 //! The verdict of a whole run, in words.
 
-use zonodiag::Plant;
-use zonodiag::internal::fmi::{Output, UNEXPLAINED_ADVICE};
+use zonodiag::internal::fmi::UNEXPLAINED_ADVICE;
+use zonodiag::{Plant, Verdict};
 
-use super::events::{Episode, EventTime, Events};
+use super::chronicle::{Chronicle, State};
+use super::events::{Counts, Episode, Events};
 use super::excursions::Excursions;
 use super::headline::Naming;
 use super::sizes::SizeBounds;
-use zonodiag_host::DiagnosisUnit;
+use super::words::{Words, capitalised};
 use zonodiag_run::{Account, Signals};
 use zonodiag_support::text::{counted, joined};
+
+/// This many of the latest faults that are over get a sentence.
+const MOST_TOLD: usize = 3;
 
 /// Follows a run.
 #[derive(Default)]
 pub struct Story {
-    events: Events,
+    pub chronicle: Chronicle,
+    pub events: Events,
     excursions: Excursions,
+    /// The worst that any sample has said.
+    pub worst: State,
+    /// The samples that were out of range.
+    strayed: u64,
     cut_short: u64,
 }
 
 /// What is said at the end of a run.
-pub struct Telling {
-    /// The one sentence on the part, if anything is amiss.
+pub struct Telling<'a> {
+    pub naming: Naming<'a>,
+    pub state: State,
+    /// The sentences on the parts, if anything is amiss or has been.
     pub headline: Option<String>,
-    /// What the sets say of the modes.
+    /// What the sets say of the modes, in the user's names.
     pub verdict: String,
+    /// The same with the modes' names in the plant file, which are those that `--fault` takes.
+    keyed_verdict: String,
     pub details: Vec<String>,
     /// Each event's time and text.
     pub events: Vec<[String; 2]>,
 }
 
 /// A sentence for each mode that is left, if the data have narrowed its guaranteed bounds.
-fn sizes(plant: &Plant, left: &[usize], unit: &impl DiagnosisUnit) -> Vec<String> {
-    let data = plant.data();
+fn sizes(Naming { words, verdict, .. }: &Naming, left: &[usize]) -> Vec<String> {
     let sentence = |&mode: &usize| {
-        let narrowed = SizeBounds::of(data, mode).into_iter().filter(|size| size.is_narrowed(data, size.read(unit)));
-        let words: Vec<_> = narrowed.map(|size| size.words(data, unit)).collect();
-        (!words.is_empty()).then(|| format!("Under {}, {}.", data.modes[mode].name, words.join(", and ")))
+        let all = SizeBounds::of(words.data, mode).into_iter();
+        let narrowed = all.filter(|size| size.is_narrowed(words.data, size.read(verdict)));
+        let told: Vec<_> = narrowed.map(|size| size.words(words, verdict)).collect();
+        (!told.is_empty()).then(|| format!("If the fault is {}, {}.", words.mode(mode), told.join(", and ")))
     };
     left.iter().filter_map(sentence).collect()
 }
 
 impl Story {
-    pub fn add(&mut self, plant: &Plant, signals: &Signals, unit: &impl DiagnosisUnit) {
-        self.events.add(plant, signals, unit);
+    pub fn add(&mut self, plant: &Plant, signals: &Signals, verdict: &Verdict) {
+        self.chronicle.add(plant, signals, verdict).into_iter().for_each(|entry| self.events.add(entry));
         self.excursions.add(plant.data(), signals);
-        self.cut_short += unit.read(Output::CutShort) as u64;
+        self.worst = self.worst.max(State::of(verdict));
+        self.strayed += u64::from(verdict.out_of_range);
+        self.cut_short += u64::from(verdict.cut_short);
     }
 
     /// Whether `recover` has kept clearing one fault. The warning says so if the refutations come fast. If they come
-    /// slowly, the run must have ended before the next was overdue.
-    fn is_lasting(&self, naming: &Naming) -> bool {
-        let Events { refutations, first_detection, episode, samples, .. } = &self.events;
+    /// slowly, the run must have ended before the next was overdue, and not on a repair.
+    fn is_lasting(&self, verdict: &Verdict) -> bool {
+        let Counts { refutations, first_detection, episode, .. } = &self.events.counts;
         let pace = (episode.detected.sample - first_detection.sample) / refutations.saturating_sub(1).max(1);
-        (*refutations >= 2 && naming.warns) || (*refutations >= 3 && samples - episode.detected.sample <= 2 * pace)
+        let is_over = self.events.past.back().is_some_and(|past| past.until >= episode.detected.time);
+        let is_due = *refutations >= 3 && self.chronicle.samples() - episode.detected.sample <= 2 * pace && !is_over;
+        verdict.faulty_part.is_none() && (*refutations >= 2 && verdict.warning || is_due)
     }
 
-    fn lasting(&self, account: &Account) -> (String, Vec<String>) {
-        let (first, times) = (self.events.first_detection.shown(account.origin), self.events.refutations);
-        let detail =
-            format!("No mode was left {times} times, and each time diagnosis began again. {UNEXPLAINED_ADVICE}");
-        (format!("Verdict: a lasting fault that no mode explains, first detected at {first}."), vec![detail])
+    fn lasting(&self, words: &Words) -> (String, Vec<String>) {
+        let (first, times) = (words.moment(self.events.counts.first_detection), self.events.counts.refutations);
+        let detail = format!("No mode was left {times} times, and each time diagnosis began again.");
+        (format!("a lasting fault that no mode explains, first detected at {first}."), vec![detail])
     }
 
-    /// The verdict and its details while the healthy mode is excluded.
-    fn faulty(
-        &self,
-        plant: &Plant,
-        account: &Account,
-        naming: &Naming,
-        unit: &impl DiagnosisUnit,
-    ) -> (String, Vec<String>) {
-        let (modes, Episode { detected, isolated, unexplained }) = (&plant.data().modes, &self.events.episode);
-        let detected = detected.shown(account.origin);
-        if let Some((moment, breach)) = unexplained {
-            let moment = moment.shown(account.origin);
-            let breach = breach.iter().map(|breach| format!("At {moment}, {breach}."));
+    /// The verdict and its details while the healthy mode is excluded, with each mode by its `name`.
+    fn faulty(&self, plant: &Plant, naming: &Naming, name: impl Fn(usize) -> String) -> (String, Vec<String>) {
+        let (words, Episode { detected, isolated, unexplained }) = (&naming.words, &self.events.counts.episode);
+        let detected = words.moment(*detected);
+        if let Some((moment, breach, is_within_band)) = *unexplained {
+            let moment = words.moment(moment);
+            let breach = breach.map(|breach| format!("At {moment}, {}.", words.breach(breach, is_within_band)));
             let remedy = "If single samples may break the bounds, set `upsets` and `recover` under [design].";
-            let remedy = (plant.settings().upsets == 0).then(|| remedy.to_owned());
-            let details = breach.chain([UNEXPLAINED_ADVICE.to_owned()]).chain(remedy).collect();
-            return (format!("Verdict: no mode explains the data, at {moment}."), details);
+            let remedy = (plant.settings().upsets == 0 && naming.faults.is_empty()).then(|| remedy.to_owned());
+            return (format!("no mode explains the data, at {moment}."), breach.into_iter().chain(remedy).collect());
         }
-        let left: Vec<_> = (1..modes.len()).filter(|&mode| unit.read(Output::Consistent(mode)) != 0.0).collect();
-        let names = joined(&left.iter().map(|&mode| modes[mode].name.as_str()).collect::<Vec<_>>(), "or");
+        let left: Vec<_> = (1..words.data.modes.len()).filter(|&mode| naming.verdict.modes[mode].consistent).collect();
+        let names = joined(&words.modes(&left, name), "or");
         let (verdict, detail) = match isolated {
             _ if naming.is_withheld() => (
-                format!("Verdict: a fault was detected at {detected}, but no part is named as certain."),
+                format!("a fault was detected at {detected}, but no part is named as certain."),
                 format!(
-                    "Only {names} is left, but the plant has lately left its range or its bounds, or the evidence does not agree."
+                    "Only {} is left, but the plant has lately left its range or its bounds, or the evidence does not agree.",
+                    joined(&words.modes(&left, |mode| words.mode(mode)), "or")
                 ),
             ),
             Some(moment) => (
-                format!("Verdict: fault {names}, isolated at {}.", moment.shown(account.origin)),
+                format!("fault {names}, isolated at {}.", words.moment(*moment)),
                 format!("The plant was first known to be faulty at {detected}."),
             ),
             None => (
-                format!("Verdict: a fault was detected at {detected}, and it is {names}."),
+                format!("a fault was detected at {detected}, and it is {names}."),
                 format!(
                     "These {} modes all explain the data. `zonodiag check` says whether an input can tell them apart.",
                     left.len()
                 ),
             ),
         };
-        let sizes = if naming.is_withheld() { Vec::new() } else { sizes(plant, &left, unit) };
+        let sizes = if naming.is_withheld() { Vec::new() } else { sizes(naming, &left) };
         (verdict, [vec![detail], sizes].concat())
     }
 
     /// The same while the healthy mode stands.
-    fn sound(&self, plant: &Plant, account: &Account, naming: &Naming) -> (String, Vec<String>) {
-        if naming.warns {
-            let warned = self.events.warned.shown(account.origin);
+    fn sound(&self, account: &Account, Naming { words, verdict, .. }: &Naming) -> (String, Vec<String>) {
+        let Counts { detections, found_healthy, warnings, warned, endings, .. } = self.events.counts;
+        if verdict.warning {
             let detail = "A healthy plant could still give these data, with errors as large as its bounds allow.";
-            return (format!("Verdict: a warning since {warned}, but no fault is proven."), vec![detail.into()]);
+            return (format!("a warning since {}, but no fault is proven.", words.moment(warned)), vec![detail.into()]);
         }
-        if account.is_thin && self.events.detections == 0 {
+        if account.is_thin && detections == 0 {
             let detail =
                 "The few samples that could be used agree with a healthy plant, but a fault may lie in the others.";
-            return ("Verdict: cannot tell, since most of the log's samples were lost.".into(), vec![detail.into()]);
+            return ("cannot tell, since most of the log's samples were lost.".into(), vec![detail.into()]);
         }
-        let (Events { detections, found_healthy, warnings, .. }, faults) = (&self.events, &plant.data().modes[1..]);
-        let lasting: Vec<_> =
-            faults.iter().filter(|mode| mode.contains_healthy()).map(|mode| mode.name.as_str()).collect();
+        if endings > 0 {
+            return ("no fault at the end. What was wrong has been repaired, or comes and goes.".into(), Vec::new());
+        }
+        let faults = 1..words.data.modes.len();
+        let lasting: Vec<_> = faults.clone().filter(|&mode| words.data.modes[mode].contains_healthy()).collect();
         let such = if lasting.is_empty() { "" } else { " with a least size" };
+        let since = self.events.restarted.map_or(String::new(), |time| format!(" after {}", words.time(time)));
         let (verdict, detail) = match found_healthy {
-            _ if *detections > 0 => (
-                format!(
-                    "Verdict: no fault at the end, after {} that later data refuted.",
-                    counted(*detections, "detection")
-                ),
+            _ if detections > 0 => (
+                format!("no fault at the end, after {} that later data refuted.", counted(detections, "detection")),
                 Some("The bounds were broken more often than `upsets` allows, or a fault came and went.".to_owned()),
             ),
-            _ if lasting.len() == faults.len() => ("Verdict: healthy. No fault was found.".into(), None),
+            _ if lasting.len() == faults.len() => (format!("healthy. No fault was found{since}."), None),
             Some(moment) => (
-                "Verdict: healthy. No fault was found.".into(),
+                format!("healthy. No fault was found{since}."),
                 Some(format!(
                     "Every fault{such} was first ruled out at {}, and none has shown since.",
-                    moment.shown(account.origin)
+                    words.moment(moment)
                 )),
             ),
             None => (
-                "Verdict: no fault was found.".into(),
+                format!("no fault was found{since}."),
                 Some(format!(
                     "The diagnosis stays undecided, with no fault detected: the inputs were too weak or too few to rule \
                      out every fault{such}."
@@ -147,55 +157,90 @@ impl Story {
             ),
         };
         let small = (!lasting.is_empty()).then(|| {
-            format!("Faults that may be arbitrarily small can never be ruled out: {}.", joined(&lasting, "and"))
+            let names = joined(&words.modes(&lasting, |mode| words.mode(mode)), "and");
+            format!("Faults that may be arbitrarily small can never be ruled out: {names}.")
         });
         let passed =
-            (*warnings > 0).then(|| format!("The evidence gave {} that did not last.", counted(*warnings, "warning")));
+            (warnings > 0).then(|| format!("The evidence gave {} that did not last.", counted(warnings, "warning")));
         (verdict, detail.into_iter().chain(passed).chain(small).collect())
     }
 
-    /// `onset` is the run's time at which the likely fault began.
-    pub fn tell(&self, plant: &Plant, account: &Account, unit: &impl DiagnosisUnit, onset: f64) -> Telling {
-        let naming = Naming::read(plant.data(), unit);
-        let is_faulty = unit.read(Output::FaultDetected) != 0.0 || unit.read(Output::Diagnosis) == -2.0;
-        let (verdict, mut details) = match () {
-            () if naming.proven.is_none() && self.is_lasting(&naming) => self.lasting(account),
-            () if is_faulty => self.faulty(plant, account, &naming, unit),
-            () => self.sound(plant, account, &naming),
-        };
-        details.splice(..0, naming.weights_in_words(plant.data()));
-        details.extend(self.excursions.tell(plant.data()));
-        if self.events.strayed > 0 {
-            let samples = counted(self.events.strayed, "sample");
-            details.push(format!("The plant was out of range at {samples}, and no part is named as certain there."));
+    /// What else bears on the verdict.
+    fn cautions(&self, plant: &Plant, words: &Words) -> Vec<String> {
+        let (settings, mut lines) = (plant.settings(), self.excursions.tell(words));
+        if self.strayed > 0 {
+            let samples = counted(self.strayed, "sample");
+            lines.push(format!("The plant was out of range at {samples}, and no part is named as certain there."));
         }
         if self.events.upsets > 0 {
-            let (upsets, settings) = (counted(self.events.upsets, "upset"), plant.settings());
-            details.push(format!(
-                "The run had {upsets}; the plant file allows {} in any {} samples.",
-                settings.upsets, settings.upset_span
+            lines.push(format!(
+                "The run had {}; the plant file allows {} in any {} samples.",
+                counted(self.events.upsets, "upset"),
+                settings.upsets,
+                settings.upset_span
             ));
         }
         if self.cut_short > 0 {
             let samples = counted(self.cut_short, "sample");
-            details.push(format!(
+            lines.push(format!(
                 "A solver was cut short in {samples}. That may delay a verdict, but never makes it wrong."
             ));
         }
-        details.extend(account.closing.iter().cloned());
-        let headline = naming.headline(plant.data(), &EventTime::time_shown(onset, account.origin));
-        Telling { headline, verdict, details, events: self.events.listed(account.origin) }
+        lines
+    }
+
+    /// The headline, and the sentences on faults that are over which it does not hold. Those come first if nothing else
+    /// is amiss, or only a detection that they account for.
+    fn opening(&self, naming: &Naming) -> (Option<String>, Vec<String>) {
+        let mut past = self.events.past.iter().rev().take(MOST_TOLD).map(|past| past.sentence(&naming.words));
+        let ended = self.events.past.back().filter(|past| past.until > self.events.counts.episode.detected.time);
+        let is_quiet = !naming.verdict.warning && naming.faults.is_empty() && naming.verdict.faulty_part.is_none();
+        let headline = match naming.headline() {
+            Some(headline) if !(is_quiet && ended.is_some()) => Some(headline),
+            _ => past.next().map(|past| format!("{past} No fault shows now.")),
+        };
+        (headline, past.collect())
+    }
+
+    pub fn tell<'a>(&self, plant: &'a Plant, account: &Account, verdict: &'a Verdict) -> Telling<'a> {
+        let words = Words { data: plant.data(), origin: account.origin };
+        let faults = verdict.likely_faults().map(|fault| self.chronicle.placed(fault)).collect();
+        let naming = Naming { words, verdict, faults, is_lasting: self.is_lasting(verdict) };
+        let of_sets = |name: &dyn Fn(usize) -> String| match () {
+            () if naming.is_lasting => self.lasting(&words),
+            () if verdict.fault_detected => self.faulty(plant, &naming, name),
+            () => self.sound(account, &naming),
+        };
+        let (keyed_verdict, _) = of_sets(&|mode| words.data.modes[mode].name.clone());
+        let ((told, of_sets), (headline, past)) = (of_sets(&|mode| words.mode(mode)), self.opening(&naming));
+        let is_unexplained = naming.is_lasting || verdict.modes.iter().all(|mode| !mode.consistent);
+        let causes = (is_unexplained && naming.faults.is_empty()).then(|| UNEXPLAINED_ADVICE.to_owned());
+        let details = (past.into_iter().chain(naming.weights_in_words()).chain(of_sets).chain(causes))
+            .chain(self.cautions(plant, &words))
+            .chain(account.closing.iter().cloned());
+        let state = match State::of(verdict) {
+            _ if naming.is_lasting => State::Fault,
+            State::Healthy if account.is_thin => State::Unknown,
+            state => state,
+        };
+        let (details, events) = (details.collect(), self.events.listed(&words));
+        Telling { naming, state, headline, verdict: told, keyed_verdict, details, events }
     }
 }
 
-impl Telling {
+impl Telling<'_> {
+    /// The headline, or else what the sets say.
+    pub fn sentence(&self) -> String {
+        self.headline.clone().unwrap_or_else(|| capitalised(&self.verdict))
+    }
+
     /// For a terminal: the source, the events, and last the verdict, which opens with the headline.
     pub fn text(&self, account: &Account) -> String {
         let width = self.events.iter().map(|[time, _]| time.chars().count()).max().unwrap_or(0);
         let events = self.events.iter().map(|[time, text]| format!("  {time:width$}  {text}"));
         let events = (!self.events.is_empty()).then(|| "Events:".to_owned()).into_iter().chain(events);
-        let verdict = self.headline.iter().chain([&self.verdict]).chain(&self.details).cloned();
-        let lines = account.source.iter().cloned().chain(events).chain(verdict);
+        let verdict = self.headline.clone().into_iter().chain([format!("Verdict: {}", self.keyed_verdict)]);
+        let lines = account.source.iter().cloned().chain(events).chain(verdict).chain(self.details.iter().cloned());
         lines.collect::<Vec<_>>().join("\n")
     }
 }

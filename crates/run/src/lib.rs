@@ -20,6 +20,7 @@ mod written;
 
 use zonodiag::internal::plant::Label;
 
+pub use feed::Feeder;
 pub use hosted::{Hosting, LEAST_TELLING_GAIN};
 pub use written::WrittenFault;
 use zonodiag_logs::Origin;
@@ -34,6 +35,8 @@ pub struct Signals<'a> {
     pub u: Option<&'a [f64]>,
     /// What the test input alone has added to each output, where that is known.
     pub moved: Option<&'a [f64]>,
+    /// Whether the diagnoser has started afresh at this sample, after a repair.
+    pub is_restart: bool,
 }
 
 /// What a run has to say about itself, beside the diagnoser's verdict.
@@ -47,6 +50,8 @@ pub struct Account {
     pub origin: Option<Origin>,
     /// Whether most samples were lost, so that finding no fault says little.
     pub is_thin: bool,
+    /// How many samples were lost.
+    pub lost: u64,
 }
 
 /// A signal for a sentence, such as `u[1] (pump)`.

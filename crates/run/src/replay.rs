@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use zonodiag::{Diagnoser, Diagnosis, Plant};
 
-use super::feed::{diagnoser, feed};
+use super::feed::Feeder;
 use super::remarks::{Holes, Jumps};
 use super::sensitivity::Stretch;
 use super::{Account, Signals};
@@ -14,7 +14,7 @@ use zonodiag_logs::{self as log, Columns, Source, Tally};
 use zonodiag_support::progress::Progress;
 
 /// The worst that a diagnoser said about a log.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Finding {
     Nothing,
     Fault,
@@ -29,6 +29,7 @@ pub struct Replay {
     pub account: Account,
     finding: Finding,
     late_u: bool,
+    restarts: Vec<f64>,
     tally: Tally,
 }
 
@@ -53,40 +54,41 @@ fn finding(diagnoser: &Diagnoser) -> Finding {
     }
 }
 
-/// Shows each sample to `watch`.
+/// Shows each sample to `watch`. The diagnoser starts afresh at each of `restarts`, in seconds after the first.
 pub fn replay(
     plant: &Plant,
     sources: Vec<Source>,
     columns: &Columns,
+    restarts: &[f64],
     progress: &dyn Progress,
     mut watch: impl FnMut(&Signals, &Diagnoser) -> Result<()>,
 ) -> Result<Replay> {
-    let (mut diagnoser, mut worst, mut stretch) = (diagnoser(plant)?, Finding::Nothing, Stretch::new(plant));
+    let (mut feeder, mut worst, mut stretch) = (Feeder::new(plant, restarts)?, Finding::Nothing, Stretch::new(plant));
     let mut holes = Holes::new(plant.outputs());
     let mut jumps = Jumps::new(plant.outputs());
     let take = |sample: &log::Sample| {
-        stretch.add(&diagnoser, sample);
-        feed(&mut diagnoser, plant, sample)?;
+        stretch.add(&feeder.diagnoser, sample);
+        let (signals, diagnoser) = feeder.take(sample)?;
         holes.add(sample);
-        if finding(&diagnoser) > worst {
-            worst = finding(&diagnoser);
-        }
-        let y: Vec<_> = sample.y.iter().zip(&sample.present).map(|(y, is)| if *is { *y } else { f64::NAN }).collect();
-        jumps.add(plant, sample.time, &y);
-        watch(&Signals { time: sample.time, y: &y, u: sample.u_known.then_some(&sample.u), moved: None }, &diagnoser)
+        worst = worst.max(finding(diagnoser));
+        jumps.add(plant, sample.time, signals.y);
+        watch(&signals, diagnoser)
     };
     let reading = log::read_with_progress(sources, plant, columns, progress, take)?;
+    let diagnoser = feeder.finish()?;
     let source = [holes.tell(plant, reading.tally), reading.notes].concat();
     let closing = match worst {
-        Finding::Nothing if !reading.tally.is_thin() => stretch.blind_spots(progress)?,
+        Finding::Nothing if !reading.tally.is_thin() && restarts.is_empty() => stretch.blind_spots(progress)?,
         Finding::Nothing => Vec::new(),
         _ => jumps.first.into_iter().collect(),
     };
+    let (is_thin, lost) = (reading.tally.is_thin(), reading.tally.samples() - reading.tally.used);
     Ok(Replay {
         diagnoser,
-        account: Account { source, closing, origin: reading.origin, is_thin: reading.tally.is_thin() },
+        account: Account { source, closing, origin: reading.origin, is_thin, lost },
         finding: worst,
         late_u: reading.late_u,
+        restarts: restarts.to_vec(),
         tally: reading.tally,
     })
 }
@@ -110,13 +112,10 @@ impl Replay {
         {
             return Ok(None);
         }
-        let (mut other, mut worst) = (diagnoser(plant)?, Finding::Nothing);
+        let (mut other, mut worst) = (Feeder::new(plant, &self.restarts)?, Finding::Nothing);
         let take = |sample: &log::Sample| {
-            feed(&mut other, plant, sample)?;
-            anyhow::ensure!(finding(&other) < self.finding, "the other timing is no better");
-            if finding(&other) > worst {
-                worst = finding(&other);
-            }
+            worst = worst.max(finding(other.take(sample)?.1));
+            anyhow::ensure!(worst < self.finding, "the other timing is no better");
             Ok(())
         };
         let columns = Columns { late_u: Some(!self.late_u), ..columns.clone() };

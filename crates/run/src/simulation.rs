@@ -104,7 +104,7 @@ pub fn simulate<U: DiagnosisUnit>(
         run.go_on()?;
         effect.add(rig, &run.designed, period);
         let moved = is_bounded.then_some(effect.moved.as_slice());
-        watch(&Signals { time, y: run.y.as_slice(), u: Some(run.acted.as_slice()), moved }, unit)?;
+        watch(&Signals { time, y: run.y.as_slice(), u: Some(run.acted.as_slice()), moved, is_restart: false }, unit)?;
         progress.advance(1);
     }
     let (sizes, start) = (sizes(plant, scenario), seconds(scenario.onset as f64 * period));
