@@ -22,6 +22,7 @@ mod search;
 mod separation;
 mod solve;
 mod starts;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod words;
