@@ -7,6 +7,7 @@ use zonodiag_guarantee::{self as guarantee, Request};
 use zonodiag_support::files::{Draft, read_plant};
 
 use crate::progress::Bar;
+use crate::reply::{Form, Reply};
 
 /// The flags of `check`.
 #[derive(clap::Args)]
@@ -25,22 +26,25 @@ pub struct Arguments {
     /// If some pairs of modes cannot be told apart, work out and save the sequence for the others
     #[arg(long)]
     partial: bool,
+    #[command(flatten)]
+    form: Form,
 }
 
 /// Checks the plant.
-pub fn run(arguments: &Arguments) -> Result<String> {
+pub fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
     let draft = arguments.save.as_ref().map(|path| Draft::new(path, &[&arguments.plant])).transpose()?;
     let (samples, effort) = (arguments.samples.into(), 1e9 * f64::from(arguments.effort));
     let findings = guarantee::check(&plant, Request { samples, effort, partial: arguments.partial }, &bar);
     let text = findings.text();
-    match (draft, findings.csv()) {
+    let text = match (draft, findings.csv()) {
         (Some(draft), Some(sequence)) => draft.finish(sequence.as_bytes()).map(|()| text),
         (Some(_), None) if findings.has_partial() => {
             Ok(text + "Nothing was saved. --partial saves the sequence for the pairs that are told apart.")
         }
         (Some(_), None) => Ok(text + "Nothing was saved."),
         (None, _) => Ok(text),
-    }
+    };
+    Ok(arguments.form.reply(text?, &findings.summary()))
 }

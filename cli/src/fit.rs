@@ -3,32 +3,44 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use serde::Serialize;
 use zonodiag_fit::{Fit, FmuOptions, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_logs::Columns;
 use zonodiag_report::fit_page;
 use zonodiag_support::files::Draft;
 use zonodiag_support::names::split;
+use zonodiag_support::progress::Progress;
 
 use crate::ports::quoted;
 use crate::progress::Bar;
+use crate::reply::{Form, Reply};
 use crate::{columns, ports};
 
 /// The flags of `fit`.
 #[derive(clap::Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Logs of the healthy plant, in which every input moves (a file that lacks a signal is read beside the next); or the plant's FMU
     #[arg(required = true, value_name = "LOG|PLANT.fmu")]
     sources: Vec<PathBuf>,
-    /// The time between the diagnoser's samples; a tenth to a fiftieth of the plant's rise time suits most
-    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
-    sample_time: f64,
     /// The plant file to write
     #[arg(short, long, value_name = "PLANT.toml")]
     output: PathBuf,
     /// Write the findings and their charts as one HTML page
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    form: Form,
+    #[command(flatten)]
+    options: Options,
+}
+
+/// The flags that say how a plant is fitted.
+#[derive(clap::Args)]
+pub struct Options {
+    /// The time between the diagnoser's samples; a tenth to a fiftieth of the plant's rise time suits most
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    sample_time: f64,
     /// Inputs that are only read, such as a load or the ambient temperature, separated by commas
     #[arg(long, value_name = "NAMES")]
     measured: Vec<String>,
@@ -67,21 +79,16 @@ fn is_fmu(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fmu"))
 }
 
-fn fit(Arguments { sources, sample_time, output, measured, columns, bench, running, .. }: &Arguments) -> Result<Fit> {
-    let name = output.file_stem().unwrap_or_default().to_string_lossy();
+/// Fits the plant `name` to healthy logs, or to its FMU.
+pub fn fit(name: &str, sources: &[PathBuf], options: &Options, progress: &dyn Progress) -> Result<Fit> {
+    let Options { sample_time, measured, columns, bench, running } = options;
+    ensure!((1e-12..=1e12).contains(sample_time), "--sample-time must be a number of seconds from 1e-12 to 1e12");
     let columns = Columns { measured: split(measured), ..columns.columns() };
     let Some(fmu) = sources.iter().find(|source| is_fmu(source)) else {
         let is_plain = bench.noise.is_empty() && bench.u_applied.is_empty() && *running == ports::Running::default();
         ensure!(is_plain, "--noise, --u-applied, --set and --step are for an FMU; logs show those themselves");
         ensure!(bench.fault.is_empty(), "--fault is for an FMU; healthy logs cannot show what a parameter does");
-        return from_logs(
-            &name,
-            sources,
-            &columns,
-            [&bench.min, &bench.max, &bench.amplitude],
-            *sample_time,
-            &Bar::new("Reading logs"),
-        );
+        return from_logs(name, sources, &columns, [&bench.min, &bench.max, &bench.amplitude], *sample_time, progress);
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
     let Columns {
@@ -105,29 +112,44 @@ fn fit(Arguments { sources, sample_time, output, measured, columns, bench, runni
     let ports = PortNames { u, y, u_applied: split(&bench.u_applied) };
     let [min, max, amplitude, noise] = [&bench.min, &bench.max, &bench.amplitude, &bench.noise].map(Vec::clone);
     let options = FmuOptions { ports, measured, min, max, amplitude, noise, faults: bench.fault.clone() };
-    let bar = Bar::new("Unpacking the FMU");
-    from_fmu(&name, &running.open(fmu)?, &options, *sample_time, &bar).with_context(|| fmu.display().to_string())
+    progress.stage("Unpacking the FMU", 0);
+    from_fmu(name, &running.open(fmu)?, &options, *sample_time, progress).with_context(|| fmu.display().to_string())
+}
+
+/// The keys of `fit --json`.
+#[derive(Serialize)]
+struct Summary<'a> {
+    plant: &'a str,
+    file: String,
+    sample_time: f64,
+    inputs: Vec<&'a str>,
+    outputs: Vec<&'a str>,
+    parts: Vec<&'a str>,
+    findings: Vec<String>,
 }
 
 /// Fits the plant, and writes its file.
-pub fn run(arguments: &Arguments) -> Result<String> {
-    let Arguments { sources, sample_time, output, report, .. } = arguments;
-    ensure!((1e-12..=1e12).contains(sample_time), "--sample-time must be a number of seconds from 1e-12 to 1e12");
+pub(crate) fn run(Arguments { sources, output, report, form, options }: &Arguments) -> Result<Reply> {
     let mut files: Vec<_> = sources.iter().map(PathBuf::as_path).collect();
     let plant_file = Draft::new(output, &files)?;
     files.push(output);
     let report = report.as_ref().map(|report| Draft::new(report, &files)).transpose()?;
 
-    let fit = fit(arguments)?;
+    let fit = fit(&output.file_stem().unwrap_or_default().to_string_lossy(), sources, options, &Bar::new("Fitting"))?;
     let plant = fit.plant()?;
     report.map(|report| report.finish(fit_page(&fit)?.as_bytes())).transpose()?;
     plant_file.finish(plant.source().as_bytes())?;
     let (source, output) = (sources[0].display(), output.display());
     let next = if is_fmu(&sources[0]) {
-        let applied = arguments.bench.u_applied.iter().map(|names| format!(" --u-applied {}", quoted(names)));
-        format!("simulate {output} --plant {source}{}{}", applied.collect::<String>(), arguments.running.flags())
+        let applied = options.bench.u_applied.iter().map(|names| format!(" --u-applied {}", quoted(names)));
+        format!("simulate {output} --plant {source}{}{}", applied.collect::<String>(), options.running.flags())
     } else {
         format!("replay {output} LOG")
     };
-    Ok(format!("{}\nWrote {output}. Next: zonodiag {next}", fit.findings().join("\n")))
+    let [inputs, outputs] =
+        [&plant.data().inputs, &plant.data().outputs].map(|labels| labels.iter().map(|label| &*label.name).collect());
+    let (sample_time, parts, findings) = (plant.sample_time(), plant.part_names().collect(), fit.findings());
+    let text = format!("{}\nWrote {output}. Next: zonodiag {next}", findings.join("\n"));
+    let file = output.to_string();
+    Ok(form.reply(text, &Summary { plant: plant.name(), file, sample_time, inputs, outputs, parts, findings }))
 }

@@ -2,22 +2,26 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use zonodiag::Diagnosis;
+use anyhow::{Context, Result, ensure};
+use zonodiag::{Diagnoser, Diagnosis, Plant};
 use zonodiag_logs::Columns;
-use zonodiag_run::replay::{open, replay};
+use zonodiag_report::Recorder;
+use zonodiag_run::Signals;
+use zonodiag_run::replay::{Replay, open, replay};
 use zonodiag_support::files::read_plant;
+use zonodiag_support::progress::Progress;
 
 use crate::columns;
 use crate::destinations::Destinations;
 use crate::progress::Bar;
+use crate::reply::{Answering, Reply};
 
 const LOG_ADVICE: &str = "For a log that means: check its units, name the columns of the whole command with --u, and give \
     --late-u if each row shows the input that led up to it.";
 
 /// The flags of `replay`.
 #[derive(clap::Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// The plant file
     plant: PathBuf,
     /// The log, as text, .xlsx or a MAT file, with columns time, u[i] and y[i]; a row's u is the whole command from its
@@ -25,45 +29,75 @@ pub struct Arguments {
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    destinations: Destinations,
+    #[command(flatten)]
+    answering: Answering,
+}
+
+/// The flags that say how a log is replayed.
+#[derive(clap::Args)]
+pub struct Reading {
+    #[command(flatten)]
     columns: columns::Flags,
     /// Interpolate the outputs at a sample instant that has no row; the bounds must allow for that
     #[arg(long)]
     interpolate: bool,
-    #[command(flatten)]
-    destinations: Destinations,
+    /// A repair was made this many seconds after the first row, so diagnosis starts afresh there; may be repeated
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
+    restart: Vec<f64>,
 }
 
-/// Streams the log through a diagnoser.
-pub fn run(arguments: &Arguments) -> Result<String> {
+impl Reading {
+    /// Streams a log through a diagnoser, and has `add` show each sample to a keeper that `begin` makes. The log is read
+    /// again, for a new keeper, if its inputs turn out to have acted at another time than was assumed.
+    pub fn replay<K>(
+        &self,
+        plant: &Plant,
+        paths: &[PathBuf],
+        progress: &dyn Progress,
+        begin: impl Fn() -> Result<K>,
+        add: impl Fn(&mut K, &Signals, &Diagnoser) -> Result<()>,
+    ) -> Result<(K, Replay)> {
+        ensure!(
+            self.restart.iter().all(|time| *time >= 0.0),
+            "--restart expects the seconds after the log's first row"
+        );
+        let pass = |columns: &Columns| {
+            let mut keeper = begin()?;
+            let mut read = || {
+                let (log, watch) = (open(paths, "Replaying", progress)?, &mut keeper);
+                let replayed = replay(plant, log, columns, &self.restart, progress, |s, d| add(watch, s, d))?;
+                anyhow::Ok((replayed.better_timing(plant, paths, columns, progress)?, replayed))
+            };
+            let (late_u, replayed) = match paths {
+                [path] => read().with_context(|| path.display().to_string())?,
+                _ => read()?,
+            };
+            anyhow::Ok((keeper, replayed, late_u))
+        };
+        let columns = Columns { interpolate: self.interpolate, ..self.columns.columns() };
+        let (mut keeper, mut replayed, better) = pass(&columns)?;
+        if let Some(late_u) = better {
+            (keeper, replayed, _) = pass(&Columns { late_u: better, ..columns })?;
+            let timing = if late_u { "up to its time (--late-u)" } else { "from its time on (--late-u=false)" };
+            let note = format!("Each row's inputs were taken to act {timing}: no mode explains the log the other way.");
+            replayed.account.source.push(note);
+        }
+        let verdict = replayed.diagnoser.verdict();
+        if verdict.diagnosis == Diagnosis::Unexplained && verdict.likely_kind.is_none() {
+            replayed.account.closing.push(LOG_ADVICE.into());
+        }
+        Ok((keeper, replayed))
+    }
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
-    let paths = &arguments.logs;
-    let inputs: Vec<_> = [&arguments.plant].into_iter().chain(paths).map(PathBuf::as_path).collect();
-    let pass = |columns: &Columns| {
-        let mut recorder = arguments.destinations.recorder(&plant, &inputs)?;
-        let mut read = || {
-            let log = open(paths, "Replaying", &bar)?;
-            let replayed = replay(&plant, log, columns, &bar, |signals, diagnoser| recorder.add(signals, diagnoser))?;
-            anyhow::Ok((replayed.better_timing(&plant, paths, columns, &bar)?, replayed))
-        };
-        let (late_u, replayed) = match &paths[..] {
-            [path] => read().with_context(|| path.display().to_string())?,
-            _ => read()?,
-        };
-        anyhow::Ok((recorder, replayed, late_u))
-    };
-    let columns = Columns { interpolate: arguments.interpolate, ..arguments.columns.columns() };
-    let (mut recorder, mut replayed, better) = pass(&columns)?;
-    if let Some(late_u) = better {
-        (recorder, replayed, _) = pass(&Columns { late_u: better, ..columns })?;
-        let timing = if late_u { "up to its time (--late-u)" } else { "from its time on (--late-u=false)" };
-        replayed
-            .account
-            .source
-            .push(format!("Each row's inputs were taken to act {timing}: no mode explains the log the other way."));
-    }
-    if replayed.diagnoser.verdict().diagnosis == Diagnosis::Unexplained {
-        replayed.account.closing.push(LOG_ADVICE.into());
-    }
-    recorder.finish(&replayed.account, &replayed.diagnoser)
+    let inputs: Vec<_> = [&arguments.plant].into_iter().chain(&arguments.logs).map(PathBuf::as_path).collect();
+    let begin = || arguments.destinations.recorder(&plant, &inputs);
+    let (recorder, replayed) = arguments.reading.replay(&plant, &arguments.logs, &bar, begin, Recorder::add)?;
+    Ok(arguments.answering.reply(recorder.finish(&replayed.account, &replayed.diagnoser)?))
 }

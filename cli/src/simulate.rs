@@ -4,8 +4,8 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use zonodiag::{Onset, Plant};
-use zonodiag_host::{Fmu, PlantFmu};
+use zonodiag::{Diagnoser, Onset, Plant};
+use zonodiag_host::PlantFmu;
 use zonodiag_logs::read_inputs;
 use zonodiag_run::campaign::campaign;
 use zonodiag_run::closed_loop::{ClosedLoop, Place, Scenario, Upset};
@@ -17,6 +17,7 @@ use zonodiag_support::files::read_plant;
 use crate::destinations::Destinations;
 use crate::ports;
 use crate::progress::Bar;
+use crate::reply::{Answering, Reply};
 
 const MAX_SAMPLES: u64 = 100_000_000;
 
@@ -50,10 +51,12 @@ pub struct Arguments {
     #[arg(long)]
     extreme: bool,
     /// Run this many seeds per mode on all cores, and print statistics
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000), conflicts_with_all = ["csv", "report"])]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000), conflicts_with_all = ["csv", "report", "fail_on"])]
     runs: Option<u64>,
     #[command(flatten)]
     destinations: Destinations,
+    #[command(flatten)]
+    answering: Answering,
     /// Close the loop around this FMU in place of the plant file's model, with the fault injected at its ports
     #[arg(long = "plant", value_name = "PLANT.fmu", help_heading = "With your plant's FMU")]
     fmu: Option<PathBuf>,
@@ -130,8 +133,8 @@ fn holds_from_start(plant: &Plant, hosting: &Hosting, mode: usize) -> Result<boo
     mode.faulty_parameters().try_fold(false, |is_fixed, k| Ok(!hosting.parameter(k)?.is_tunable || is_fixed))
 }
 
-/// Runs the diagnoser's FMU once, or many times.
-pub fn run(arguments: &Arguments) -> Result<String> {
+/// Runs the diagnoser once, or its FMU many times.
+pub fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
     let chosen = arguments.fault.as_ref().map(|flag| fault(&plant, flag).with_context(|| format!("--fault {flag}")));
@@ -175,20 +178,21 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         };
         let every_mode = || (0..rig.data.modes.len()).filter(can_run).map(FaultChoice::of).collect();
         let choices = chosen.map_or_else(every_mode, |choice| vec![choice]);
-        lines.push(campaign(&plant, &rig, &choices, &conditions, runs, &bar)?);
+        let statistics = campaign(&plant, &rig, &choices, &conditions, runs, &bar)?;
+        lines.push(statistics.text());
         lines.extend(plant_fmu.as_ref().and_then(PlantFmu::warnings));
-        return Ok(lines.join("\n"));
+        return Ok(arguments.answering.form.reply(lines.join("\n"), &statistics));
     }
     let inputs: Vec<_> = [Some(&arguments.plant), arguments.fmu.as_ref(), arguments.inputs.as_ref()]
         .into_iter()
         .flatten()
         .map(PathBuf::as_path)
         .collect();
-    let (mut recorder, fmu) = (arguments.destinations.recorder(&plant, &inputs)?, Fmu::new(&plant)?);
-    let mut instance = fmu.instantiate(&rig.settings)?;
+    let mut recorder = arguments.destinations.recorder(&plant, &inputs)?;
+    let mut diagnoser = Diagnoser::with_settings(&plant, &rig.settings)?;
     let mut account =
-        simulate(&plant, &rig, &scenario, samples, &mut instance, &bar, |signals, unit| recorder.add(signals, unit))?;
+        simulate(&plant, &rig, &scenario, samples, &mut diagnoser, &bar, |signals, unit| recorder.add(signals, unit))?;
     account.source.splice(..0, lines);
     account.source.extend(plant_fmu.as_ref().and_then(PlantFmu::warnings));
-    recorder.finish(&account, &instance)
+    Ok(arguments.answering.reply(recorder.finish(&account, &diagnoser)?))
 }

@@ -8,6 +8,7 @@ mod fit;
 mod fmus;
 mod formats;
 mod interrupt;
+mod json;
 mod logs;
 mod naming;
 mod plant_fmu;
