@@ -20,8 +20,8 @@ fn an_interrupted_run_leaves_no_file() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_zonodiag"));
     command.args("simulate plant.toml --samples 100000000 --csv out.csv --report out.html".split(' '));
     let mut child = command.current_dir(path).env("TMPDIR", path).spawn().unwrap();
-    // The plant file and the two drafts, then the unpacked FMU.
-    while files() < 4 && child.try_wait().unwrap().is_none() {
+    // The plant file and the two drafts.
+    while files() < 3 && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(200));
     }
     assert_eq!((interrupt(&mut child), files()), (Some(130), 1));
