@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use fmu_build::Binary;
-use zonodiag_support::files::{Draft, read_binary, read_plant};
+use zonodiag_support::files::{Draft, Kind, read_binary, read_plant};
 
 use crate::progress::Bar;
 
@@ -47,6 +47,6 @@ pub fn run(arguments: &Arguments) -> Result<String> {
     let further = arguments.binaries.read()?;
     let fmu = fmu_build::fmu(&plant, &further)?;
     let output = arguments.output.clone().unwrap_or_else(|| arguments.plant.with_extension("fmu"));
-    Draft::new(&output, &[&arguments.plant])?.finish(&fmu)?;
+    Draft::new(&output, Kind::Fmu, &[&arguments.plant])?.finish(&fmu)?;
     Ok(format!("Wrote {}\n{}", output.display(), fmu_build::processor_labels(&further)))
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use zonodiag_guarantee::{self as guarantee, Request};
-use zonodiag_support::files::{Draft, read_plant};
+use zonodiag_support::files::{Draft, Kind, read_plant};
 
 use crate::progress::Bar;
 use crate::reply::{Form, Reply};
@@ -34,12 +34,13 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
     let plant = read_plant(&arguments.plant)?;
-    let draft = arguments.save.as_ref().map(|path| Draft::new(path, &[&arguments.plant])).transpose()?;
+    let draft =
+        arguments.save.as_ref().map(|path| Draft::new(path, Kind::Sequence, &[&arguments.plant])).transpose()?;
     let (samples, effort) = (arguments.samples.into(), 1e9 * f64::from(arguments.effort));
     let findings = guarantee::check(&plant, Request { samples, effort, partial: arguments.partial }, &bar);
     let text = findings.text();
     let text = match (draft, findings.csv()) {
-        (Some(draft), Some(sequence)) => draft.finish(sequence.as_bytes()).map(|()| text),
+        (Some(draft), Some(sequence)) => draft.finish(sequence.as_bytes()).map(|_| text),
         (Some(_), None) if findings.has_partial() => {
             Ok(text + "Nothing was saved. --partial saves the sequence for the pairs that are told apart.")
         }

@@ -8,7 +8,7 @@ use zonodiag_fit::{Fit, FmuOptions, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_logs::Columns;
 use zonodiag_report::fit_page;
-use zonodiag_support::files::Draft;
+use zonodiag_support::files::{Draft, Kind};
 use zonodiag_support::names::split;
 use zonodiag_support::progress::Progress;
 
@@ -131,14 +131,14 @@ struct Summary<'a> {
 /// Fits the plant, and writes its file.
 pub(crate) fn run(Arguments { sources, output, report, form, options }: &Arguments) -> Result<Reply> {
     let mut files: Vec<_> = sources.iter().map(PathBuf::as_path).collect();
-    let plant_file = Draft::new(output, &files)?;
+    let plant_file = Draft::new(output, Kind::Plant, &files)?;
     files.push(output);
-    let report = report.as_ref().map(|report| Draft::new(report, &files)).transpose()?;
+    let report = report.as_ref().map(|report| Draft::new(report, Kind::Page, &files)).transpose()?;
 
     let fit = fit(&output.file_stem().unwrap_or_default().to_string_lossy(), sources, options, &Bar::new("Fitting"))?;
     let plant = fit.plant()?;
     report.map(|report| report.finish(fit_page(&fit)?.as_bytes())).transpose()?;
-    plant_file.finish(plant.source().as_bytes())?;
+    let backup = plant_file.finish(plant.source().as_bytes())?.map_or(String::new(), |kept| kept + "\n");
     let (source, output) = (sources[0].display(), output.display());
     let next = if is_fmu(&sources[0]) {
         let applied = options.bench.u_applied.iter().map(|names| format!(" --u-applied {}", quoted(names)));
@@ -149,7 +149,7 @@ pub(crate) fn run(Arguments { sources, output, report, form, options }: &Argumen
     let [inputs, outputs] =
         [&plant.data().inputs, &plant.data().outputs].map(|labels| labels.iter().map(|label| &*label.name).collect());
     let (sample_time, parts, findings) = (plant.sample_time(), plant.part_names().collect(), fit.findings());
-    let text = format!("{}\nWrote {output}. Next: zonodiag {next}", findings.join("\n"));
+    let text = format!("{}\n{backup}Wrote {output}. Next: zonodiag {next}", findings.join("\n"));
     let file = output.to_string();
     Ok(form.reply(text, &Summary { plant: plant.name(), file, sample_time, inputs, outputs, parts, findings }))
 }

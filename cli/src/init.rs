@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use zonodiag_support::files::Draft;
+use zonodiag_support::files::{Draft, Kind};
 
 /// The flags of `init`.
 #[derive(clap::Args)]
@@ -17,6 +17,6 @@ pub struct Arguments {
 pub fn run(Arguments { plant }: &Arguments) -> Result<String> {
     let shown = plant.display();
     ensure!(!plant.exists(), "{shown} exists already; give another name");
-    Draft::new(plant, &[])?.finish(include_bytes!("init.toml"))?;
+    Draft::new(plant, Kind::Plant, &[])?.finish(include_bytes!("init.toml"))?;
     Ok(format!("Wrote {shown}. Put your model in it, then run: zonodiag check {shown}"))
 }

@@ -16,9 +16,9 @@ mod reply;
 mod simulate;
 
 use std::ffi::OsString;
-use std::io::Write;
 
 use clap::Parser;
+use zonodiag_support::files::{complain, print};
 
 use reply::Reply;
 
@@ -64,14 +64,10 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Connect(arguments) => connect::run(&arguments).map(Reply::from),
         Command::Worker => zonodiag_host::serve(),
     };
-    match outcome {
-        Ok(Reply { text, status }) => {
-            // A reader that has gone away, as `head` does, is no failure.
-            let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
-            status
-        }
+    match outcome.and_then(|Reply { text, status }| print(&text).map(|()| status)) {
+        Ok(status) => status,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            complain(&format!("error: {error:#}"));
             REFUSED
         }
     }

@@ -11,6 +11,7 @@ mod interrupt;
 mod json;
 mod logs;
 mod naming;
+mod outputs;
 mod plant_fmu;
 mod protocol;
 mod replay;

@@ -12,7 +12,7 @@ use super::page::Report;
 use super::story::Story;
 use super::table::{Table, spelled};
 use zonodiag_run::{Account, Signals};
-use zonodiag_support::files::Draft;
+use zonodiag_support::files::{Draft, Kind};
 
 /// Keeps a run, sample by sample.
 pub struct Recorder<'a> {
@@ -39,13 +39,13 @@ impl<'a> Recorder<'a> {
     /// Opens the files at once, so that a bad path is refused before the run. They may not be among `inputs`.
     pub fn new(plant: &'a Plant, csv: Option<&Path>, report: Option<&Path>, inputs: &[&Path]) -> Result<Self> {
         let table = csv.map(|path| {
-            let draft = Draft::new(path, inputs)?;
+            let draft = Draft::new(path, Kind::Table, inputs)?;
             let (table, mut writer) = (Table::new(plant), csv::Writer::from_writer(draft.file()?));
             writer.write_record(table.headings(plant).map(|(name, _)| name))?;
             anyhow::Ok((table, writer, draft))
         });
         let taken: Vec<_> = inputs.iter().copied().chain(csv).collect();
-        let report_file = report.map(|path| Draft::new(path, &taken));
+        let report_file = report.map(|path| Draft::new(path, Kind::Page, &taken));
         Ok(Self {
             plant,
             story: Story::default(),
