@@ -112,7 +112,8 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
         shown.extend([Output::Consistent(mode), Output::ExcludingDegree(mode)]);
         shown.extend(states.clone().flat_map(|i| outputs.clone().map(move |j| Output::ObserverGain(mode, i, j))));
         for end in [Output::GainMin, Output::GainMax].into_iter().filter(|_| mode > 0) {
-            shown.extend(inputs.clone().map(|i| end(mode, i)));
+            let is_shown = |i: &usize| plant.data.split.is_none() || plant.data.modes[mode].gains[*i] != Interval::ONE;
+            shown.extend(inputs.clone().filter(is_shown).map(|i| end(mode, i)));
         }
     }
     let ports = given.into_iter().map(Variable::Input).chain(shown.into_iter().map(Variable::Output));

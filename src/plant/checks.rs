@@ -2,6 +2,7 @@
 
 use super::dynamics::Dynamics;
 use super::settings::{AppliedInput, GainConstraint, SETTINGS, Settings, Solver, Strategy};
+use super::split::Split;
 use super::system::System;
 use super::{PlantData, PlantError};
 use crate::solve::{Matrix, Vector, spectral_radius};
@@ -94,6 +95,9 @@ impl PlantData {
             if let Err(problem) = setting.set(&mut settings.clone(), (setting.get)(settings)) {
                 return refuse(setting.name, problem);
             }
+        }
+        if let Some(split) = &self.split {
+            return split.groups.iter().try_for_each(|group| group.plant.data.admits(&Split::of_groups(settings)));
         }
         let is_frobenius = settings.gain_constraint == GainConstraint::Frobenius;
         if is_frobenius && let Err(least) = StableGains::new(&self.modes[0].dynamics, settings.stability_margin) {

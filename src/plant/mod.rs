@@ -16,6 +16,7 @@ pub mod range;
 mod sampling;
 pub mod settings;
 pub mod signals;
+pub mod split;
 pub mod system;
 
 use std::sync::Arc;
@@ -59,6 +60,8 @@ pub struct PlantData {
     pub system: System,
     /// The model, if it is not stated as matrices.
     pub equations: Option<Arc<equations::Equations>>,
+    /// The groups, if the plant is split. Its `system` then has no states, and only says how many signals there are.
+    pub split: Option<Arc<split::Split>>,
     /// Where the designed input may lie. A measured input stays at the operating point.
     pub limits: Limits,
     /// Which inputs are only read.

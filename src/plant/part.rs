@@ -29,7 +29,7 @@ impl Device {
         touched.next().filter(|_| touched.next().is_none() && !mode.changes_model())
     }
 
-    fn name(self) -> String {
+    pub(super) fn name(self) -> String {
         match self {
             Self::Actuator(j) => format!("actuator_{}", j + 1),
             Self::Sensor(i) => format!("sensor_{}", i + 1),

@@ -19,7 +19,7 @@ use crate::solve::Vector;
 const MAX_FAULTS: usize = 64;
 /// Modes times states times outputs: each entry of each observer gain is a variable of the FMU.
 const MAX_GAIN_ENTRIES: usize = 250_000;
-const DEFAULT_FAULT: Interval = Interval { min: 0.0, max: 0.8 };
+pub const DEFAULT_FAULT: Interval = Interval { min: 0.0, max: 0.8 };
 const KEYS: [&str; 10] = [
     "name",
     "gains",

@@ -2,8 +2,11 @@
 
 mod equations;
 mod faults;
+mod groups;
 mod input;
 mod model;
+
+use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
@@ -15,7 +18,7 @@ use faults::Modes;
 use input::InputTable;
 use model::{Sides, Stated};
 
-const TOP_LEVEL: [&str; 16] = [
+const TOP_LEVEL: [&str; 18] = [
     "name",
     "sample_time",
     "model",
@@ -32,6 +35,8 @@ const TOP_LEVEL: [&str; 16] = [
     "evidence",
     "parameters",
     "signals",
+    "split",
+    "group",
 ];
 
 pub fn read(text: &str) -> Result<Plant, PlantError> {
@@ -88,7 +93,11 @@ fn syntax_error(source: &str, error: &toml::de::Error) -> PlantError {
 }
 
 fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData, PlantError> {
-    let mut stated = Stated::read(root, sample_time)?;
+    let mut split = groups::read(root, sample_time, settings)?;
+    let mut stated = match &split {
+        Some(split) => groups::stand_in(root, split, sample_time)?,
+        None => Stated::read(root, sample_time)?,
+    };
     let Sides { states, inputs, outputs } = stated.sides;
     let mut input = InputTable::read(&root.require("input")?, stated.sides, &stated.point[0])?;
     if stated.table.get("f").is_some() && root.get("operating_point").and_then(|point| point.entry("u")).is_none() {
@@ -101,15 +110,19 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let Modes { modes, parts, delay_lines, equations } =
-        faults::modes(root, &stated, (&input, &range), settings.feedthrough)?;
+    let Modes { modes, parts, delay_lines, equations } = match &mut split {
+        Some(split) => groups::modes(root, split, &stated, &input, settings.feedthrough)?,
+        None => faults::modes(root, &stated, (&input, &range), settings.feedthrough)?,
+    };
     let InputTable { limits, measured, measured_range, amplitude, output_change, rate } = input;
     if equations.is_some() {
         let dynamics = &modes[0].dynamics;
         stated.point[1] =
             &dynamics.c * &stated.system.initial.center + &dynamics.d * &stated.point[0] + &dynamics.level;
     }
-    if let Err(problem) = checks::detectable(&modes[0].system, &amplitude) {
+    if split.is_none()
+        && let Err(problem) = checks::detectable(&modes[0].system, &amplitude)
+    {
         return Err(stated.outputs_node().error(problem));
     }
     let open_loop_initial = match design_table(root, "design")?.and_then(|table| table.get("open_loop_initial_state")) {
@@ -119,6 +132,7 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     Ok(PlantData {
         system: modes[0].system.clone(),
         equations,
+        split: split.map(Arc::new),
         limits,
         measured,
         measured_range,
