@@ -9,6 +9,7 @@ pub mod plant {
     pub use crate::plant::part::{Device, Part};
     pub use crate::plant::settings::SETTINGS;
     pub use crate::plant::signals::unwrapped;
+    pub use crate::plant::split::{Group, MAX_SIGNALS, Signal, Split, is_at};
     pub use crate::plant::system::System;
     pub use crate::plant::{Label, MAX_FILE_BYTES, Mode, PlantData, SIGMA_FACTOR, detectable};
     pub use crate::set::Zonotope;
@@ -30,6 +31,11 @@ pub mod evidence {
     pub use crate::evidence::ranking::{CLEAR_LEAD, Odds};
     pub use crate::evidence::rehearsal::Rehearsal;
     pub use crate::evidence::{fault_kind, log_student, student_weight};
+}
+
+/// The sets' test of the healthy mode alone, for trying many faults quickly.
+pub mod healthy {
+    pub use crate::diagnoser::healthy::{HealthyTest, Outcome};
 }
 
 /// Matrix helpers.

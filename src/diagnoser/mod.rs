@@ -1,6 +1,9 @@
 //! The diagnoser: a sample in, a verdict out.
 
 mod bank;
+mod front;
+pub(crate) mod healthy;
+mod joined;
 mod naming;
 mod probing;
 mod sample;
@@ -26,15 +29,16 @@ use crate::set::Interval;
 use crate::solve::Vector;
 use crate::solve::reuse::{Refill, Scratch, Short};
 use bank::{Bank, Suspect, hull};
+pub use front::Diagnoser;
 use naming::Misgivings;
 use sample::CheckedCommand;
 pub use sample::{Sample, SampleError};
 use verdict::show_bounds;
 pub use verdict::{Breach, Diagnosis, ModeVerdict, PartVerdict, Verdict};
 
-/// Finds out which part of a plant has failed, one sample at a time. See the [crate] page for an example.
+/// The diagnoser of a plant that has a single model, or of one group of a split plant. [`Diagnoser`] is its public face.
 #[derive(Clone, Debug)]
-pub struct Diagnoser {
+pub(crate) struct Single {
     setup: Arc<Setup>,
     state: State,
 }
@@ -74,16 +78,7 @@ struct State {
     work: Scratch<Box<(ObserverWork, PassiveWork)>>,
 }
 
-impl Diagnoser {
-    /// A diagnoser with the settings of the plant file.
-    pub fn new(plant: &Plant) -> Self {
-        Self::with_settings(plant, plant.settings()).expect("a plant's own settings were checked when it was read")
-    }
-
-    /// A diagnoser with other settings.
-    ///
-    /// # Errors
-    /// If a setting is out of range or does not suit the plant.
+impl Single {
     pub fn with_settings(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
         let model = Model::new(plant, settings)?;
         let probe = Probe::new(plant, &model)?;
@@ -119,30 +114,22 @@ impl Diagnoser {
         Ok(Self { setup: Arc::new(setup), state })
     }
 
-    /// The latest verdict. Before the first sample, its input is the centre of the limits.
     pub fn verdict(&self) -> &Verdict {
         &self.state.verdict
     }
 
-    /// How many samples have been taken.
     pub fn samples(&self) -> u64 {
         self.state.history.samples()
     }
 
-    /// The settings that it works with.
     pub fn settings(&self) -> &Settings {
         &self.setup.model.settings
     }
 
-    /// Clears the verdict at the next sample, after a repair for example.
     pub fn restart(&mut self) {
         self.state.restart_due = true;
     }
 
-    /// Takes one sample.
-    ///
-    /// # Errors
-    /// If a signal has the wrong length or is not finite. Nothing has changed then.
     pub fn step(&mut self, sample: Sample) -> Result<&Verdict, SampleError> {
         if (1..=self.setup.model.settings.skip_commands as u64).contains(&self.samples()) {
             self.accepts(sample)?;
@@ -179,8 +166,6 @@ impl Diagnoser {
         self.state.read(&self.setup.model, sample).map(drop)
     }
 
-    /// Gives up what is known about the state and the commands so far. Call it before the first sample after a gap in
-    /// which the commands are not known. Excluded modes stay excluded, and the state is found again from the outputs.
     pub fn lose_track(&mut self) {
         self.state.evidence.lose_track(&self.setup.evidence);
         self.lose_sets();
@@ -210,7 +195,7 @@ struct CheckedSample {
 impl State {
     fn read(&self, model: &Model, sample: Sample) -> Result<CheckedSample, SampleError> {
         let (taken, inputs) = (self.history.samples(), self.acting.len());
-        let y = sample.outputs(model, taken < model.settings.skip_samples as u64)?;
+        let y = sample.outputs(model.output_scale.len(), taken < model.settings.skip_samples as u64)?;
         let (mut past, mut coming) = (None, CheckedCommand::unknown(inputs));
         match model.settings.applied_input {
             AppliedInput::Past if taken == 0 => {}

@@ -1,11 +1,10 @@
 //! What a diagnoser is given at a sample.
 
 use crate::observer::history::Command;
-use crate::observer::model::Model;
 use crate::solve::reuse::{Refill, Short};
 
 /// Larger signals would overflow inside the sets.
-const LARGEST_SIGNAL: f64 = 1e60;
+pub(super) const LARGEST_SIGNAL: f64 = 1e60;
 
 /// The signals of one sample.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +61,7 @@ impl<'a> Sample<'a> {
 
 /// A [`Command`] that has passed the checks, and is not in the history yet.
 pub(super) struct CheckedCommand {
-    mean: Short<f64>,
+    pub mean: Short<f64>,
     spread: Short<f64>,
 }
 
@@ -80,8 +79,7 @@ impl CheckedCommand {
 
 impl Sample<'_> {
     /// The outputs, with NaN for each that is missing.
-    pub(super) fn outputs(&self, model: &Model, is_skipped: bool) -> Result<Short<f64>, SampleError> {
-        let count = model.output_scale.len();
+    pub(super) fn outputs(&self, count: usize, is_skipped: bool) -> Result<Short<f64>, SampleError> {
         let Some(y) = self.y.filter(|_| !is_skipped) else { return Ok(Short::from_elem(f64::NAN, count)) };
         self.present.map_or(Ok(()), |present| counted("present", present.len(), count))?;
         checked("y", y, count, |i| self.present.is_none_or(|present| present[i]))

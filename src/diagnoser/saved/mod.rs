@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bank::{Bank, Suspect};
 use super::naming::Misgivings;
-use super::{Breach, Diagnoser, Setup, State, Verdict};
+use super::{Breach, Diagnoser, Setup, Single, State, Verdict};
 use crate::design::joint::OpenLoop;
 use crate::design::saved::SavedProber;
 use crate::evidence::Evidence;
@@ -73,6 +73,20 @@ struct SavedVerdict {
 }
 
 impl Diagnoser {
+    pub(crate) fn saved(&self) -> Saved {
+        self.singles()[0].saved()
+    }
+
+    pub(crate) fn saved_naming(&self) -> SavedNaming {
+        self.singles()[0].saved_naming()
+    }
+
+    pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>) -> Option<Self> {
+        self.with_singles(vec![self.singles()[0].resumed(saved, naming)?], Vec::new())
+    }
+}
+
+impl Single {
     pub(crate) fn saved(&self) -> Saved {
         let State { history, bank, prober, acting, joint_degree, restart_due, is_after_gap, verdict, .. } = &self.state;
         Saved {
