@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rayon::prelude::*;
-use zonodiag::{AppliedInput, Diagnoser, Onset, Plant, Sample, Strategy, Verdict};
+use zonodiag::internal::healthy::{HealthyTest, Outcome};
+use zonodiag::{AppliedInput, Diagnoser, Onset, Plant, Sample, Strategy};
 use zonodiag_run::WrittenFault;
 
 use super::algebra::{quantile, rms};
@@ -71,9 +72,9 @@ pub(super) fn most_within(breaks: &[usize], span: usize) -> usize {
     (0..breaks.len()).map(|first| breaks[first..].partition_point(|k| k - breaks[first] < span)).max().unwrap_or(0)
 }
 
-/// A diagnoser that knows nothing of the state at first, and follows only the healthy mode for long.
+/// A test of the healthy mode that knows nothing of the state at first.
 pub(super) struct HealthyModeTest {
-    fresh: Diagnoser,
+    fresh: HealthyTest,
     window: usize,
     span: usize,
 }
@@ -84,7 +85,8 @@ impl HealthyModeTest {
         (settings.strategy, settings.onset) = (Strategy::Passive, Onset::BeforeStart);
         (settings.applied_input, settings.skip_samples) = (AppliedInput::Coming, 0);
         (settings.upsets, settings.upset_span, settings.recover) = (upsets, span, false);
-        let mut fresh = Diagnoser::with_settings(plant, &settings)?;
+        let diagnoser = Diagnoser::with_settings(plant, &settings)?;
+        let mut fresh = HealthyTest::of(&diagnoser).context("a split plant is tested group by group")?;
         fresh.lose_track();
         Ok(Self { fresh, window: settings.window, span })
     }
@@ -97,7 +99,7 @@ impl HealthyModeTest {
         range: Range<usize>,
         fault: Option<(WrittenFault, usize)>,
     ) -> impl Iterator<Item = (usize, bool)> + 'a {
-        let mut diagnoser = self.fresh.clone();
+        let mut test = self.fresh.clone();
         range.filter_map(move |k| {
             let [mut u, mut y] = record.sample(k).map(<[f64]>::to_vec);
             if let Some((fault, onset)) = fault.filter(|(_, onset)| k >= *onset) {
@@ -106,12 +108,11 @@ impl HealthyModeTest {
             let (present, y): (Vec<_>, Vec<_>) =
                 y.iter().map(|&y| if y.is_nan() { (false, 0.0) } else { (true, y) }).unzip();
             let sample = Sample::new(&y).present(&present);
-            let Verdict { upset, fault_detected, .. } =
-                *diagnoser.step(sample.applied(u.as_slice()).excite(false)).ok()?;
-            if fault_detected {
-                diagnoser = self.fresh.clone();
+            let outcome = test.step(sample.applied(u.as_slice())).ok()?;
+            if outcome == Outcome::Excluded {
+                test = self.fresh.clone();
             }
-            (upset || fault_detected).then_some((k, fault_detected))
+            (outcome != Outcome::Explained).then_some((k, outcome == Outcome::Excluded))
         })
     }
 

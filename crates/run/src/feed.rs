@@ -14,11 +14,16 @@ fn diagnoser(plant: &Plant) -> Result<Diagnoser> {
     Ok(Diagnoser::with_settings(plant, &settings)?)
 }
 
-/// Gives `diagnoser` a sample of a log. A discrete model's bounds cover what a mean command leaves out.
-pub(super) fn feed(diagnoser: &mut Diagnoser, plant: &Plant, sample: &log::Sample) -> Result<()> {
+/// A sample of a log as a diagnoser takes it. A discrete model's bounds cover what a mean command leaves out.
+pub(super) fn as_given<'a>(plant: &Plant, sample: &'a log::Sample) -> Sample<'a> {
     let given = Sample::new(&sample.y).present(&sample.present).applied(&sample.u).excite(false);
     let is_moving = plant.is_continuous() && sample.spread.iter().any(|spread| *spread > 0.0);
-    diagnoser.step(if is_moving { given.spread(&sample.spread) } else { given })?;
+    if is_moving { given.spread(&sample.spread) } else { given }
+}
+
+/// Gives `diagnoser` a sample of a log.
+pub(super) fn feed(diagnoser: &mut Diagnoser, plant: &Plant, sample: &log::Sample) -> Result<()> {
+    diagnoser.step(as_given(plant, sample))?;
     if !sample.u_known {
         diagnoser.lose_track();
     }

@@ -1,14 +1,15 @@
 //! What a log in which no fault was found could not have shown. Its last stretch is replayed with faults of several
-//! sizes written into it.
+//! sizes written into it. Only the healthy mode is followed, since a detection depends on nothing else.
 
 use std::collections::VecDeque;
 
 use anyhow::Result;
 use rayon::prelude::*;
+use zonodiag::internal::healthy::{HealthyTest, Outcome};
 use zonodiag::internal::plant::Device;
 use zonodiag::{Diagnoser, Plant};
 
-use super::feed::feed;
+use super::feed::as_given;
 use super::scenario::output_bounds;
 use super::{WrittenFault, amount, signal_name};
 use zonodiag_logs::Sample;
@@ -27,10 +28,10 @@ const SETTLING: u64 = 10;
 /// At most this many actuators and sensors are tried.
 const MOST_PARTS: usize = 12;
 
-/// The last samples of a log, in up to two pieces, each with the diagnoser as it was before it.
+/// The last samples of a log, in up to two pieces, each with the healthy mode as it was before it.
 pub struct Stretch<'a> {
     plant: &'a Plant,
-    pieces: VecDeque<(Diagnoser, Vec<Sample>)>,
+    pieces: VecDeque<(HealthyTest, Vec<Sample>)>,
 }
 
 impl<'a> Stretch<'a> {
@@ -44,7 +45,7 @@ impl<'a> Stretch<'a> {
         match self.pieces.back_mut() {
             _ if diagnoser.samples() < SETTLING => {}
             Some((_, samples)) if samples.len() < length => samples.push(sample.clone()),
-            _ => self.pieces.push_back((diagnoser.clone(), vec![sample.clone()])),
+            _ => self.pieces.extend(HealthyTest::of(diagnoser).map(|test| (test, vec![sample.clone()]))),
         }
         if self.pieces.len() > 2 {
             self.pieces.pop_front();
@@ -60,15 +61,17 @@ impl<'a> Stretch<'a> {
             Device::Actuator(j) => WrittenFault::Gain(j, 1.0 - size / 100.0),
             Device::Sensor(i) => WrittenFault::Offset(i, size),
         };
-        let mut diagnoser = self.pieces[0].0.clone();
+        let mut test = self.pieces[0].0.clone();
         for mut sample in self.samples().cloned() {
             fault.apply(0, &mut sample.u, &mut sample.y);
             if let WrittenFault::Gain(j, gain) = fault {
                 sample.spread[j] /= gain;
             }
-            feed(&mut diagnoser, self.plant, &sample)?;
-            if diagnoser.verdict().fault_detected {
+            if test.step(as_given(self.plant, &sample))? == Outcome::Excluded {
                 return Ok(true);
+            }
+            if !sample.u_known {
+                test.lose_track();
             }
         }
         Ok(false)
@@ -104,6 +107,9 @@ impl<'a> Stretch<'a> {
     /// Sentences about the faults that would have gone unseen.
     pub fn blind_spots(&self, progress: &dyn Progress) -> Result<Vec<String>> {
         let (plant, count) = (self.plant, self.samples().count() as u64);
+        if plant.data().split.is_some() {
+            return Ok(vec!["The head of the plant file says, part by part, what can be seen.".into()]);
+        }
         if count == 0 {
             return Ok(vec!["The log is too short to say what could have been seen in it.".into()]);
         }
