@@ -4,6 +4,7 @@
 //! are found.
 
 use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
 use zonodiag::internal::linalg::spectral_radius;
 
 use super::algebra::{Matrix, Vector};
@@ -28,6 +29,8 @@ const BELOW_NOISE: f64 = 0.05;
 const WINDOWS: (usize, usize) = (24, 100);
 /// The longest window, for a plant that takes as long to respond.
 const LONGEST_WINDOW: usize = 250;
+/// The most readings in a window of a plant with many outputs. The test of a window costs about the square of that number.
+const WINDOW_READINGS: usize = 300;
 /// The bounds are shaped for the narrowest band so many samples ahead, or a window divided by the second number if
 /// that is more. Further ahead, noise takes more of the blame and the disturbance less.
 const BANDS: [(usize, usize); 2] = [(14, 4), (4, 16)];
@@ -104,6 +107,7 @@ impl ScaledData<'_> {
         let samples: usize = records.iter().map(Record::samples).sum();
         let settling = (growth * (samples as f64) < -1.0 && 2 * response < samples).then_some(response);
         let window = (2 * response).clamp(WINDOWS.0, WINDOWS.1).max(settling.unwrap_or(0).min(LONGEST_WINDOW));
+        let window = if search.is_full() { window } else { window.min(WINDOW_READINGS / model.outputs()).max(WINDOWS.0) };
 
         let predictions = problem.predictions(&model, horizon);
         let count = Bounds::affordable(&model, window);
@@ -166,6 +170,9 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
         );
     }
     let data = ScaledData { subject, records, u, y, output_range };
-    let entries: Vec<_> = finalists.iter().flat_map(|finalist| BANDS.map(|band| (finalist, band))).collect();
-    choose(entries.into_iter().map(|(finalist, band)| data.finish(&search, finalist, band)), records, progress)
+    let bands = if search.is_full() { &BANDS[..] } else { &BANDS[..1] };
+    let entries: Vec<_> = finalists.iter().flat_map(|finalist| bands.iter().map(move |band| (finalist, *band))).collect();
+    progress.stage("Finding the bounds", 0);
+    let bounded: Vec<_> = entries.into_par_iter().map(|(finalist, band)| data.finish(&search, finalist, band)).collect();
+    choose(bounded.into_iter(), records, progress)
 }

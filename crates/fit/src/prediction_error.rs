@@ -4,6 +4,8 @@
 //! feedback the coming commands depend on the coming disturbances, which would bias that part, so it is left out there.
 //! Each record's start state is an unknown too, and is eliminated from the normal equations record by record.
 
+use rayon::prelude::*;
+
 use super::algebra::{Gram, Matrix, Vector, indices, regress, rms, solve};
 use super::model::{InnovationsModel, Prediction};
 use super::record::Record;
@@ -16,6 +18,8 @@ const ITERATIONS: usize = 40;
 const WORK: f64 = 2e10;
 /// A step that lowers the squared errors by less than this share ends the search.
 const SETTLED: f64 = 2e-3;
+/// The records whose normal equations are in memory together.
+const RECORDS_AT_ONCE: usize = 16;
 
 /// What a model is fitted to.
 pub(super) struct PredictionErrorProblem<'a> {
@@ -117,7 +121,7 @@ impl PredictionErrorProblem<'_> {
             let (slope, left) = regress(&gram, &indices(1..1 + n), &[0]);
             (-slope.row(0).transpose(), left[0])
         };
-        let (starts, costs): (Vec<_>, Vec<_>) = (0..self.records.len()).map(best).unzip();
+        let (starts, costs): (Vec<_>, Vec<_>) = (0..self.records.len()).into_par_iter().map(best).unzip();
         (starts, costs.iter().sum())
     }
 
@@ -174,10 +178,13 @@ impl PredictionErrorProblem<'_> {
         for _ in 0..rounds {
             let weights =
                 self.errors(&self.predictions_from(&model, &starts, HORIZON), false).map(|e| e.map(f64::recip));
+            let of_record = |index: usize| {
+                regress(&self.gram(&model, index, &starts[index], &weights, 1 + n + entries), &indices(1..1 + n), &kept).1
+            };
+            // The sum is taken in the records' order, so that the result does not depend on the threads.
             let mut normal = Matrix::zeros(kept.len(), kept.len());
-            for (index, start) in starts.iter().enumerate() {
-                normal +=
-                    regress(&self.gram(&model, index, start, &weights, 1 + n + entries), &indices(1..1 + n), &kept).1;
+            for batch in indices(0..starts.len()).chunks(RECORDS_AT_ONCE) {
+                batch.par_iter().map(|&index| of_record(index)).collect::<Vec<_>>().iter().for_each(|part| normal += part);
             }
             let cost = normal[0];
             let (curvature, slope) = (normal.view_range(1.., 1..), normal.view_range(1.., ..1).into_owned());

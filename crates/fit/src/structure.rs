@@ -1,5 +1,7 @@
 //! Chooses orders, dead times and feedthrough: the model that predicts best, and a few simpler ones that come close.
 
+use rayon::prelude::*;
+
 use super::Subject;
 use super::algebra::Vector;
 use super::arx::{feeds_through_under_control, first_lags, has_feedback};
@@ -20,6 +22,9 @@ const PATIENCE: usize = 3;
 /// A simpler model comes close if its errors are at most this many times the best one's.
 const CLOSE: f64 = 2.0;
 const MAX_SIMPLER: usize = 3;
+/// The most outputs for which the search is full. A model's fit and its trials take time with about the third power of
+/// their number, so a plant with more gets at most two states for each, and only one simpler model is tried.
+const FEW_OUTPUTS: usize = 4;
 
 /// A model for inputs that come late by `delays` samples.
 #[derive(Clone)]
@@ -60,6 +65,11 @@ impl<'a> StructureSearch<'a> {
         }
     }
 
+    /// Whether the plant has few enough outputs for the full search.
+    pub fn is_full(&self) -> bool {
+        self.subject.outputs.len() <= FEW_OUTPUTS
+    }
+
     /// By what share this many more coefficients lower the errors by chance alone.
     fn chance(&self, coefficients: usize) -> f64 {
         2.0 * coefficients as f64 / self.records.iter().map(Record::samples).sum::<usize>() as f64
@@ -84,7 +94,8 @@ impl<'a> StructureSearch<'a> {
     /// Models of rising order, each better than all before it.
     fn improving_orders(&self, delays: &[usize], direct: &[bool]) -> Vec<Structure> {
         let (problem, mut found) = (self.problem(delays, direct), Vec::<Structure>::new());
-        let Some(subspace) = Subspace::new(&problem.records, direct, MAX_ORDER) else { return found };
+        let highest = if self.is_full() { MAX_ORDER } else { MAX_ORDER.min(2 * self.subject.outputs.len()) };
+        let Some(subspace) = Subspace::new(&problem.records, direct, highest) else { return found };
         for order in 1..=subspace.states {
             let last = found.last().map_or(0, |best| best.model.order()).max(self.subject.outputs.len() - 1) + PATIENCE;
             if order > last {
@@ -150,8 +161,8 @@ impl<'a> StructureSearch<'a> {
         let Some(best) = simpler.pop() else { return simpler };
         let fewest = best.model.outputs();
         simpler.retain(|simple| simple.model.order() >= fewest && simple.score < best.score + CLOSE.ln());
-        let stride = simpler.len().div_ceil(MAX_SIMPLER).max(1);
+        let stride = simpler.len().div_ceil(if self.is_full() { MAX_SIMPLER } else { 1 }).max(1);
         let finalists: Vec<_> = [best].into_iter().chain(simpler.into_iter().step_by(stride).rev()).collect();
-        finalists.into_iter().map(|finalist| self.best_delays(finalist)).collect()
+        finalists.into_par_iter().map(|finalist| self.best_delays(finalist)).collect()
     }
 }
