@@ -14,7 +14,7 @@ use zonodiag::internal::plant::Label;
 
 use super::closing::{ClosingRun, close_loop};
 use super::experiments::{InputLimits, experiments, pilot};
-use super::file::remarked;
+use super::file::toml::remarked;
 use super::survey::survey;
 use super::{Fit, ParameterFault, Record, Subject, Tuning, UpsetBudget, adequacy, nonlinear, ports};
 use zonodiag_host::wiring::PortNames;

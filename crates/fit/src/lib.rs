@@ -179,7 +179,7 @@ impl Fit {
 
     /// The plant file, read back from its text.
     pub fn plant(&self) -> Result<Plant> {
-        let head = ["A zonodiag plant file, made by `zonodiag fit`.".to_owned()];
+        let head = [file::TITLE.to_owned()];
         let calibration = self.calibrated.as_ref().map(|calibrated| &calibrated.calibration);
         self.numbers.plant(&self.tuning, calibration, &[&head[..], &self.findings()].concat())
     }

@@ -7,7 +7,7 @@ use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
 
 use super::algebra::Matrix;
 use super::arx::unpredictability;
-use super::file::remarked;
+use super::file::toml::remarked;
 use super::{Fit, Record, Subject, adequacy};
 use zonodiag_logs::{Columns, Recording, Sample};
 use zonodiag_support::progress::Progress;
