@@ -107,7 +107,8 @@ impl ScaledData<'_> {
         let samples: usize = records.iter().map(Record::samples).sum();
         let settling = (growth * (samples as f64) < -1.0 && 2 * response < samples).then_some(response);
         let window = (2 * response).clamp(WINDOWS.0, WINDOWS.1).max(settling.unwrap_or(0).min(LONGEST_WINDOW));
-        let window = if search.is_full() { window } else { window.min(WINDOW_READINGS / model.outputs()).max(WINDOWS.0) };
+        let window =
+            if search.is_full() { window } else { window.min(WINDOW_READINGS / model.outputs()).max(WINDOWS.0) };
 
         let predictions = problem.predictions(&model, horizon);
         let count = Bounds::affordable(&model, window);
@@ -171,8 +172,10 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
     }
     let data = ScaledData { subject, records, u, y, output_range };
     let bands = if search.is_full() { &BANDS[..] } else { &BANDS[..1] };
-    let entries: Vec<_> = finalists.iter().flat_map(|finalist| bands.iter().map(move |band| (finalist, *band))).collect();
+    let entries: Vec<_> =
+        finalists.iter().flat_map(|finalist| bands.iter().map(move |band| (finalist, *band))).collect();
     progress.stage("Finding the bounds", 0);
-    let bounded: Vec<_> = entries.into_par_iter().map(|(finalist, band)| data.finish(&search, finalist, band)).collect();
+    let bounded: Vec<_> =
+        entries.into_par_iter().map(|(finalist, band)| data.finish(&search, finalist, band)).collect();
     choose(bounded.into_iter(), records, progress)
 }

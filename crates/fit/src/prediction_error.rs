@@ -179,12 +179,18 @@ impl PredictionErrorProblem<'_> {
             let weights =
                 self.errors(&self.predictions_from(&model, &starts, HORIZON), false).map(|e| e.map(f64::recip));
             let of_record = |index: usize| {
-                regress(&self.gram(&model, index, &starts[index], &weights, 1 + n + entries), &indices(1..1 + n), &kept).1
+                regress(&self.gram(&model, index, &starts[index], &weights, 1 + n + entries), &indices(1..1 + n), &kept)
+                    .1
             };
             // The sum is taken in the records' order, so that the result does not depend on the threads.
             let mut normal = Matrix::zeros(kept.len(), kept.len());
             for batch in indices(0..starts.len()).chunks(RECORDS_AT_ONCE) {
-                batch.par_iter().map(|&index| of_record(index)).collect::<Vec<_>>().iter().for_each(|part| normal += part);
+                batch
+                    .par_iter()
+                    .map(|&index| of_record(index))
+                    .collect::<Vec<_>>()
+                    .iter()
+                    .for_each(|part| normal += part);
             }
             let cost = normal[0];
             let (curvature, slope) = (normal.view_range(1.., 1..), normal.view_range(1.., ..1).into_owned());
