@@ -2,7 +2,6 @@
 
 /// What a plant file states. [`Plant::data`](crate::Plant::data) leads to all of it.
 pub mod plant {
-    pub use crate::expression::parse::is_function;
     pub use crate::plant::calibration::{Calibration, ErrorModel};
     pub use crate::plant::equations::{Equations, Parameter, Scratchpad};
     pub use crate::plant::log_form::LogForm;

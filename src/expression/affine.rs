@@ -8,14 +8,12 @@
 //! beside plain interval arithmetic. Unlike the mean value form it needs no bounded derivative, so it also serves `sign`,
 //! `abs` and a root at zero. Where a value cannot be enclosed, its remainder is not finite.
 
-use super::function::Function;
-use super::{Operation, Place, Tape};
+use super::function::{Function, enclose_angle};
+use super::{Operation, Tape};
 use crate::set::Interval;
 
 /// The rounding of one operation, relative to the size of its terms. It covers a power's repeated products too.
 const ROUNDING: f64 = 1e-14;
-/// The most boxes in which the search for a hazard looks.
-const MOST_BOXES: usize = 2000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Form {
@@ -26,14 +24,13 @@ pub struct Form {
 }
 
 /// The forms of all operations over one box.
+#[derive(Clone)]
 pub struct Enclosure<'a> {
     tape: &'a Tape,
     forms: Vec<Form>,
     /// For each operation in turn, one per variable.
     slopes: Vec<f64>,
     radii: Vec<f64>,
-    /// The first operation that may fail within the box, and why.
-    hazard: Option<(usize, &'static str)>,
 }
 
 /// The point of `range` about which forms are taken.
@@ -57,6 +54,11 @@ fn product(a: Interval, b: Interval) -> Interval {
 impl Form {
     const UNKNOWN: Self = Self { center: 0.0, remainder: f64::INFINITY, range: Interval::ALL };
 
+    /// The same for a value that lies in `exact` without any rounding, so that a guard such as `min(a, 1)` holds.
+    fn within(self, exact: Interval) -> Self {
+        Self { range: self.range.intersection(exact).unwrap_or(self.range), ..self }
+    }
+
     /// The most by which the value differs from the centre.
     fn deviation(&self) -> f64 {
         (self.range.max - self.center).max(self.center - self.range.min)
@@ -70,7 +72,6 @@ impl<'a> Enclosure<'a> {
             forms: Vec::with_capacity(tape.length()),
             slopes: vec![0.0; tape.length() * variables.len()],
             radii: variables.iter().map(Interval::radius).collect(),
-            hazard: None,
         };
         for (position, operation) in tape.operations.iter().enumerate() {
             let form = match *operation {
@@ -87,7 +88,16 @@ impl<'a> Enclosure<'a> {
                 Operation::Multiply(a, b) => this.product(a, b),
                 Operation::Min(a, b) => this.extreme(a, -1.0, b),
                 Operation::Max(a, b) => this.extreme(a, 1.0, b),
+                Operation::Atan2(a, b) => {
+                    let (image, [up, along], gap) = enclose_angle(this.range(a), this.range(b));
+                    this.combined([(up, a), (along, b)], gap, image)
+                }
+                Operation::Select(condition, a, b) => this.selected(condition, a, b),
                 Operation::Apply(function, a) => this.applied(function, a),
+                Operation::Table(table, a) => {
+                    let (image, slope, gap) = tape.tables[table].enclose(this.range(a));
+                    this.combined([(slope, a), (0.0, a)], gap, image)
+                }
             };
             this.forms.push(form);
         }
@@ -98,6 +108,37 @@ impl<'a> Enclosure<'a> {
     pub fn result(&self, result: usize) -> (Form, &[f64]) {
         let (position, width) = (self.tape.results[result], self.radii.len());
         (self.forms[position], &self.slopes[position * width..][..width])
+    }
+
+    /// Holds the value of the operation at `position`.
+    pub(super) fn range(&self, position: usize) -> Interval {
+        self.forms[position].range
+    }
+
+    /// Whether the `condition` holds, if that is the same throughout the box.
+    pub(super) fn decision(&self, condition: usize) -> Option<bool> {
+        let Interval { min, max } = self.range(condition);
+        (min > 0.5 || max < 0.5).then_some(min > 0.5)
+    }
+
+    /// The next form, of a value that is the one at `position`.
+    fn copied(&mut self, position: usize) -> Form {
+        let width = self.radii.len();
+        self.slopes.copy_within(position * width..(position + 1) * width, self.forms.len() * width);
+        self.forms[position]
+    }
+
+    /// The form of the branch that is taken, or else their mean, give or take half their difference. That also holds a
+    /// state that slides along the border between them.
+    fn selected(&mut self, condition: usize, a: usize, b: usize) -> Form {
+        let (width, [first, second]) = (self.radii.len(), [a, b].map(|branch| self.forms[branch]));
+        if let Some(holds) = self.decision(condition) {
+            return self.copied(if holds { a } else { b });
+        }
+        let apart = |i: usize| times((self.slopes[a * width + i] - self.slopes[b * width + i]).abs(), self.radii[i]);
+        let difference = (first.center - second.center).abs() + (0..width).map(apart).sum::<f64>();
+        let (half, range) = ((difference + first.remainder + second.remainder) / 2.0, first.range.hull(second.range));
+        self.combined([(0.5, a), (0.5, b)], Interval::around(0.0, half), range).within(range)
     }
 
     fn sum(&mut self, a: usize, sign: f64, b: usize) -> Form {
@@ -115,19 +156,25 @@ impl<'a> Enclosure<'a> {
     /// The larger of two for a `side` of 1, and the smaller for -1: `(a + b + side |a - b|) / 2`.
     fn extreme(&mut self, a: usize, side: f64, b: usize) -> Form {
         let (first, second) = (self.forms[a].range, self.forms[b].range);
-        let (_, slope, gap) = Function::Abs.enclose(first.plus(second.scaled(-1.0)));
+        let difference = first.plus(second.scaled(-1.0));
+        if difference.min >= 0.0 || difference.max <= 0.0 {
+            return self.copied(if (difference.min >= 0.0) == (side > 0.0) { a } else { b });
+        }
+        // An operand whose weight is nearly zero still leaves its rounding in the gap.
+        let (_, slope, gap) = Function::Abs.enclose(difference);
+        let gap = gap.plus(Interval::around(0.0, ROUNDING * (first.magnitude() + second.magnitude())));
         let pick = if side > 0.0 { f64::max } else { f64::min };
         let range = Interval { min: pick(first.min, second.min), max: pick(first.max, second.max) };
-        self.combined([((1.0 + side * slope) / 2.0, a), ((1.0 - side * slope) / 2.0, b)], gap.scaled(side / 2.0), range)
+        let operands = [((1.0 + side * slope) / 2.0, a), ((1.0 - side * slope) / 2.0, b)];
+        self.combined(operands, gap.scaled(side / 2.0), range).within(range)
     }
 
     fn applied(&mut self, function: Function, a: usize) -> Form {
-        if let Some(why) = function.hazard(self.forms[a].range) {
-            self.hazard.get_or_insert((self.forms.len(), why));
+        if function.hazard(self.forms[a].range).is_some() {
             return Form::UNKNOWN;
         }
         let (image, slope, gap) = function.enclose(self.forms[a].range);
-        self.combined([(slope, a), (0.0, a)], gap, image)
+        self.combined([(slope, a), (0.0, a)], gap, image).within(function.codomain())
     }
 
     /// The next form, of a value that is known to lie in `range`: a weighted sum of two `operands`, plus a number in `rest`.
@@ -161,27 +208,5 @@ impl<'a> Enclosure<'a> {
         }
         own.fill(0.0);
         Form { center: middle(&range), remainder: range.radius() + ROUNDING * range.magnitude(), range }
-    }
-}
-
-impl Tape {
-    /// An operation that may fail for some `variables` in this box, and why. Boxes are halved until each is shown to be
-    /// safe, since a wide one makes the ranges wider than they are.
-    pub fn hazard(&self, variables: &[Interval]) -> Option<(Place, &'static str)> {
-        let mut boxes = vec![variables.to_vec()];
-        for tried in 1.. {
-            let mut piece = boxes.pop()?;
-            let Some((position, why)) = Enclosure::new(self, &piece).hazard else { continue };
-            let share = |index: &usize| piece[*index].radius() / variables[*index].radius();
-            let matters = |index: &usize| share(index) > 0.0 && self.reaches(*index, position);
-            let widest = (0..piece.len()).filter(matters).max_by(|a, b| share(a).total_cmp(&share(b)));
-            let Some(index) = widest.filter(|index| tried < MOST_BOXES && share(index) > 1e-6) else {
-                return Some((self.places[position], why));
-            };
-            let (mut other, middle) = (piece.clone(), piece[index].middle());
-            (piece[index].max, other[index].min) = (middle, middle);
-            boxes.extend([piece, other]);
-        }
-        None
     }
 }

@@ -52,9 +52,7 @@ impl ParameterFault {
     pub(super) fn identifier(&self) -> String {
         let name = self.port.name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
         let is_signal = name.strip_prefix(['x', 'u']).is_some_and(|digits| digits.parse::<u32>().is_ok());
-        let is_taken = is_signal
-            || name.starts_with(|c: char| c.is_ascii_digit())
-            || zonodiag::internal::plant::is_function(&name);
+        let is_taken = is_signal || name.starts_with(|c: char| c.is_ascii_digit());
         if is_taken { format!("_{name}") } else { name }
     }
 

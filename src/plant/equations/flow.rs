@@ -12,7 +12,9 @@ use crate::solve::{Matrix, Vector};
 
 /// A step lasts at most this share of the fastest time constant.
 const STEP_SHARE: f64 = 0.3;
-pub const MAX_STEPS: usize = 100;
+const MAX_STEPS: usize = 100;
+/// A step is this many times shorter if the slopes on its way are over this many times what it was chosen for.
+const STEEPER: usize = 3;
 /// After this many guesses at the box of a step, the whole range is taken.
 const GUESSES: usize = 5;
 /// The series of a matrix exponential has at most this many terms, and ends at the first that is negligible.
@@ -36,21 +38,25 @@ impl Equations {
         Vector::from_iterator(self.range.len(), self.range.iter().map(Interval::radius))
     }
 
-    /// How many steps a sample needs where `f` has the slopes `a`.
-    fn steps_for(&self, a: &Matrix) -> usize {
+    /// A bound on the fastest rate, per second, where `f` has the slopes `a`.
+    pub(super) fn fastest_rate(&self, a: &Matrix) -> f64 {
         // The root of the growth over two products bounds the largest eigenvalue, and suffers little from the ranges' scales.
         let (radii, sizes) = (self.range_radii(), a.abs());
-        let speed = (&sizes * (&sizes * &radii)).component_div(&radii).max().sqrt();
-        ((speed * self.timing.period / STEP_SHARE).ceil() as usize).max(1)
+        (&sizes * (&sizes * &radii)).component_div(&radii).max().sqrt()
     }
 
-    /// How many steps a sample needs at this point. `None` if that is more than the limit.
-    pub(crate) fn steps_at(&self, state: &[f64]) -> Option<usize> {
-        let (mut variables, states) = (self.neighbourhood(state), state.len());
+    /// How many steps a sample needs where `f` has the forms in `enclosure`.
+    fn steps_for(&self, enclosure: &Enclosure) -> usize {
+        let slopes = Matrix::from_fn(self.range.len(), self.range.len(), |i, j| enclosure.result(i).1[j]);
+        ((self.fastest_rate(&slopes) * self.timing.period / STEP_SHARE).ceil() as usize).max(1)
+    }
+
+    /// Whether a sample at this point would need more steps than the limit.
+    pub(crate) fn is_too_fast_at(&self, state: &[f64]) -> bool {
+        let mut variables = self.neighbourhood(state);
         variables
             .extend(self.resting.iter().chain(&self.healthy_parameters()).map(|value| Interval::around(*value, 0.0)));
-        let slopes = Linearisation::of(&Enclosure::new(&self.f, &variables), states, &variables, states).on_state;
-        Some(if self.timing.is_continuous { self.steps_for(&slopes) } else { 1 }).filter(|steps| *steps <= MAX_STEPS)
+        self.timing.is_continuous && self.steps_for(&Enclosure::new(&self.f, &variables)) > MAX_STEPS
     }
 
     /// The end of the step that begins at this `share` of the sample, if there are `steps` of them. One also ends where a
@@ -96,6 +102,21 @@ impl Equations {
         enclosure
     }
 
+    /// The end of a step from the box `start` at this `share` of the sample, the box of its paths, and the forms over that.
+    /// The slopes at the start say little of those on the way, so a step that meets far steeper ones is shortened.
+    fn step_from(&self, start: &[Interval], share: f64) -> (f64, Vec<Interval>, Enclosure<'_>) {
+        let at_start = Enclosure::new(&self.f, start);
+        let mut steps = self.steps_for(&at_start).min(MAX_STEPS);
+        loop {
+            let (end, mut variables) = (self.step_end(share, steps), start.to_vec());
+            let enclosure = self.path_box(&mut variables, at_start.clone(), (end - share) * self.timing.period);
+            if steps == MAX_STEPS || self.steps_for(&enclosure) <= STEEPER * steps {
+                return (end, variables, enclosure);
+            }
+            steps = (STEEPER * steps).min(MAX_STEPS);
+        }
+    }
+
     /// The integral of `exp(A t)` over a step of this `length`, and a bound on how far `|exp(A t) - I|` adds up over it.
     fn integrals(&self, a: &Matrix, length: f64) -> Option<(Matrix, Matrix)> {
         let (radii, sizes) = (self.range_radii(), a.abs());
@@ -125,12 +146,9 @@ impl Equations {
         let (mut bounds, mut constant, mut steps, mut share) = (state.to_vec(), Vector::zeros(states), Vec::new(), 0.0);
         while share < 1.0 {
             let active: Vec<_> = self.spells_at(share).chain(self.spells.len()..values.len()).collect();
-            let mut variables: Vec<_> = bounds.iter().copied().chain(active.iter().map(|&j| values[j])).collect();
-            let at_start = Enclosure::new(&self.f, &variables);
-            let slopes = Matrix::from_fn(states, states, |i, j| at_start.result(i).1[j]);
-            let end = self.step_end(share, self.steps_for(&slopes).min(MAX_STEPS));
+            let start: Vec<_> = bounds.iter().copied().chain(active.iter().map(|&j| values[j])).collect();
+            let (end, variables, enclosure) = self.step_from(&start, share);
             let length = (end - share) * self.timing.period;
-            let enclosure = self.path_box(&mut variables, at_start, length);
             let mut rate = Linearisation::of(&enclosure, states, &variables, states);
             rate.sides += self.model_error_over(&variables);
             let (integral, excess) = self.integrals(&rate.on_state, length)?;

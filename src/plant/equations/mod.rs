@@ -20,6 +20,8 @@ use crate::solve::{Matrix, Vector};
 
 /// The slopes at a point are taken over this share of each state's range, so that they stay finite at a root's zero.
 const NEIGHBOURHOOD: f64 = 1e-4;
+/// An enclosure of that neighbourhood is loose if its remainder is this many times as wide.
+const LOOSE: f64 = 10.0;
 /// Stands for an entry of `D` that is zero at one point but not everywhere, so that the input is known to feed through.
 const VANISHING: f64 = 1e-100;
 
@@ -54,8 +56,6 @@ pub struct Equations {
     pub(crate) resting: Vec<f64>,
     /// Whether `h` is `C x + D d + level`, so that a measurement needs no linearising.
     pub(crate) has_linear_outputs: bool,
-    /// Into how many steps a sample is cut to follow one point in continuous time.
-    pub(crate) steps: usize,
 }
 
 /// For every state `x` and values `v` in some box, the result lies in
@@ -199,6 +199,14 @@ impl Equations {
         let delivered = self.spells.iter().map(|spell| &inputs[spell.input]);
         let values: Vec<_> = delivered.chain(parameters).map(point).collect();
         let mut next = self.transition(&state, &values, &vec![false; values.len()]);
+        // Where the plant is stiff, the enclosure is far wider than the box, and its slopes are not those of the path.
+        let errors = self
+            .model_error_over(&[&state, &inputs.iter().chain(parameters).map(point).collect::<Vec<_>>()[..]].concat())
+            * self.timing.period;
+        let is_loose = |i: usize| next.sides[i] > LOOSE * NEIGHBOURHOOD * self.range[i].radius() + 2.0 * errors[i];
+        if self.timing.is_continuous && (0..state.len()).any(is_loose) {
+            next = Linearisation { sides: errors, ..self.differences(&state, &values) };
+        }
         let tap = |(number, &Spell { input, lag, .. }): (usize, &Spell)| {
             let column = next.on_values.column(number).into_owned();
             next.center -= &column * inputs[input];

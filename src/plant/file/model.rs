@@ -37,8 +37,10 @@ pub struct Stated<'a> {
 impl<'a> Stated<'a> {
     pub fn read(root: &Table<'a>, period: f64) -> Result<Self, PlantError> {
         let table = root.require("model")?.table(&["time", "A", "B", "C", "D", "E", "F", "dead_time", "f", "h"])?;
+        let mut has_derivatives = false;
         let (sides, [a, b, c, d]) = if table.get("f").or(table.get("h")).is_some() {
-            let sides = super::equations::sides(root, &table)?;
+            let sides;
+            (sides, has_derivatives) = super::equations::sides(root, &table)?;
             let (n, m, p) = (sides.states.0, sides.inputs.0, sides.outputs.0);
             (sides, [(n, n), (n, m), (p, n), (p, m)].map(|(rows, columns)| Matrix::zeros(rows, columns)))
         } else {
@@ -65,7 +67,14 @@ impl<'a> Stated<'a> {
         let sigma_entries = [initial.1, disturbance.1, noise.1];
         let (level, initial, disturbance, noise) = (Vector::zeros(outputs.0), initial.0, disturbance.0, noise.0);
         let system = System { a, b, c, d, level, initial, disturbance, noise };
-        Ok(Self { timing: timing(&table, inputs, period)?, table, sides, system, point, sigma_entries })
+        Ok(Self {
+            timing: timing(&table, inputs, period, has_derivatives)?,
+            table,
+            sides,
+            system,
+            point,
+            sigma_entries,
+        })
     }
 
     /// The key under which the outputs are stated.
@@ -117,8 +126,13 @@ fn feedthrough(node: &Node, sides: Sides) -> Result<Matrix, PlantError> {
     node.matrix(Some(sides.outputs), Some(sides.inputs))
 }
 
-fn timing(table: &Table, inputs: Side, period: f64) -> Result<Timing, PlantError> {
-    let is_continuous = table.get("time").map_or(Ok(0), |time| time.choice(&["discrete", "continuous"]))? == 1;
+/// Equations that state derivatives are in continuous time.
+fn timing(table: &Table, inputs: Side, period: f64, has_derivatives: bool) -> Result<Timing, PlantError> {
+    let stated = table.get("time").map(|time| time.choice(&["discrete", "continuous"])).transpose()?;
+    let is_continuous = stated.map_or(has_derivatives, |choice| choice == 1);
+    if has_derivatives && !is_continuous {
+        return Err(table.require("time")?.error("`f` states derivatives, so the time is \"continuous\""));
+    }
     let Some(node) = table.get("dead_time") else {
         return Ok(Timing { period, is_continuous, dead_time: vec![0.0; inputs.0] });
     };
