@@ -6,8 +6,8 @@ use zonodiag::{Diagnoser, Plant, Sample};
 
 type Curve = (&'static str, fn(f64) -> f64);
 
-/// The last one jumps, which the simulation could not integrate, so only discrete plants get it.
-const CURVES: [Curve; 8] = [
+/// The last two jump, which the simulation could not integrate, so only discrete plants get them.
+const CURVES: [Curve; 17] = [
     ("tanh(2 * X)", |x| (2.0 * x).tanh()),
     ("sin(X)", f64::sin),
     ("sign(X) * sqrt(abs(X))", |x| x.signum() * x.abs().sqrt()),
@@ -15,6 +15,15 @@ const CURVES: [Curve; 8] = [
     ("X / (1 + X^2)", |x| x / (1.0 + x * x)),
     ("exp(-X * X)", |x| (-x * x).exp()),
     ("log(1 + abs(X))", |x| x.abs().ln_1p()),
+    ("atan(2 * X) / 1.6", |x| (2.0 * x).atan() / 1.6),
+    ("tan(X / 8) / 1.6", |x| (x / 8.0).tan() / 1.6),
+    ("(asin(X / 8) - acos(sin(X) / 2)) / 3.7", |x| ((x / 8.0).asin() - (x.sin() / 2.0).acos()) / 3.7),
+    ("atan2(X, 0.5 + cos(X)**2) / 1.6", |x| x.atan2(0.5 + x.cos().powi(2)) / 1.6),
+    ("sinh(X / 8) / cosh(X)", |x| (x / 8.0).sinh() / x.cosh()),
+    ("log10(1 + pow(X, 2)) / 2", |x| (1.0 + x * x).log10() / 2.0),
+    ("(if X > 0.2 then sqrt(X - 0.2) / 3 else 0)", |x| (x - 0.2).max(0.0).sqrt() / 3.0),
+    ("interp(X, [-1, 0, 0.5], [1, 0, 1])", |x| (-x).clamp(0.0, 1.0) + (2.0 * x).clamp(0.0, 1.0)),
+    ("(0.5 if X < 0.1 else -X / 8)", |x| if x < 0.1 { 0.5 } else { -x / 8.0 }),
     ("sign(X)", f64::signum),
 ];
 const RANGE: f64 = 8.0;
@@ -63,7 +72,7 @@ impl NonlinearWorld {
     pub fn random(seed: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let is_continuous = random.random_bool(0.5);
-        let (states, kinds) = (random.random_range(2..=3), CURVES.len() - usize::from(is_continuous));
+        let (states, kinds) = (random.random_range(2..=3), CURVES.len() - 2 * usize::from(is_continuous));
         let row = |_| Row {
             decay: random.random_range(0.2..0.8) * if is_continuous { 2.0 } else { 1.0 },
             weight: random.random_range(-0.2..0.2),

@@ -113,3 +113,42 @@ fn logs_of_a_nonlinear_plant_get_equations() {
     folder.prints("replay p.toml other.csv", "No fault was found");
     folder.prints("replay p.toml weak.csv", "fault detected");
 }
+
+/// A plant file and its log, from the folder `equations`.
+macro_rules! case {
+    ($name:literal) => {{
+        let folder = Folder::new(include_str!(concat!("equations/", $name, ".toml")));
+        folder.write("log.csv", include_str!(concat!("equations/", $name, ".csv")));
+        folder
+    }};
+}
+
+/// Each value that this column of `out.csv` takes in turn.
+fn course(folder: &Folder, column: &str) -> Vec<String> {
+    let text = folder.text("out.csv");
+    // A comma within quotes, as in a matrix's entry, parts no headings.
+    let headings: String = text.lines().next().unwrap().split('"').step_by(2).collect();
+    let index = headings.split(',').position(|name| name == column).unwrap();
+    let mut values: Vec<_> = text.lines().skip(1).map(|row| row.split(',').nth(index).unwrap().to_owned()).collect();
+    values.dedup();
+    values
+}
+
+#[test]
+fn a_halved_pump_is_named_with_equations_as_people_write_them() {
+    for folder in [case!("from_python"), case!("with_if"), case!("with_tan")] {
+        folder.prints("replay plant.toml log.csv --csv out.csv", "");
+        let course = course(&folder, "diagnosis");
+        assert!(course.last().unwrap() == "2" && !course.iter().any(|mode| mode == "1" || mode == "-2"), "{course:?}");
+    }
+}
+
+#[test]
+fn a_healthy_plant_that_is_flat_at_its_start_and_steep_elsewhere_never_warns() {
+    let (fan, replay) = (case!("drag"), "replay plant.toml log.csv");
+    fan.write("slow.toml", fan.text("plant.toml").replace("sample_time=2", "sample_time=10"));
+    for (folder, line) in [(&fan, replay), (&fan, "simulate slow.toml --samples 150"), (&case!("reciprocal"), replay)] {
+        folder.prints(&format!("{line} --csv out.csv"), "");
+        assert_eq!([course(folder, "warning"), course(folder, "fault_detected")], [["0"]; 2], "{line}");
+    }
+}
