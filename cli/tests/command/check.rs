@@ -151,3 +151,23 @@ fn under_the_saved_sequence_every_corner_run_is_decided_in_time() {
         assert_eq!(diagnoser.verdict().diagnosis.code(), mode as i32, "case {case}");
     }
 }
+
+#[test]
+fn advice_keeps_within_a_valves_travel_and_a_sensor_that_it_proposes_does_help() {
+    // Two lags in a row, of which a noisy sensor reads the second.
+    let plant = |limits: &str, noise: f64| {
+        format!(
+            "name = 'line'\nsample_time = 1\nnames.u = ['valve']\nunits.u = ['%']\ninput = {{ {limits} }}\n\
+             model = {{ A = [[0.5, 0], [0.5, 0.5]], B = [[0.5], [0]], C = [[0, 1]] }}\n\
+             bounds = {{ initial_state.radius = [1, 1], disturbance.radius = [0.01, 0.01], noise.radius = [{noise}] }}\n"
+        )
+    };
+    let (whole, check) = ("min = [0], max = [100]", "check plant.toml --samples 8 --effort 1");
+    let text = Folder::new(&plant(whole, 30.0)).prints(check, "No input within the limits (valve from 0 to 100 %)");
+    says(&text, &["To tell healthy / actuator_1 apart, add a sensor on what valve really delivers, good to ± 1 %"]);
+    assert!(!text.contains("amplitude"), "{text}");
+    let measured = plant(whole, 30.0).replace("C = [[0, 1]]", "C = [[0, 1], [0, 0]], D = [[0], [1]]").replace("[30]", "[30, 1]");
+    Folder::new(&measured).prints(check, "tells all modes apart");
+    // Where the travel leaves room, it is used.
+    Folder::new(&plant("min = [40], max = [60]", 7.0)).prints(check, "times as large (centre ± ");
+}

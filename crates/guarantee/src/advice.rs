@@ -9,9 +9,9 @@ use super::separation::SeparationProblem;
 use zonodiag_support::progress::Progress;
 
 /// The share of the effort for each amount that is tried.
-const EFFORT_SHARE: f64 = 0.1;
+pub const EFFORT_SHARE: f64 = 0.1;
 /// Advice is sought for no more pairs than these.
-const MOST_PAIRS: usize = 30;
+pub const MOST_PAIRS: usize = 30;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Remedy {
@@ -19,7 +19,7 @@ pub enum Remedy {
     OutputChange,
     Rate,
     Gentleness,
-    /// Multiply the reach of the input limits, and `output_change` and `rate` with it.
+    /// Multiply the reach of the input limits within the actuators' travel, and `output_change` and `rate` with it.
     Amplitude,
     /// Ask only about faults that lose at least this share of their gain.
     Loss,
@@ -31,6 +31,13 @@ pub struct Advice {
     pub amount: f64,
     /// The positions of the pairs that it helps, or `None` if one sequence then tells all modes apart.
     pub pairs: Option<Vec<usize>>,
+}
+
+impl Advice {
+    /// Whether it gives a guarantee for the pair at this `position`.
+    pub fn helps(&self, position: usize) -> bool {
+        self.pairs.as_ref().is_none_or(|pairs| pairs.contains(&position))
+    }
 }
 
 /// The remedies that help with sequences of this many samples.
@@ -63,12 +70,14 @@ pub fn advise(
 
 impl Remedy {
     /// The amounts worth naming, in ascending order.
-    fn amounts(self) -> Vec<f64> {
+    fn amounts(self, allowed: &Allowed) -> Vec<f64> {
+        let most = if self == Self::Amplitude { allowed.headroom() * (1.0 + 1e-9) } else { f64::INFINITY };
         match self {
             Self::Loss => (1..=100).map(|percent| f64::from(percent) / 100.0).collect(),
             _ => [1, 10, 100]
                 .iter()
                 .flat_map(|decade| (11..=100).map(move |tenths| f64::from(tenths * decade) / 10.0))
+                .filter(|amount| *amount <= most)
                 .collect(),
         }
     }
@@ -79,7 +88,7 @@ impl Remedy {
         let factor = |own: Self| if [own, Self::Gentleness, Self::Amplitude].contains(&self) { amount } else { 1.0 };
         allowed.room *= factor(Self::OutputChange);
         allowed.steps.iter_mut().for_each(|step| *step *= factor(Self::Rate));
-        allowed.reach.iter_mut().filter(|_| self == Self::Amplitude).for_each(|reach| *reach *= amount);
+        allowed.reach = allowed.wider_reach(if self == Self::Amplitude { amount } else { 1.0 });
         let loss = if self == Self::Loss { amount } else { 0.0 };
         let separations: Vec<_> =
             pairs.iter().flat_map(|pair| SeparationProblem::between(pair.modes, loss).0).collect();
@@ -89,9 +98,9 @@ impl Remedy {
 
     /// Finds the pairs that the largest amount helps, and then bisects, each time from the last sequence that won.
     fn least(self, pairs: &[ModePair], allowed: &Allowed, samples: usize, work: f64) -> Option<Advice> {
-        let amounts = self.amounts();
+        let amounts = self.amounts(allowed);
         let at_most = |pairs: &[&ModePair], hints: &[&_], work| {
-            self.applied(pairs, allowed, amounts[amounts.len() - 1], work)?.posed(samples).find(hints)
+            self.applied(pairs, allowed, *amounts.last()?, work)?.posed(samples).find(hints)
         };
         let stubborn: Vec<_> = (0..pairs.len()).filter(|&i| pairs[i].sequence().is_none()).collect();
         let (helped, hints): (Vec<_>, Vec<_>) = stubborn

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use zonodiag::{AppliedInput, Plant};
+use zonodiag::{AppliedInput, Interval, Plant};
 
 use super::output_change::OutputChangeCuts;
 use super::solve::nearest::Cut;
@@ -20,6 +20,8 @@ pub struct Allowed {
     /// For each of them: how far, and by how much from one sample to the next.
     pub reach: Vec<f64>,
     pub steps: Vec<f64>,
+    /// For each of them: all that its actuator can deliver, as far as the file shows.
+    pub travel: Vec<Interval>,
     pub is_ball: bool,
     /// How many times the stated `output_change` is allowed.
     pub room: f64,
@@ -38,10 +40,18 @@ impl Allowed {
         let driven: Vec<_> = (0..plant.inputs()).filter(|&j| limits.reach[j] > 0.0).collect();
         let is_added =
             plant.settings().applied_input != AppliedInput::Own && driven.iter().all(|&j| limits.center[j] == 0.0);
+        let rest = limits.center.map_with_location(|j, _, center| {
+            if is_added && driven.contains(&j) { data.operating_point[0][j] } else { center }
+        });
+        // A command that is never negative is taken to be unable to be, and one in percent then to end at 100.
+        let travel = |&j: &usize| {
+            let (Interval { min, max }, is_positive) = (data.range.u[j], rest[j] >= limits.reach[j]);
+            let is_percent = is_positive && data.inputs[j].unit == "%" && rest[j] + limits.reach[j] <= 100.0;
+            Interval { min: if is_positive { min.max(0.0) } else { min }, max: if is_percent { max.min(100.0) } else { max } }
+        };
         Self {
-            rest: limits.center.map_with_location(|j, _, center| {
-                if is_added && driven.contains(&j) { data.operating_point[0][j] } else { center }
-            }),
+            travel: driven.iter().map(travel).collect(),
+            rest,
             reach: driven.iter().map(|&j| limits.reach[j]).collect(),
             steps: driven.iter().map(|&j| data.rate[j] * plant.sample_time()).collect(),
             is_ball: limits.is_ball,
@@ -49,6 +59,21 @@ impl Allowed {
             output_cuts: OutputChangeCuts::new(data, &driven).map(Arc::new),
             driven,
         }
+    }
+
+    /// Each reach times `factor`, as far as the travel allows. A ball stays one.
+    pub fn wider_reach(&self, factor: f64) -> Vec<f64> {
+        let wider = |(number, &j): (usize, &usize)| {
+            let (Interval { min, max }, reach) = (self.travel[number], self.reach[number]);
+            (factor * reach).min(max - self.rest[j]).min(self.rest[j] - min).max(reach)
+        };
+        let each: Vec<_> = self.driven.iter().enumerate().map(wider).collect();
+        if self.is_ball { vec![each.iter().copied().fold(f64::INFINITY, f64::min); each.len()] } else { each }
+    }
+
+    /// The factor beyond which [`Self::wider_reach`] grows no more.
+    pub fn headroom(&self) -> f64 {
+        self.wider_reach(f64::INFINITY).iter().zip(&self.reach).map(|(most, reach)| most / reach).fold(1.0, f64::max)
     }
 
     /// The number of entries per sample.

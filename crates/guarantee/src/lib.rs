@@ -12,6 +12,7 @@ mod caveats;
 mod certificate;
 mod difference;
 mod effort;
+mod measurements;
 mod mimicry;
 mod never;
 mod optimum;
@@ -29,9 +30,11 @@ mod words;
 
 use zonodiag::Plant;
 
-use advice::Advice;
+use advice::{Advice, EFFORT_SHARE, MOST_PAIRS, Remedy};
 use allowed::Allowed;
 use effort::Effort;
+use measurements::Measurement;
+use never::Reason;
 use optimum::Optimum;
 use pairs::{Answer, ModePair};
 use search::Question;
@@ -64,20 +67,24 @@ pub struct Findings<'a> {
     too_short: usize,
     is_partial_wanted: bool,
     advice: Vec<Advice>,
+    measurements: Vec<Measurement>,
 }
 
 /// Finds out which modes of `plant` can be told apart, and how.
 pub fn check<'a>(plant: &'a Plant, request: Request, progress: &dyn Progress) -> Findings<'a> {
     let allowed = Allowed::new(plant);
     let (pairs, longest) = pairs::compare(plant.data(), &allowed, request.samples, request.effort, progress);
-    let (optimum, is_partial_wanted, advice) = (Optimum::default(), request.partial, Vec::new());
-    let mut findings = Findings { plant, allowed, pairs, longest, optimum, too_short: 0, is_partial_wanted, advice };
+    let (optimum, is_partial_wanted, (advice, measurements)) = (Optimum::default(), request.partial, Default::default());
+    let mut findings = Findings { plant, allowed, pairs, longest, optimum, too_short: 0, is_partial_wanted, advice, measurements };
     findings.optimum = findings.common_sequence(request, progress);
     if !findings.is_complete() && !findings.pairs.iter().any(|pair| matches!(pair.answer, Answer::Never(_))) {
         findings.settle(request, progress);
     }
     if !findings.is_complete() {
         findings.advice = advice::advise(&findings.pairs, &findings.allowed, longest, request.effort, progress);
+        let (open, work) = (findings.beyond_inputs(), EFFORT_SHARE * request.effort);
+        let open = (&findings.pairs[..], &open[..open.len().min(MOST_PAIRS)]);
+        findings.measurements = measurements::propose(plant.data(), open, &findings.allowed, (longest, work), progress);
     }
     findings
 }
@@ -91,6 +98,13 @@ impl<'a> Findings<'a> {
     /// Whether there is a sequence for some of the pairs, at least.
     pub fn has_partial(&self) -> bool {
         self.optimum.best.is_some()
+    }
+
+    /// The positions of the pairs that differ, but that no input was found to tell apart, even a bolder one.
+    fn beyond_inputs(&self) -> Vec<usize> {
+        let is_helped = |i: usize| self.advice.iter().any(|advice| advice.remedy != Remedy::Loss && advice.helps(i));
+        let is_open = |i: usize| !matches!(self.pairs[i].answer, Answer::Apart(_) | Answer::Never(Reason::Overlap));
+        (0..self.pairs.len()).filter(|&i| is_open(i) && !is_helped(i)).collect()
     }
 
     /// The question for the pairs that `is_asked` picks, and the samples in which each problem has been solved alone.

@@ -7,6 +7,7 @@ use super::Findings;
 use super::advice::{Advice, Remedy};
 use super::branching::GAP;
 use super::caveats::caveats;
+use super::measurements::signal;
 use super::never::{MimicSource, Reason};
 use super::optimum::Optimum;
 use super::pairs::{Answer, ModePair};
@@ -27,7 +28,7 @@ impl Findings<'_> {
         }
         text += &format!("By part, whichever of its faults it has:\n{}\n", self.by_part().join("\n"));
         let lines = self.conclusion().into_iter().chain(self.advice.iter().map(|advice| self.advice(advice)));
-        lines.chain(self.hints()).fold(text, |text, line| text + &line + "\n")
+        lines.chain(self.beyond_inputs_in_words()).chain(self.hints()).fold(text, |text, line| text + &line + "\n")
     }
 
     /// The best sequence as CSV, if it tells all modes apart or a partial one was asked for.
@@ -101,12 +102,38 @@ impl Findings<'_> {
         lines
     }
 
-    fn advice(&self, Advice { remedy, amount, pairs }: &Advice) -> String {
-        let subject = pairs.as_ref().map_or("One is found".into(), |pairs| {
-            let mut names: Vec<_> = pairs.iter().take(MOST_NAMED).map(|&i| name(&self.pairs[i])).collect();
-            names.extend(pairs.len().checked_sub(MOST_NAMED + 1).map(|more| counted(more as u64 + 1, "more pair")));
-            format!("A guarantee for {} is found", joined(&names, "and"))
+    /// The pairs at these `positions`.
+    fn names(&self, positions: &[usize]) -> String {
+        let mut names: Vec<_> = positions.iter().take(MOST_NAMED).map(|&i| name(&self.pairs[i])).collect();
+        names.extend(positions.len().checked_sub(MOST_NAMED + 1).map(|more| counted(more as u64 + 1, "more pair")));
+        joined(&names, "and")
+    }
+
+    /// That no input helps some pairs, and which sensors would.
+    fn beyond_inputs_in_words(&self) -> Vec<String> {
+        let (open, data, allowed) = (self.beyond_inputs(), self.plant.data(), &self.allowed);
+        let ends = |(&j, Interval { min, max }): (&usize, &Interval)| {
+            let (name, unit, [low, high]) = (signal(&data.inputs, 'u', j), &data.inputs[j].unit, [min, max].map(|end| rounded(*end, 4)));
+            let words = match (min.is_finite(), max.is_finite()) {
+                (true, true) => format!("{name} from {low} to {high} {unit}"),
+                (true, false) => format!("{name} not below {low} {unit}"),
+                (false, true) => format!("{name} not above {high} {unit}"),
+                (false, false) => return None,
+            };
+            Some(words.trim_end().to_owned())
+        };
+        let travel: Vec<_> = allowed.driven.iter().zip(&allowed.travel).filter_map(ends).collect();
+        let travel = if travel.is_empty() { ", nor a far larger one,".into() } else { format!(" ({})", travel.join(", ")) };
+        let none = format!("No input within the limits{travel} was found that tells {} apart.", self.names(&open));
+        let sensors = self.measurements.iter().map(|measurement| {
+            format!("To tell {} apart, add a sensor on {}.", self.names(&measurement.pairs), measurement.words(data))
         });
+        (!open.is_empty()).then_some(none).into_iter().chain(sensors).collect()
+    }
+
+    fn advice(&self, Advice { remedy, amount, pairs }: &Advice) -> String {
+        let found = |pairs: &Vec<usize>| format!("A guarantee for {} is found", self.names(pairs));
+        let subject = pairs.as_ref().map_or("One is found".into(), found);
         let larger = |keys: &str, verb: &str| {
             format!("{keys} {verb} too little to diagnose with. {subject} with {amount} times as much.")
         };
@@ -115,7 +142,7 @@ impl Findings<'_> {
             Remedy::Rate => larger("rate", "leaves"),
             Remedy::Gentleness => larger("output_change and rate together", "leave"),
             Remedy::Amplitude => {
-                let reach: Vec<_> = self.allowed.reach.iter().map(|reach| rounded(reach * amount, 4)).collect();
+                let reach: Vec<_> = self.allowed.wider_reach(*amount).iter().map(|reach| rounded(*reach, 4)).collect();
                 let size = if self.allowed.is_ball {
                     format!("radius {}", reach[0])
                 } else {
@@ -134,8 +161,9 @@ impl Findings<'_> {
 
     /// What would help the pairs that no remedy does.
     fn hints(&self) -> Vec<String> {
-        let is_helped =
-            |i: usize| self.advice.iter().any(|advice| advice.pairs.as_ref().is_none_or(|pairs| pairs.contains(&i)));
+        let is_helped = |i: usize| {
+            self.advice.iter().any(|advice| advice.helps(i)) || self.measurements.iter().any(|one| one.pairs.contains(&i))
+        };
         let hint = |pair: &ModePair| match &pair.answer {
             Answer::Apart(_) => None,
             Answer::Never(Reason::Overlap) if pair.modes.iter().all(|mode| includes_healthy(mode)) => Some(
@@ -155,7 +183,7 @@ impl Findings<'_> {
         };
         let mut hints: Vec<_> =
             self.pairs.iter().enumerate().filter(|(i, _)| !is_helped(*i)).filter_map(|(_, pair)| hint(pair)).collect();
-        if self.advice.is_empty() && hints.is_empty() && !self.is_complete() {
+        if self.advice.is_empty() && self.measurements.is_empty() && hints.is_empty() && !self.is_complete() {
             hints.push("Each pair can be told apart, but not by one sequence so short. Try more --samples.");
         }
         hints.sort_unstable();
