@@ -192,6 +192,12 @@ impl Equations {
         bounds
     }
 
+    /// The slopes of `h` on the state at this point.
+    pub fn output_slopes(&self, state: &[f64], inputs: &[f64], parameters: &[f64]) -> Matrix {
+        let values: Vec<_> = inputs.iter().chain(parameters).map(|value| Interval::around(*value, 0.0)).collect();
+        self.outputs(&self.neighbourhood(state), &values).0.on_state
+    }
+
     /// The linear dynamics that touch the equations at this `state`, with these `inputs` and `parameters`. They serve the
     /// designs and the evidence, and bound nothing.
     pub(crate) fn tangent(&self, state: &[f64], inputs: &[f64], parameters: &[f64]) -> Dynamics {
