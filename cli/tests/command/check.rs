@@ -166,7 +166,8 @@ fn advice_keeps_within_a_valves_travel_and_a_sensor_that_it_proposes_does_help()
     let text = Folder::new(&plant(whole, 30.0)).prints(check, "No input within the limits (valve from 0 to 100 %)");
     says(&text, &["To tell healthy / actuator_1 apart, add a sensor on what valve really delivers, good to ± 1 %"]);
     assert!(!text.contains("amplitude"), "{text}");
-    let measured = plant(whole, 30.0).replace("C = [[0, 1]]", "C = [[0, 1], [0, 0]], D = [[0], [1]]").replace("[30]", "[30, 1]");
+    let measured =
+        plant(whole, 30.0).replace("C = [[0, 1]]", "C = [[0, 1], [0, 0]], D = [[0], [1]]").replace("[30]", "[30, 1]");
     Folder::new(&measured).prints(check, "tells all modes apart");
     // Where the travel leaves room, it is used.
     Folder::new(&plant("min = [40], max = [60]", 7.0)).prints(check, "times as large (centre ± ");

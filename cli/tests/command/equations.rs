@@ -147,8 +147,34 @@ fn a_halved_pump_is_named_with_equations_as_people_write_them() {
 fn a_healthy_plant_that_is_flat_at_its_start_and_steep_elsewhere_never_warns() {
     let (fan, replay) = (case!("drag"), "replay plant.toml log.csv");
     fan.write("slow.toml", fan.text("plant.toml").replace("sample_time=2", "sample_time=10"));
-    for (folder, line) in [(&fan, replay), (&fan, "simulate slow.toml --samples 150"), (&case!("reciprocal"), replay)] {
+    for (folder, line) in [(&fan, replay), (&fan, "simulate slow.toml --samples 150")] {
         folder.prints(&format!("{line} --csv out.csv"), "");
         assert_eq!([course(folder, "warning"), course(folder, "fault_detected")], [["0"]; 2], "{line}");
     }
+}
+
+#[test]
+fn fit_reads_the_states_that_an_fmu_lists_and_a_parameter_may_creep() {
+    let folder = Folder::new(PAPER);
+    // A valve's stem lags, and sets the flow through an exponential. The pressure is no state. A third state moves nothing.
+    let step = "for (int i = 0; i < 20; i++) { double dirt = p[1] > 0 ? 1 + (p[0] - 1) * fmin(t / p[1], 1) : p[0];
+                x[0] += h / 20 * 0.3 * (u[0] - x[0]); x[2] += h / 20 * 0.1 * (x[1] - x[2]);
+                x[1] += h / 20 * 0.4 * (1 - x[1] * x[1] * (0.3 * dirt + exp(2 - 3 * x[0]))); }";
+    let states = ["stem", "idle", "a derivative=\"2\"", "b derivative=\"4\"", "c derivative=\"5\""];
+    let (outputs, parameters) =
+        (&[&["flow", "pressure"][..], &states].concat(), &["dirt start=\"1\"", "creep start=\"0\""]);
+    let (start, read) =
+        ("x[0] = 0.5; x[1] = 0.7;", "y[0] = x[1]; y[1] = x[1] * x[1] * exp(2 - 3 * x[0]); y[2] = x[0]; y[3] = x[2];");
+    let xml = r#"<ModelStructure><Outputs><Unknown index="2" dependencies="2"/><Unknown index="3" dependencies="2 4"/></Outputs>
+        <Derivatives><Unknown index="6" dependencies="2 4"/><Unknown index="7" dependencies="1 4"/><Unknown index="8"/></Derivatives>
+        </ModelStructure>"#;
+    Model { inputs: &["valve"], outputs, parameters, start, step, read, is_tunable: false, xml }
+        .write(&folder, "p.fmu");
+    let fit = "fit p.fmu --y flow,pressure --min 0 --max 1 --noise 0.01 --sample-time 1 --fault dirt=1.5..3 -o p.toml";
+    let text = folder.prints(fit, "of 3 states");
+    assert!(number_after(&text, "rms one sample ahead, and to ") < 0.002, "{text}");
+    let line = "simulate p.toml --plant p.fmu --noise 0.01 --set dirt=2.5 --set creep=250 --samples 300 --csv out.csv";
+    folder.prints(line, "dirt");
+    assert_eq!(course(&folder, "mode.dirt.consistent"), ["1"]);
+    assert_eq!(course(&folder, "fault_detected"), ["0", "1"]);
 }

@@ -147,18 +147,6 @@ impl Fit {
         estimate::estimate(&subject, &records, progress)
     }
 
-    /// Gives `model` its bounds on `records`, and tunes them on the healthy ones. The plant responds in so many samples.
-    fn of_equations(
-        subject: &Subject,
-        records: &[Record],
-        model: &nonlinear::Identified,
-        response: usize,
-        progress: &dyn Progress,
-    ) -> Result<Self> {
-        let healthy: Vec<_> = records.iter().filter(|record| record.parameters.is_empty()).cloned().collect();
-        tuning::choose([nonlinear::bounded(subject, records, model, response)].into_iter(), &healthy, progress)
-    }
-
     /// The same plant as equations, if those predict the held-out stretches clearly better and show a loss sooner.
     fn with_equations(&self, progress: &dyn Progress) -> Option<Self> {
         progress.stage("Looking for nonlinear terms", 0);

@@ -56,9 +56,9 @@ impl ParameterFault {
         if is_taken { format!("_{name}") } else { name }
     }
 
-    /// Its keys in a `[[fault]]`, apart from the name.
+    /// Its keys in a `[[fault]]`, apart from the name. It is gradual, since fouling and wear creep.
     pub(super) fn keys(&self) -> String {
         let [low, high] = self.range.map(|end| rounded(end, 15));
-        format!("parameters = {{ {} = [{low}, {high}] }}\nconstant = true\n", self.identifier())
+        format!("parameters = {{ {} = [{low}, {high}] }}\ngradual = true\n", self.identifier())
     }
 }

@@ -47,7 +47,10 @@ impl Allowed {
         let travel = |&j: &usize| {
             let (Interval { min, max }, is_positive) = (data.range.u[j], rest[j] >= limits.reach[j]);
             let is_percent = is_positive && data.inputs[j].unit == "%" && rest[j] + limits.reach[j] <= 100.0;
-            Interval { min: if is_positive { min.max(0.0) } else { min }, max: if is_percent { max.min(100.0) } else { max } }
+            Interval {
+                min: if is_positive { min.max(0.0) } else { min },
+                max: if is_percent { max.min(100.0) } else { max },
+            }
         };
         Self {
             travel: driven.iter().map(travel).collect(),

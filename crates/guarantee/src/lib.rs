@@ -74,8 +74,10 @@ pub struct Findings<'a> {
 pub fn check<'a>(plant: &'a Plant, request: Request, progress: &dyn Progress) -> Findings<'a> {
     let allowed = Allowed::new(plant);
     let (pairs, longest) = pairs::compare(plant.data(), &allowed, request.samples, request.effort, progress);
-    let (optimum, is_partial_wanted, (advice, measurements)) = (Optimum::default(), request.partial, Default::default());
-    let mut findings = Findings { plant, allowed, pairs, longest, optimum, too_short: 0, is_partial_wanted, advice, measurements };
+    let (optimum, is_partial_wanted, (advice, measurements)) =
+        (Optimum::default(), request.partial, Default::default());
+    let mut findings =
+        Findings { plant, allowed, pairs, longest, optimum, too_short: 0, is_partial_wanted, advice, measurements };
     findings.optimum = findings.common_sequence(request, progress);
     if !findings.is_complete() && !findings.pairs.iter().any(|pair| matches!(pair.answer, Answer::Never(_))) {
         findings.settle(request, progress);

@@ -43,9 +43,13 @@ impl Measurement {
     /// What it reads and how well, in words.
     pub fn words(&self, data: &PlantData) -> String {
         let (what, label) = match self.quantity {
-            Quantity::Output(i) => (format!("{} beside the present one", signal(&data.outputs, 'y', i)), &data.outputs[i]),
+            Quantity::Output(i) => {
+                (format!("{} beside the present one", signal(&data.outputs, 'y', i)), &data.outputs[i])
+            }
             Quantity::State(i) => (format!("the state {}", signal(&data.states, 'x', i)), &data.states[i]),
-            Quantity::Delivered(j) => (format!("what {} really delivers", signal(&data.inputs, 'u', j)), &data.inputs[j]),
+            Quantity::Delivered(j) => {
+                (format!("what {} really delivers", signal(&data.inputs, 'u', j)), &data.inputs[j])
+            }
         };
         format!("{what}, good to ± {} {}", rounded(self.noise, 2), label.unit).trim_end().to_owned()
     }
@@ -65,7 +69,8 @@ impl Measurement {
             Quantity::Delivered(j) => d[(last, j)] = 1.0,
         }
         let count = noise.generators.nrows();
-        (noise.center, noise.generators) = (noise.center.push(0.0), noise.generators.clone().resize(count + 1, last + 1, 0.0));
+        (noise.center, noise.generators) =
+            (noise.center.push(0.0), noise.generators.clone().resize(count + 1, last + 1, 0.0));
         noise.generators[(count, last)] = self.noise;
         mode.sensor_gains.push(Interval { min: 1.0, max: 1.0 });
         mode.sensor_offsets.push(Interval { min: 0.0, max: 0.0 });
@@ -86,12 +91,17 @@ fn candidates(data: &PlantData, allowed: &Allowed, samples: usize) -> Vec<Measur
     let is_physical = |i: usize| data.calibration.errors.is_none() || !data.states[i].name.is_empty();
     let states = (0..data.states.len()).filter(|&i| is_physical(i) && !is_read(i));
     let delivered = allowed.driven.iter().zip(&allowed.reach).map(|(&j, reach)| (Quantity::Delivered(j), 2.0 * reach));
-    let new = delivered.chain(states.map(|i| (Quantity::State(i), swings[i]))).map(|(one, swing)| (one, ACCURACY * swing));
+    let new =
+        delivered.chain(states.map(|i| (Quantity::State(i), swings[i]))).map(|(one, swing)| (one, ACCURACY * swing));
     let second = (0..c.nrows()).map(|i| (Quantity::Output(i), noise.generators.column(i).abs().sum()));
     let all = new.chain(second).filter(|(_, noise)| noise.is_normal()).take(MOST.0);
     // The noise is taken as it will be printed.
-    all.map(|(quantity, noise)| Measurement { quantity, noise: rounded(noise, 2).parse().unwrap_or(noise), pairs: vec![] })
-        .collect()
+    all.map(|(quantity, noise)| Measurement {
+        quantity,
+        noise: rounded(noise, 2).parse().unwrap_or(noise),
+        pairs: vec![],
+    })
+    .collect()
 }
 
 /// A few sensors that each tell some of the `open` ones among `pairs` apart, with a sequence of this many samples within

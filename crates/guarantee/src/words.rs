@@ -113,7 +113,8 @@ impl Findings<'_> {
     fn beyond_inputs_in_words(&self) -> Vec<String> {
         let (open, data, allowed) = (self.beyond_inputs(), self.plant.data(), &self.allowed);
         let ends = |(&j, Interval { min, max }): (&usize, &Interval)| {
-            let (name, unit, [low, high]) = (signal(&data.inputs, 'u', j), &data.inputs[j].unit, [min, max].map(|end| rounded(*end, 4)));
+            let (name, unit, [low, high]) =
+                (signal(&data.inputs, 'u', j), &data.inputs[j].unit, [min, max].map(|end| rounded(*end, 4)));
             let words = match (min.is_finite(), max.is_finite()) {
                 (true, true) => format!("{name} from {low} to {high} {unit}"),
                 (true, false) => format!("{name} not below {low} {unit}"),
@@ -123,7 +124,8 @@ impl Findings<'_> {
             Some(words.trim_end().to_owned())
         };
         let travel: Vec<_> = allowed.driven.iter().zip(&allowed.travel).filter_map(ends).collect();
-        let travel = if travel.is_empty() { ", nor a far larger one,".into() } else { format!(" ({})", travel.join(", ")) };
+        let travel =
+            if travel.is_empty() { ", nor a far larger one,".into() } else { format!(" ({})", travel.join(", ")) };
         let none = format!("No input within the limits{travel} was found that tells {} apart.", self.names(&open));
         let sensors = self.measurements.iter().map(|measurement| {
             format!("To tell {} apart, add a sensor on {}.", self.names(&measurement.pairs), measurement.words(data))
@@ -162,7 +164,8 @@ impl Findings<'_> {
     /// What would help the pairs that no remedy does.
     fn hints(&self) -> Vec<String> {
         let is_helped = |i: usize| {
-            self.advice.iter().any(|advice| advice.helps(i)) || self.measurements.iter().any(|one| one.pairs.contains(&i))
+            self.advice.iter().any(|advice| advice.helps(i))
+                || self.measurements.iter().any(|one| one.pairs.contains(&i))
         };
         let hint = |pair: &ModePair| match &pair.answer {
             Answer::Apart(_) => None,

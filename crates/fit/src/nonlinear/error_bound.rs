@@ -11,7 +11,7 @@ use crate::algebra::{Matrix, Vector, quantile};
 
 /// Each round of the program takes in this many of the samples that the bound so far covers least.
 const ADDED: usize = 25;
-const ROUNDS: usize = 12;
+const ROUNDS: usize = 30;
 /// Gates are kept only if they bring the mean bound down to this share of the largest error.
 const WORTHWHILE: f64 = 0.7;
 /// A gate counts as if it were open in at least this share of the samples, so that none is fitted to a single one.
@@ -42,7 +42,9 @@ impl ErrorBound {
         );
         let peaks: Vec<_> = gates.column_iter().map(|gate| gate.max().max(f64::MIN_POSITIVE)).collect();
         gates.column_iter_mut().zip(&peaks).for_each(|(mut gate, peak)| gate /= *peak);
-        let Some(factors) = least_cover(&gates, &sizes).filter(|factors| (&gates * factors).mean() < WORTHWHILE) else {
+        let weights = &regression.weights / regression.weights.sum();
+        let cover = least_cover(&gates, &sizes, &weights);
+        let Some(factors) = cover.filter(|factors| (&gates * factors).dot(&weights) < WORTHWHILE) else {
             return Self { floor: largest, gates: Vec::new() };
         };
         let used = (1..factors.len()).filter(|&number| factors[number] > 0.0);
@@ -61,8 +63,9 @@ impl ErrorBound {
     }
 }
 
-/// The factors on the columns of `gates`, none negative, whose sum covers `sizes` with the least mean. The first is constant.
-fn least_cover(gates: &Matrix, sizes: &Vector) -> Option<Vector> {
+/// The factors on the columns of `gates`, none negative, whose sum covers `sizes` with the least mean under these `weights`.
+/// The first column is constant.
+fn least_cover(gates: &Matrix, sizes: &Vector, weights: &Vector) -> Option<Vector> {
     let (mut factors, mut rows) = (Vector::zeros(gates.ncols()), Vec::new());
     let shortfalls = |factors: &Vector| sizes - gates * factors;
     for _ in 0..ROUNDS {
@@ -76,8 +79,11 @@ fn least_cover(gates: &Matrix, sizes: &Vector) -> Option<Vector> {
         rows.extend(worst.iter().step_by((worst.len() / (8 * ADDED)).clamp(1, 8)).take(ADDED));
         let mut variables = ProblemVariables::new();
         let unknowns = variables.add_vector(variable().min(0), gates.ncols());
-        let cost: Expression =
-            gates.column_iter().zip(&unknowns).map(|(gate, unknown)| gate.mean().max(RAREST) * *unknown).sum();
+        let cost: Expression = gates
+            .column_iter()
+            .zip(&unknowns)
+            .map(|(gate, unknown)| gate.dot(weights).max(RAREST * weights.min() / weights.max()) * *unknown)
+            .sum();
         let covers = |&row: &usize| {
             gates
                 .row(row)

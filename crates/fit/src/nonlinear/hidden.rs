@@ -36,7 +36,10 @@ impl HiddenState {
     /// The state that would help the output most that `model` predicts worst, unless all are predicted well enough.
     pub fn best(model: &Identified, regression: &Regression, noise: &[f64]) -> Option<Self> {
         let library = &model.library;
-        let error = |i: usize| rms(regression.errors(library, &model.changes[i], i).iter().copied()) / noise[i];
+        let error = |i: usize| {
+            rms(regression.errors(library, &model.changes[i], i).component_mul(&regression.weights).iter().copied())
+                / noise[i]
+        };
         let (output, _) = (0..noise.len())
             .map(|i| (i, error(i)))
             .filter(|(_, error)| *error > 2.0 * NEGLIGIBLE)
@@ -45,9 +48,10 @@ impl HiddenState {
         let is_settled = |&(number, k): &(usize, usize)| f64::from(4 * k >= regression.signals[number].ncols());
         let (atoms, weights) =
             (regression.atoms(library), Vector::from_vec(regression.rows.iter().map(is_settled).collect()));
+        let weights = weights.component_mul(&regression.weights);
         let linear = (0..library.ranges.len()).map(|signal| vec![signal]);
         let terms = model.changes[output]
-            .0
+            .terms
             .iter()
             .map(|(term, _)| term.clone())
             .filter(|term| term.len() != 1 || term[0] >= library.ranges.len());

@@ -1,17 +1,20 @@
 //! Identifies a model that is stated as equations.
 //!
-//! Its states are the outputs themselves, and a few hidden ones that filter the outputs and inputs linearly. Each output's
-//! change over a sample is a sum of [`terms`], which [`selection`] picks one by one for as long as held-out data gain by
-//! them. [`hidden`] adds the hidden states, [`error_bound`] bounds what is left, and [`text`] writes the equations.
+//! Its states are the outputs themselves, and either an FMU's own [`states`] or a few [`hidden`] ones that filter the outputs
+//! and inputs linearly. Each state's change over a sample is a sum of [`terms`], which [`selection`] picks one by one for as
+//! long as held-out data gain by them, and of [`ridges`]. [`error_bound`] bounds what is left, and [`text`] writes the equations.
 
 mod error_bound;
 mod hidden;
+mod ridges;
 mod selection;
+mod states;
 mod terms;
 mod text;
 
 use anyhow::{Context, Result};
 use rayon::prelude::*;
+pub use states::{identify_with_states, with_rows};
 pub use text::FittedEquations;
 
 use super::Subject;
@@ -25,10 +28,12 @@ use super::sensor::{jitter, resolution};
 use error_bound::ErrorBound;
 use hidden::HiddenState;
 use selection::{Regression, select};
-use terms::{Library, Sum};
+use terms::{Library, Sum, usual_spans};
 
 /// An error of one sample below this share of the noise is not worth a further term or state.
 const NEGLIGIBLE: f64 = 0.01;
+/// Nor is one below this share worth ridges, which cost more to evaluate and to enclose.
+const SMALL: f64 = 0.04;
 const MAX_HIDDEN: usize = 3;
 /// A hidden state, or a sample of dead time, must leave at most this share of the errors.
 const WORTHWHILE: f64 = 0.75;
@@ -49,13 +54,15 @@ struct Problem<'a> {
     /// With their dead times taken out.
     records: Vec<Record>,
     delays: Vec<usize>,
-    /// The size of each sensor's noise.
+    /// The size of each sensor's noise, and then what it would be for each further state.
     noise: Vec<f64>,
+    /// The outputs that follow from the states.
+    derived: Vec<usize>,
 }
 
-/// A model. Its signals are the outputs, the inputs, the parameters and then the hidden states.
+/// A model. Its signals are the outputs and any further recorded states, the inputs, the parameters and then the hidden states.
 #[derive(Clone)]
-pub(super) struct Identified {
+pub struct Identified {
     library: Library,
     /// For each output, its change over one sample.
     changes: Vec<Sum>,
@@ -121,7 +128,7 @@ impl Identified {
 
     /// Whether it has any term that is not linear.
     pub fn is_nonlinear(&self) -> bool {
-        self.changes.iter().any(|change| change.0.iter().any(|(term, _)| !self.library.is_linear(term)))
+        self.changes.iter().any(|change| change.terms.iter().any(|(term, _)| !self.library.is_linear(term)))
     }
 }
 
@@ -129,14 +136,21 @@ impl<'a> Problem<'a> {
     fn new(subject: &'a Subject, records: &[Record], delays: Vec<usize>) -> Self {
         let own = |i: usize| (NOISE_BOUND * jitter(records, i)).max(resolution(records, i) / 2.0);
         let least = Scale::of(records, |record| &record.y).deviation * 1e-3;
-        let noise =
-            (0..least.len()).map(|i| subject.noise.get(i).copied().unwrap_or_else(|| own(i).max(least[i]))).collect();
-        Self { subject, records: records.iter().map(|record| record.delayed(&delays)).collect(), delays, noise }
+        let stated = |i: usize| subject.noise.get(i).copied().unwrap_or_else(|| own(i).max(least[i]));
+        let mut noise: Vec<_> = (0..subject.outputs.len()).map(stated).collect();
+        if least.len() > noise.len() {
+            // A state without a sensor is fitted as closely, for its range, as the output with the best one.
+            let widths: Vec<_> = usual_spans(subject, records).iter().map(|[low, high]| high - low).collect();
+            let share = noise.iter().zip(&widths).map(|(noise, width)| noise / width).fold(f64::INFINITY, f64::min);
+            noise.extend(widths[noise.len()..least.len()].iter().map(|width| share * width));
+        }
+        let records = records.iter().map(|record| record.delayed(&delays)).collect();
+        Self { subject, records, delays, noise, derived: Vec::new() }
     }
 
     /// A model that predicts no change.
     fn empty(&self) -> Identified {
-        let (library, delays) = (Library::new(self.subject, &self.records), self.delays.clone());
+        let (library, delays) = (Library::new(self.subject, &self.records, &self.derived), self.delays.clone());
         let changes = vec![Sum::default(); self.noise.len()];
         Identified {
             library,
@@ -158,7 +172,7 @@ impl<'a> Problem<'a> {
             .map(|[signals, _]| signals)
             .collect();
         let settling = model.hidden.iter().map(HiddenState::settling).max().unwrap_or(0);
-        Regression::new(&self.records, signals, settling, most)
+        Regression::new(&self.records, &model.library, signals, settling, most)
     }
 
     /// `model` with its terms chosen afresh.
@@ -170,6 +184,15 @@ impl<'a> Problem<'a> {
         let logarithms =
             errors.iter().zip(&self.noise).map(|(error, noise)| (error / noise).max(2.0 * NEGLIGIBLE).ln());
         Identified { library, changes, score: (logarithms.sum::<f64>() / errors.len() as f64).exp(), ..model.clone() }
+    }
+
+    /// `model` with ridges in the equations that its terms leave too far off.
+    fn with_ridges(&self, model: Identified) -> Identified {
+        let regression = self.regression(&model, MOST_ROWS / 2);
+        let (library, atoms) = (&model.library, regression.atoms(&model.library));
+        let refined =
+            |own: (usize, &Sum)| ridges::with_ridges(&regression, (library, &atoms), own, SMALL * self.noise[own.0]);
+        Identified { changes: model.changes.par_iter().enumerate().map(refined).collect(), ..model }
     }
 
     fn error_bounds(&self, model: &Identified) -> Vec<ErrorBound> {
@@ -229,7 +252,9 @@ impl<'a> Problem<'a> {
                 best = smaller;
             }
         }
-        self.judged(self.reselected(&best, is_linear))
+        // Ridges would follow the noise of logs.
+        let best = self.reselected(&best, is_linear);
+        self.judged(if is_linear || self.subject.has_upsets { best } else { self.with_ridges(best) })
     }
 }
 
@@ -266,6 +291,7 @@ pub(super) fn bounded(
 ) -> Result<(FittedModel, Quality)> {
     let problem = Problem::new(subject, records, model.delays.clone());
     let regression = problem.regression(model, usize::MAX);
+    let outputs = subject.outputs.len();
     let (bounds, noise) = if subject.has_upsets {
         // These are first guesses. The tuning widens them until the data keep within them.
         let of_output = |i: usize| {
@@ -278,7 +304,7 @@ pub(super) fn bounded(
         let (bounds, noise): (_, Vec<_>) = (0..problem.noise.len()).map(of_output).unzip();
         (bounds, noise.into())
     } else {
-        (problem.error_bounds(model), Vector::from(problem.noise.clone()) * NEGLIGIBLE)
+        (problem.error_bounds(model), Vector::from_row_slice(&problem.noise[..outputs]) * NEGLIGIBLE)
     };
     let equations =
         FittedEquations::new(model, bounds, &regression).context("the equations that fit these data overflow")?;
@@ -305,14 +331,15 @@ pub(super) fn bounded(
         disturbances: Vec::new(),
         initial: Vector::zeros(0),
         delays: model.delays.clone(),
-        operating_point: [Scale::of(&healthy, |record| &record.u).mean, scale.mean],
+        operating_point: [Scale::of(&healthy, |record| &record.u).mean, scale.mean.rows(0, outputs).into()],
         range: extremes(records, |record| &record.u),
-        output_range: extremes(records, |record| &record.y),
+        output_range: extremes(records, |record| &record.y).map(|ends| ends[..outputs].to_vec()),
         output_change: (0..noise.len()).map(|i| stands_out(i).max(scale.deviation[i] / 2.0)).collect(),
         window: (2 * response).clamp(WINDOWS.0, WINDOWS.1),
         noise,
         equations: Some(equations),
     };
+    let ahead = ahead.iter().map(|predicted| predicted.rows(0, outputs).into()).collect();
     Ok((
         numbers,
         Quality { horizon: HORIZON, predicted: ahead, errors, feedback: vec![false; healthy.len()], response: None },

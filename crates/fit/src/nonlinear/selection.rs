@@ -22,11 +22,13 @@ pub struct Regression {
     pub fitted: usize,
     /// How each output changes from there to the next sample, as a column.
     pub changes: Matrix,
+    /// The factor on each row's error.
+    pub weights: Vector,
 }
 
 impl Regression {
     /// Leaves out the samples at a record's start in which hidden states are `settling`, and takes at `most` so many.
-    pub fn new(records: &[Record], signals: Vec<Matrix>, settling: usize, most: usize) -> Self {
+    pub fn new(records: &[Record], library: &Library, signals: Vec<Matrix>, settling: usize, most: usize) -> Self {
         let stride = records.iter().map(Record::samples).sum::<usize>().div_ceil(most).max(1);
         let of_record = |(number, record): (usize, &Record)| {
             (settling.min(record.samples() / 4)..record.samples() - 1).map(move |k| (number, k))
@@ -43,7 +45,9 @@ impl Regression {
             records[number].y[(i, k + 1)] - signals[number][(i, k)]
         };
         let changes = Matrix::from_fn(rows.len(), records[0].y.nrows(), change);
-        Self { fitted: rows.partition_point(|&(number, k)| !records[number].held[k]), signals, rows, changes }
+        let weights = rows.iter().map(|&(number, k)| library.weight(signals[number].column(k).as_slice()));
+        let weights = Vector::from_iterator(rows.len(), weights);
+        Self { weights, fitted: rows.partition_point(|&(number, k)| !records[number].held[k]), signals, rows, changes }
     }
 
     /// What `of` makes of each row's signals.
@@ -97,7 +101,7 @@ struct Parent {
 struct Selection<'a> {
     atoms: &'a Matrix,
     fitted: usize,
-    ones: Vector,
+    weights: &'a Vector,
     /// Orthonormal columns that span the terms so far.
     basis: Vec<Vector>,
     errors: Vector,
@@ -118,7 +122,7 @@ impl Selection<'_> {
         if self.parents.iter().any(|parent| parent.term == term) {
             return;
         }
-        let values = column(self.atoms, &term, &self.ones);
+        let values = column(self.atoms, &term, self.weights);
         let energy = |atom: usize, _| (0..self.fitted).map(|row| (values[row] * self.atoms[(row, atom)]).powi(2)).sum();
         let energies = Vector::from_fn(self.atoms.ncols(), energy);
         let left = self
@@ -131,7 +135,7 @@ impl Selection<'_> {
 
     /// Takes `term` into the equation.
     fn accept(&mut self, term: &Term) {
-        let mut axis = column(self.atoms, term, &self.ones);
+        let mut axis = column(self.atoms, term, self.weights);
         // The second pass takes out what rounding has left.
         for earlier in self.basis.iter().chain(&self.basis) {
             axis.axpy(-self.dot(&axis, earlier), earlier, 1.0);
@@ -175,19 +179,23 @@ pub fn select(
     is_linear: bool,
     negligible: f64,
 ) -> (Sum, f64) {
-    let target = regression.changes.column(output).into_owned();
-    let ones = Vector::repeat(target.len(), 1.0);
+    // An output that follows from the states forgets its own value.
+    let (weights, forgets) = (&regression.weights, library.is_barred(output));
+    let target = (regression.changes.column(output) + atoms.column(output) * f64::from(forgets)).component_mul(weights);
     let (basis, parents) = (Vec::new(), Vec::new());
-    let mut search = Selection { atoms, fitted: regression.fitted, ones, basis, errors: target.clone(), parents };
+    let mut search = Selection { atoms, fitted: regression.fitted, weights, basis, errors: target.clone(), parents };
     let mut terms = vec![Term::new()];
     search.accept(&terms[0]);
     search.add_parent(Term::new());
     let (mut kept, mut least) = (1, search.held_error());
     for linear_only in [true, false].into_iter().take(if is_linear { 1 } else { 2 }) {
-        (0..library.ranges.len()).filter(|_| !linear_only).for_each(|signal| search.add_parent(vec![signal]));
+        (0..library.ranges.len())
+            .filter(|signal| !linear_only && library.is_usable(*signal))
+            .for_each(|signal| search.add_parent(vec![signal]));
         let first = terms.len();
         // A hidden state stays linear: it is not measured, so its bounds are wide.
         let allowed = |parent: &Term, atom: usize| match linear_only {
+            _ if library.is_barred(atom) => false,
             true => library.is_linear(&vec![atom]),
             false => parent.is_empty() || atom < library.given,
         };
@@ -204,7 +212,8 @@ pub fn select(
         }
     }
     terms.truncate(kept);
-    let columns: Vec<_> = terms.iter().map(|term| column(atoms, term, &search.ones)).collect();
+    let columns: Vec<_> = terms.iter().map(|term| column(atoms, term, weights)).collect();
     let coefficients = regression.least_squares(&Matrix::from_columns(&columns), &target);
-    (Sum(terms.into_iter().zip(coefficients.iter().copied()).collect()), least)
+    let terms = terms.into_iter().zip(coefficients.iter().copied()).chain(forgets.then(|| (vec![output], -1.0)));
+    (Sum { terms: terms.collect(), ridges: Vec::new() }, least)
 }

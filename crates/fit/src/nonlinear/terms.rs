@@ -1,5 +1,7 @@
 //! What the equations are made of. A *term* is a product of *atoms*, and an atom is a simple function of the signals.
 
+use std::collections::BTreeSet;
+
 use zonodiag_support::text::rounded;
 
 use crate::Subject;
@@ -7,7 +9,12 @@ use crate::record::{Record, extremes};
 
 /// A smooth step is this many times narrower than its signal's range.
 const STEEPNESS: [f64; 4] = [2.0, 8.0, 32.0, 128.0];
-/// A ramp begins at these shares of its signal's range.
+/// A signal is far beyond its usual range at this share of that range. A sample then counts half.
+const FAR: f64 = 0.25;
+const LEAST_WEIGHT: f64 = 0.02;
+/// Ramps also begin at these shares of the way from the usual range to a far extreme.
+const OUTER_KNOTS: [f64; 4] = [0.0, 0.15, 0.4, 0.7];
+/// A ramp begins at these shares of its signal's usual range.
 const KNOTS: [f64; 9] = [0.03, 0.1, 0.25, 0.4, 0.6, 0.75, 0.9, 0.95, 0.98];
 
 /// A signal less another one, if there is one, and less a constant.
@@ -32,17 +39,32 @@ pub enum Atom {
 /// The positions of its atoms in a [`Library`]. The empty term is the constant.
 pub type Term = Vec<usize>;
 
-/// Terms with their coefficients.
+/// `size` times the `tanh` of a weighted sum of linear atoms and an offset.
+#[derive(Clone, Debug)]
+pub struct Ridge {
+    pub size: f64,
+    pub weights: Vec<(usize, f64)>,
+    pub offset: f64,
+}
+
+/// Terms with their coefficients, and ridges.
 #[derive(Clone, Debug, Default)]
-pub struct Sum(pub Vec<(Term, f64)>);
+pub struct Sum {
+    pub terms: Vec<(Term, f64)>,
+    pub ridges: Vec<Ridge>,
+}
 
 /// The atoms to choose from. Those of hidden states come last, and the first are one linear atom for each other signal.
 #[derive(Clone, Debug)]
 pub struct Library {
     pub atoms: Vec<Atom>,
-    /// The least and the most of each output, input and parameter.
+    /// The least and the most of each recorded state, input and parameter.
     pub ranges: Vec<[f64; 2]>,
-    /// How many of them are outputs or inputs.
+    /// The same in the runs that keep within the inputs' limits. A weak actuator may take the plant far beyond that.
+    pub usual: Vec<[f64; 2]>,
+    /// The outputs that follow from the states, so that no equation may hang on them.
+    derived: Vec<usize>,
+    /// How many of the signals are recorded states or inputs.
     pub ports: usize,
     /// How many atoms there are without those of hidden states.
     pub given: usize,
@@ -86,6 +108,12 @@ impl Argument {
 }
 
 impl Atom {
+    fn signals(self) -> impl Iterator<Item = usize> {
+        let (Self::Linear(argument) | Self::Step(argument, _) | Self::Ramp(argument, _) | Self::Peak(argument, _)) =
+            self;
+        std::iter::once(argument.signal).chain(argument.other)
+    }
+
     pub fn value(self, signals: &[f64]) -> f64 {
         match self {
             Self::Linear(argument) => argument.value(signals),
@@ -108,20 +136,45 @@ impl Atom {
 
 impl Sum {
     pub fn value(&self, atoms: &[f64]) -> f64 {
-        self.0
-            .iter()
-            .map(|(term, coefficient)| term.iter().fold(*coefficient, |product, atom| product * atoms[*atom]))
-            .sum()
+        let term = |(term, factor): &(Term, f64)| term.iter().fold(*factor, |product, atom| product * atoms[*atom]);
+        let ridge = |Ridge { size, weights, offset }: &Ridge| {
+            size * weights.iter().fold(*offset, |sum, (atom, weight)| sum + weight * atoms[*atom]).tanh()
+        };
+        self.terms.iter().map(term).chain(self.ridges.iter().map(ridge)).sum()
+    }
+
+    /// The signals in its terms, in ascending order.
+    pub fn signals(&self, library: &Library) -> Vec<usize> {
+        let atoms = self.terms.iter().flat_map(|(term, _)| term);
+        Vec::from_iter(BTreeSet::from_iter(atoms.flat_map(|atom| library.atoms[*atom].signals())))
     }
 }
 
+/// The least and the most of each output, and then of each input.
+fn spans(records: &[Record]) -> Vec<[f64; 2]> {
+    let [y, u] = [extremes(records, |record| &record.y), extremes(records, |record| &record.u)];
+    [y, u].iter().flat_map(|[low, high]| low.iter().zip(high).map(|(low, high)| [*low, *high])).collect()
+}
+
+/// The same in the records whose inputs keep within their limits, or else in all.
+pub fn usual_spans(subject: &Subject, records: &[Record]) -> Vec<[f64; 2]> {
+    let is_within = |record: &&Record| {
+        let Some([min, max]) = &subject.limits else { return false };
+        let holds = |(j, u): (usize, &f64)| (u - u.clamp(min[j], max[j])).abs() <= 1e-9 * (max[j] - min[j]);
+        record.u.column_iter().all(|u| u.iter().enumerate().all(holds))
+    };
+    let (within, all) = (records.iter().filter(is_within).cloned().collect::<Vec<_>>(), spans(records));
+    if within.is_empty() {
+        return all;
+    }
+    spans(&within).into_iter().zip(all).map(|(own, all)| if own[0] < own[1] { own } else { all }).collect()
+}
+
 impl Library {
-    pub fn new(subject: &Subject, records: &[Record]) -> Self {
-        let [y, u] = [extremes(records, |record| &record.y), extremes(records, |record| &record.u)];
-        let mut ranges: Vec<_> =
-            [y, u].iter().flat_map(|[low, high]| low.iter().zip(high).map(|(low, high)| [*low, *high])).collect();
-        let (outputs, ports) = (subject.outputs.len(), ranges.len());
-        let mut atoms: Vec<_> = ranges
+    pub fn new(subject: &Subject, records: &[Record], derived: &[usize]) -> Self {
+        let (mut ranges, mut usual) = (spans(records), usual_spans(subject, records));
+        let (outputs, states, ports) = (subject.outputs.len(), records[0].y.nrows(), ranges.len());
+        let mut atoms: Vec<_> = usual
             .iter()
             .enumerate()
             .map(|(s, [low, high])| Atom::Linear(Argument::new(s, low.midpoint(*high), high - low)))
@@ -129,16 +182,17 @@ impl Library {
         for fault in &subject.faults {
             atoms.push(Atom::Linear(Argument { signal: ranges.len(), other: None, origin: fault.healthy }));
             ranges.push(fault.hull());
+            usual.push(fault.hull());
         }
         // A plant is often not smooth where a signal is zero, or where two of one kind are equal.
         let mut corners = Vec::new();
         for (s, &[low, high]) in ranges[..ports].iter().enumerate() {
-            let width = high - low;
+            let width = usual[s][1] - usual[s][0];
             corners
                 .extend((low <= 0.1 * width && high >= -0.1 * width).then_some((Argument::new(s, 0.0, width), width)));
             let is_alike = |&other: &usize| {
-                s < outputs
-                    && subject.outputs[other].unit == subject.outputs[s].unit
+                s < states
+                    && (s >= outputs || subject.outputs[other].unit == subject.outputs[s].unit)
                     && ranges[other][0] < high
                     && ranges[other][1] > low
             };
@@ -149,20 +203,41 @@ impl Library {
         let widths = corners
             .iter()
             .flat_map(|(argument, width)| STEEPNESS.map(|steepness| (*argument, as_written(width / steepness, 2))));
-        let ramps = ranges.iter().enumerate().flat_map(|(s, [low, high])| {
-            KNOTS.map(|share| {
-                Atom::Ramp(Argument::new(s, low + share * (high - low), high - low), (share - 0.5).signum())
-            })
-        });
-        let ramps: Vec<_> = ramps.collect();
+        let ramps_of = |s: usize| {
+            let ([low, high], [least, most]) = (usual[s], ranges[s]);
+            let beyond = |end: f64, extreme: f64| {
+                let is_far = (extreme - end).abs() > FAR * (high - low);
+                OUTER_KNOTS.into_iter().filter(move |_| is_far).map(move |share| end + share * (extreme - end))
+            };
+            let knots = KNOTS.into_iter().map(move |share| low + share * (high - low));
+            let ramp =
+                move |knot: f64| Atom::Ramp(Argument::new(s, knot, high - low), (knot - low.midpoint(high)).signum());
+            knots.chain(beyond(low, least)).chain(beyond(high, most)).map(ramp)
+        };
         atoms.extend(
-            widths
-                .clone()
-                .map(|(argument, width)| Atom::Step(argument, width))
-                .chain(ramps[..ports * KNOTS.len()].iter().copied()),
+            widths.clone().map(|(argument, width)| Atom::Step(argument, width)).chain((0..ports).flat_map(ramps_of)),
         );
-        let gates = widths.map(|(argument, width)| Atom::Peak(argument, width)).chain(ramps).collect();
-        Self { given: atoms.len(), atoms, ranges, ports, gates }
+        let peaks = widths.map(|(argument, width)| Atom::Peak(argument, width));
+        let gates = peaks.chain((0..ranges.len()).flat_map(ramps_of)).collect();
+        Self { given: atoms.len(), atoms, ranges, usual, derived: derived.to_vec(), ports, gates }
+    }
+
+    /// Whether an equation may be nonlinear in `signal`.
+    pub fn is_usable(&self, signal: usize) -> bool {
+        signal < self.ranges.len() && !self.derived.contains(&signal)
+    }
+
+    /// Whether `atom` holds an output that follows from the states.
+    pub fn is_barred(&self, atom: usize) -> bool {
+        self.atoms[atom].signals().any(|signal| self.derived.contains(&signal))
+    }
+
+    /// How much a sample with these `signals` counts: fully within the usual ranges, and ever less beyond them. So a plant
+    /// that a dead actuator takes far away is still fitted closely where it works.
+    pub fn weight(&self, signals: &[f64]) -> f64 {
+        let beyond = |(value, [low, high]): (&f64, &[f64; 2])| (low - value).max(value - high) / (high - low);
+        let furthest = signals.iter().zip(&self.usual).map(beyond).fold(0.0, f64::max);
+        (1.0 + furthest / FAR).recip().max(LEAST_WEIGHT)
     }
 
     /// The same with an atom for each of `count` hidden states.

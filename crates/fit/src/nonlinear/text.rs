@@ -5,6 +5,7 @@ use zonodiag_support::text::rounded;
 use super::Identified;
 use super::error_bound::ErrorBound;
 use super::selection::Regression;
+use super::terms::Ridge;
 use crate::Subject;
 use crate::algebra::quantile;
 use crate::file::EQUATIONS_MARGIN;
@@ -20,6 +21,8 @@ pub struct FittedEquations {
     pub(super) bounds: Vec<ErrorBound>,
     /// The least and the most of each state, with a margin.
     pub(super) states: Vec<[f64; 2]>,
+    /// The same while the inputs keep within their limits, which is where a run starts.
+    starts: Vec<[f64; 2]>,
 }
 
 /// `factor` times the product of `atoms`, with its sign in front.
@@ -40,26 +43,30 @@ impl FittedEquations {
     pub(super) fn new(model: &Identified, bounds: Vec<ErrorBound>, regression: &Regression) -> Option<Self> {
         let (outputs, given) = (model.changes.len(), model.library.ranges.len());
         let hidden = (0..model.hidden.len())
-            .map(|number| [0.0, 1.0].map(|share| quantile(regression.map(|signals| signals[given + number]), share)));
+            .map(|number| [0.0, 1.0].map(|share| quantile(regression.map(|signals| signals[given + number]), share)))
+            .collect::<Vec<_>>();
         // A hidden state enters linearly, so a wide range costs nothing.
         let widened = |[low, high]: [f64; 2], margin: f64| [low - margin * (high - low), high + margin * (high - low)];
-        let measured = model.library.ranges[..outputs].iter().map(|range| widened(*range, EQUATIONS_MARGIN));
-        let states: Vec<_> = measured.chain(hidden.map(|range| widened(range, 1.0))).collect();
+        let [states, starts] = [&model.library.ranges, &model.library.usual].map(|ranges| {
+            let recorded = ranges[..outputs].iter().map(|range| widened(*range, EQUATIONS_MARGIN));
+            recorded.chain(hidden.iter().map(|range| widened(*range, 1.0))).collect::<Vec<_>>()
+        });
         states.iter().all(|[low, high]| low < high && (high - low).is_finite()).then(|| Self {
             model: model.clone(),
             bounds,
             states,
+            starts,
         })
     }
 
     /// How many terms `f` has, beside those of its hidden states.
     pub fn terms(&self) -> usize {
-        self.model.changes.iter().map(|change| change.0.len()).sum()
+        self.model.changes.iter().map(|change| change.terms.len() + change.ridges.len()).sum()
     }
 
     /// What each signal is called in the expressions.
     fn names(&self, subject: &Subject) -> Vec<String> {
-        let (outputs, state) = (subject.outputs.len(), |number: usize| format!("x{}", number + 1));
+        let (outputs, state) = (self.model.changes.len(), |number: usize| format!("x{}", number + 1));
         let inputs = (1..=subject.inputs.len()).map(|number| format!("u{number}"));
         let parameters = subject.faults.iter().map(|fault| fault.identifier());
         (0..outputs).map(state).chain(inputs).chain(parameters).chain((outputs..self.states.len()).map(state)).collect()
@@ -70,8 +77,14 @@ impl FittedEquations {
         let (Identified { library, changes, hidden, .. }, names) = (&self.model, self.names(subject));
         let atom = |number: &usize| library.atoms[*number].text(&names);
         let measured = changes.iter().zip(&names).map(|(change, name)| {
-            let terms = change.0.iter().map(|(term, factor)| signed(*factor, DIGITS, term.iter().map(atom)));
-            std::iter::once(name.clone()).chain(terms).collect()
+            let terms = change.terms.iter().map(|(term, factor)| signed(*factor, DIGITS, term.iter().map(atom)));
+            let ridges = change.ridges.iter().map(|Ridge { size, weights, offset }| {
+                let parts =
+                    weights.iter().map(|(number, weight)| signed(*weight, DIGITS, std::iter::once(atom(number))));
+                let sum = parts.fold(rounded(*offset, DIGITS), |sum, part| format!("{sum} {part}"));
+                signed(*size, DIGITS, std::iter::once(format!("tanh({sum})")))
+            });
+            std::iter::once(name.clone()).chain(terms).chain(ridges).collect()
         });
         let lagging = hidden.iter().zip(&names[library.ranges.len()..]).map(|(state, name)| {
             let pull =
@@ -80,7 +93,7 @@ impl FittedEquations {
                 .chain(state.weights.iter().enumerate().map(pull))
                 .collect()
         });
-        format!("{}h = {:?}\n", expressions("f", measured.chain(lagging)), &names[..changes.len()])
+        format!("{}h = {:?}\n", expressions("f", measured.chain(lagging)), &names[..subject.outputs.len()])
     }
 
     /// The keys of `[bounds]` other than the noise, with this `margin`.
@@ -89,8 +102,8 @@ impl FittedEquations {
         let list = |values: Vec<f64>, digits| {
             format!("[{}]", values.iter().map(|value| rounded(*value, digits)).collect::<Vec<_>>().join(", "))
         };
-        let centers = list(self.states.iter().map(|[low, high]| low.midpoint(*high)).collect(), DIGITS);
-        let radii = list(self.states.iter().map(|[low, high]| (high - low) / 2.0).collect(), 3);
+        let centers = list(self.starts.iter().map(|[low, high]| low.midpoint(*high)).collect(), DIGITS);
+        let radii = list(self.starts.iter().map(|[low, high]| (high - low) / 2.0).collect(), 3);
         // A hidden state is defined by its equation, so only the rounding of its coefficients disturbs it.
         let floor = |(i, [low, high]): (usize, &[f64; 2])| {
             self.bounds.get(i).map_or(1e-7 * (high - low), |bound| factor * bound.floor)

@@ -1,6 +1,6 @@
 //! The model description of somebody else's FMU.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result, bail, ensure};
 use quick_xml::events::{BytesDecl, BytesStart, Event};
@@ -87,6 +87,10 @@ pub struct Description {
     pub step_size: Option<f64>,
     /// Every variable.
     pub variables: Vec<Port>,
+    /// The number of each continuous state among them, counted from 1, and that of its derivative.
+    states: Vec<(usize, usize)>,
+    /// The numbers of the variables that an output or a derivative depends on, where the FMU says.
+    dependencies: HashMap<usize, Vec<usize>>,
     pub(crate) tolerance: Option<f64>,
     pub(crate) guid: String,
     /// The name of its binaries.
@@ -226,6 +230,24 @@ impl Description {
         Ok(description)
     }
 
+    /// The continuous states that these `outputs` hang on, directly or through other states.
+    pub fn states_behind(&self, outputs: &[Port]) -> Vec<Port> {
+        let number = |output: &Port| self.variables.iter().position(|port| port.name == output.name).map(|at| at + 1);
+        let derivatives: HashMap<_, _> = self.states.iter().copied().collect();
+        let (mut open, mut found) = (Vec::from_iter(outputs.iter().filter_map(number)), BTreeSet::new());
+        while let Some(variable) = open.pop().filter(|_| found.len() < derivatives.len()) {
+            // Without a list, a variable may depend on every state.
+            let on = self.dependencies.get(&variable).cloned().unwrap_or_else(|| derivatives.keys().copied().collect());
+            open.extend(
+                on.into_iter()
+                    .chain([variable])
+                    .filter_map(|state| derivatives.get(&state).filter(|_| found.insert(state))),
+            );
+        }
+        let ports = found.into_iter().filter_map(|number| self.variables.get(number.checked_sub(1)?));
+        ports.filter(|port| port.kind == PortKind::Real).cloned().collect()
+    }
+
     fn take_root(&mut self, name: &str, root: &Attributes) -> Result<()> {
         ensure!(name == "fmiModelDescription", "expected fmiModelDescription, found {}", listed(&[name]));
         let version: String = root.text("fmiVersion").chars().take(20).collect();
@@ -264,6 +286,10 @@ impl Description {
                 (self.start_time, self.stop_time) = (own.number("startTime").unwrap_or(0.0), own.number("stopTime"));
                 (self.step_size, self.tolerance) = (positive("stepSize"), positive("tolerance"));
             }
+            (3, "Outputs" | "Derivatives", "Unknown", _) if own.0.contains_key("dependencies") => {
+                let on = own.text("dependencies").split_whitespace().filter_map(|number| number.parse().ok());
+                self.dependencies.extend(own.text("index").trim().parse().ok().map(|index| (index, on.collect())));
+            }
             (2, "LogCategories", "Category", _) => self.log_categories.push(own.text("name").to_owned()),
             (4, "Enumeration", "Item", _) => {
                 let item = own.number("value").map(|value| (value as i32, own.text("name").to_owned()));
@@ -285,6 +311,8 @@ impl Description {
                     port.min = port.min.max(values().fold(f64::INFINITY, f64::min));
                     port.max = port.max.min(values().fold(f64::NEG_INFINITY, f64::max));
                 }
+                let state = own.text("derivative").trim().parse().ok();
+                self.states.extend(state.map(|state| (state, self.variables.len() + 1)));
                 self.variables.push(port);
             }
             _ => {}
