@@ -40,8 +40,8 @@ const METRIC: [(&str, f64, &str); 14] = [
 ];
 
 /// Words and symbols that take no prefix, and are read in any case.
-const PLAIN: [(&str, f64, &str); 38] = [
-    ("% percent pct", 0.01, "1"),
+const PLAIN: [(&str, f64, &str); 56] = [
+    ("% percent pct %rh", 0.01, "1"),
     ("ppm", 1e-6, "1"),
     ("sec secs second seconds sek", 1.0, "s"),
     ("msec millis millisecond milliseconds", 1.0, "ms"),
@@ -65,11 +65,29 @@ const PLAIN: [(&str, f64, &str); 38] = [
     ("kt knot knots", 1852.0, "m/h"),
     ("liter liters litre litres", 1.0, "l"),
     ("lpm", 1.0, "l/min"),
+    ("lps", 1.0, "l/s"),
     ("cc", 1.0, "ml"),
+    ("gal gallon gallons", 3.785_411_784, "l"),
+    ("gpm", 1.0, "gal/min"),
+    ("gph", 1.0, "gal/h"),
+    ("cfm", 1.0, "ft3/min"),
+    ("cfh", 1.0, "ft3/h"),
+    ("cmh", 1.0, "m3/h"),
+    ("fpm", 1.0, "ft/min"),
+    ("tph", 1.0, "tonne/h"),
+    ("btu", 1_055.055_852_62, "J"),
+    ("hp", 745.699_871_582_27, "W"),
     ("tonne", 1e3, "kg"),
     ("lb lbm", 0.453_592_37, "kg"),
     ("lbf", 4.448_221_615_260_5, "N"),
-    ("psi", 1.0, "lbf/in2"),
+    ("psi psia psig psid", 1.0, "lbf/in2"),
+    ("bara barg", 1.0, "bar"),
+    ("mbara mbarg", 1.0, "mbar"),
+    ("kpaa kpag", 1.0, "kPa"),
+    ("mmh2o mmwc mmws", 9.806_65, "Pa"),
+    ("inh2o inwc inwg", 25.4, "mmH2O"),
+    ("fth2o", 12.0, "inH2O"),
+    ("inhg", 25.4, "mmHg"),
     ("atm", 101_325.0, "Pa"),
     ("mmhg", 133.322_387_415, "Pa"),
     ("torr", 1.0 / 760.0, "atm"),
@@ -80,6 +98,12 @@ const PLAIN: [(&str, f64, &str); 38] = [
     ("newton newtons", 1.0, "N"),
     ("pascal", 1.0, "Pa"),
 ];
+
+/// Pressures that count from the atmosphere's, and pressures that surely do not. A plain `bar` may be either.
+const GAUGE: [&str; 4] = ["psig", "barg", "mbarg", "kpag"];
+const ABSOLUTE: [&str; 4] = ["psia", "bara", "mbara", "kpaa"];
+/// The standard atmosphere, in pascals.
+const ATMOSPHERE: f64 = 101_325.0;
 
 /// A value in this unit is `factor * value + offset` in base units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -105,6 +129,20 @@ pub struct Conversion {
 fn tidied(text: &str) -> String {
     let signs = [("º", "°"), ("˚", "°"), ("℃", "°C"), ("℉", "°F"), ("° ", "°"), ("²", "2"), ("³", "3"), ("⁻¹", "-1")];
     let text = signs.iter().fold(text.trim().to_owned(), |text, (sign, plain)| text.replace(sign, plain));
+    let bare = text.to_lowercase().replace([' ', '.', '(', ')'], "").replace('₂', "2");
+    // A `t` alone is more often a time than a tonne.
+    let text = match text.strip_prefix("t/") {
+        Some(per) => format!("tonne/{per}"),
+        None if ["%rh", "inh2o", "mmh2o", "inwc", "inwg", "inhg"]
+            .iter()
+            .chain(&GAUGE)
+            .chain(&ABSOLUTE)
+            .any(|word| *word == bare) =>
+        {
+            bare
+        }
+        None => text,
+    };
     let words = ["degrees ", "degree ", "deg ", "deg_", "deg. ", "Deg ", "DEG "];
     let scale = words.iter().find_map(|word| text.strip_prefix(word)).filter(|rest| ["C", "F"].contains(rest));
     scale.map_or_else(|| text.replace("**", "").replace('^', ""), |scale| format!("°{scale}"))
@@ -119,6 +157,7 @@ impl Unit {
         let offset = match text.to_lowercase().as_str() {
             "°c" | "degc" | "celsius" => 273.15,
             "°f" | "degf" | "fahrenheit" => 459.67 * 5.0 / 9.0,
+            gauge if GAUGE.contains(&gauge) => ATMOSPHERE,
             _ => 0.0,
         };
         let mut unit = Self { offset, ..Self::ONE };
@@ -178,8 +217,19 @@ impl Conversion {
             "C" | "F" => Unit::parse(&format!("°{}", text.trim())),
             _ => Unit::parse(text),
         };
+        let is_among = |words: [&str; 4], text: &str| words.contains(&tidied(text).as_str());
         match (read(from), read(to)) {
             (Some(source), Some(target)) => match source.to(target) {
+                Some(_)
+                    if is_among(GAUGE, from) != is_among(GAUGE, to)
+                        && !is_among(ABSOLUTE, from)
+                        && !is_among(ABSOLUTE, to) =>
+                {
+                    bail!(
+                        "`{from}` cannot be converted to `{to}`: one counts from the atmosphere's pressure, and the other does \
+                     not say. Write it as barg, psig or kPag if it does, and else as bara, psia or kPaa"
+                    )
+                }
                 Some(conversion) => Ok(conversion),
                 None => bail!("`{from}` cannot be converted to `{to}`, which measures something else"),
             },
@@ -217,6 +267,15 @@ mod tests {
             (1.0, "kWh", 3.6, "MJ"),
             (2.0, "min", 120_000.0, "ms"),
             (1.0, "kNm", 1000.0, "N*m"),
+            (100.0, "gpm", 22.712_470_704, "m3/h"),
+            (1000.0, "CFM", 471.947_443_2, "l/s"),
+            (1.0, "in. w.c.", 249.088_91, "Pa"),
+            (2.0, "inH₂O", 498.177_82, "Pa"),
+            (100.0, "psig", 6.894_757_293_168_36, "bar(g)"),
+            (1.0, "barg", 2.013_25, "bara"),
+            (3.6, "t/h", 1.0, "kg/s"),
+            (45.0, "% RH", 45.0, "%"),
+            (3_412.141_633_127_94, "Btu/h", 1.0, "kW"),
             (7.0, "Counts", 7.0, "counts"),
         ];
         for (value, from, expected, to) in cases {
