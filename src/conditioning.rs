@@ -4,6 +4,8 @@
 //! A command is held until the next one. A reading stands for the time since the reading before it, so signals that
 //! come once per sample pass unchanged. Nothing after a sample instant enters that sample.
 
+use serde::{Deserialize, Serialize};
+
 use crate::plant::settings::{AppliedInput, InputFilter, OutputFilter, Settings};
 use crate::plant::signals::unwrapped;
 use crate::set::Interval;
@@ -15,7 +17,7 @@ const SLOTS: f64 = 256.0;
 const ROUNDING: f64 = 1e-6;
 
 /// Gathers the signals of one interval between sample instants. NaN stands for a value that is missing.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Conditioner {
     /// How much of the interval has passed, from 0 to 1. There is none before the first sample.
     pub(crate) phase: Option<f64>,
@@ -36,7 +38,7 @@ pub struct Conditioned {
     pub present: Short<bool>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct CommandFilter {
     pub held: f64,
     pub integral: f64,
@@ -45,7 +47,7 @@ pub(crate) struct CommandFilter {
     pub between: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Readings {
     pub weight: f64,
     pub integral: f64,

@@ -33,6 +33,12 @@ pub struct Flags {
     /// The log's decimal mark, where a number such as 1,012 leaves it in doubt
     #[arg(long, value_name = "point|comma", value_parser = decimal_mark)]
     decimal_mark: Option<char>,
+    /// Read only the rows that have this value in this column, as where a log holds several machines; may be repeated
+    #[arg(long, value_name = "COLUMN=VALUE")]
+    only: Vec<String>,
+    /// The quality of a value that counts, where the log's codes leave that in doubt
+    #[arg(long, value_name = "CODE", allow_negative_numbers = true)]
+    good_quality: Option<String>,
 }
 
 fn decimal_mark(word: &str) -> Result<char, &'static str> {
@@ -55,6 +61,8 @@ impl Flags {
             start: self.start,
             hold: self.hold,
             decimal_mark: self.decimal_mark,
+            only: self.only.clone(),
+            good_quality: self.good_quality.clone(),
             ..Columns::default()
         }
     }

@@ -3,7 +3,8 @@
 use super::PlantError;
 use super::node::Table;
 
-const KEYS: [&str; 9] = ["time", "u", "y", "time_unit", "row_time", "late_u", "interpolate", "hold", "decimal_mark"];
+const KEYS: [&str; 10] =
+    ["time", "u", "y", "time_unit", "row_time", "late_u", "interpolate", "hold", "decimal_mark", "error_codes"];
 
 /// What is known about a log beforehand. A column is given by its heading, or by its number counted from 1.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,6 +27,8 @@ pub struct LogForm {
     pub hold: Option<bool>,
     /// The point or the comma, where a number such as `1,012` leaves that in doubt.
     pub decimal_mark: Option<char>,
+    /// For each input and then each output, the numbers that stand for a missing value; or no list at all.
+    pub error_codes: Vec<Vec<f64>>,
 }
 
 pub(super) fn read(root: &Table, inputs: usize, outputs: usize) -> Result<LogForm, PlantError> {
@@ -49,7 +52,14 @@ pub(super) fn read(root: &Table, inputs: usize, outputs: usize) -> Result<LogFor
         "," => Ok(','),
         _ => Err(node.error("expected \".\" or \",\"".to_owned())),
     });
+    let error_codes = table.get("error_codes").map(|node| match node.items()? {
+        lists if lists.len() == inputs + outputs => {
+            lists.iter().map(|list| list.items()?.iter().map(|code| code.number()).collect()).collect()
+        }
+        lists => Err(node.error(format!("expected a list for each input and each output, found {}", lists.len()))),
+    });
     Ok(LogForm {
+        error_codes: error_codes.transpose()?.unwrap_or_default(),
         hold: boolean("hold")?,
         decimal_mark: decimal_mark.transpose()?,
         time: text("time")?,

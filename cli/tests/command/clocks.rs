@@ -127,8 +127,7 @@ fn read(files: &[Vec<u8>], columns: &Columns) -> Result<(Vec<Vec<f64>>, String),
         samples.push(values.map(|value| (value * 1e6).round() / 1e6).collect());
         Ok(())
     };
-    let sources =
-        files.iter().zip('a'..).map(|(bytes, name)| Source { name: name.into(), bytes: Box::new(&bytes[..]) });
+    let sources = files.iter().zip('a'..).map(|(bytes, name)| Source::new(name, &bytes[..]));
     let account = log::read_with_progress(sources.collect(), &plant, columns, &Silent, keep);
     account
         .map(|account| (samples, account.tally.words() + &account.notes.concat()))
@@ -225,7 +224,7 @@ fn an_output_on_a_clock_of_its_own_is_interpolated_only_if_that_is_allowed() {
     let (samples, _) = read(&files, &Columns { interpolate: true, ..Columns::default() }).unwrap();
     assert_eq!(samples[1..39], Vec::from_iter((1..39).map(|k| line(k, 0.0))));
     assert!(
-        read(&[file(0.0, &[1, 2, 3, 4]), file(0.0, &[4])], &Columns::default())
+        read(&[file(0.0, &[1, 2, 3, 4]), file(0.5, &[4])], &Columns::default())
             .unwrap_err()
             .contains("both a and b have `y2`")
     );

@@ -63,8 +63,8 @@ fn a_workbook_is_read_from_the_sheet_that_names_the_signals() {
         assert_eq!(read(&plant(), &workbook(sheets)), expected());
     }
     assert!(read(&plant(), &workbook(&[&plain, &plain])).unwrap_err().contains("`Sheet1`, `Sheet2` each hold signals"));
-    let refusal = read(&plant(), &workbook(&[&["time|u|y", "0|1|2", "0.5|open|2", "1|1|2"]])).unwrap_err();
-    assert!(refusal.contains("row 4: u[1] is `open`"), "{refusal}");
+    let refusal = read(&plant(), &workbook(&[&["time|u|y", "0|1|2", "0.5|ajar|2", "1|1|2"]])).unwrap_err();
+    assert!(refusal.contains("row 4: u[1] is `ajar`"), "{refusal}");
 }
 
 #[test]
@@ -128,7 +128,9 @@ fn a_mat_files_arrays_are_chosen_by_name() {
     let file = [others.concat(), signals.map(|(name, values)| matrix(0, name, 3, &values)).concat()].concat();
     assert_eq!(read(&plant(), &file), expected());
     let account = zonodiag_logs::read(&file[..], &plant(), &Columns::default(), |_: &zonodiag_logs::Sample| Ok(()));
-    assert_eq!(account.unwrap().notes, ["The log's 3 rows were read from `t`, `u`, `y`, and not from `xout`."]);
+    let notes = account.unwrap().notes;
+    assert_eq!(notes[0], "The log's 3 rows were read from `t`, `u`, `y`, and not from `xout`.");
+    assert_eq!(notes[1..], ["The time was read from `t`, and taken to be in seconds."]);
 }
 
 #[test]

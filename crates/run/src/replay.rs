@@ -40,7 +40,7 @@ pub fn open(paths: &[PathBuf], what: &str, progress: &dyn Progress) -> Result<Ve
         let name = path.display().to_string();
         let file = if paths.len() > 1 { File::open(path).context(name.clone())? } else { File::open(path)? };
         bytes += file.metadata()?.len();
-        sources.push(Source { name, bytes: Box::new(file) });
+        sources.push(Source::new(name, file));
     }
     progress.stage(what, bytes);
     Ok(sources)
