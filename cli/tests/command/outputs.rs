@@ -65,7 +65,7 @@ fn a_dash_is_standard_output_and_the_words_then_go_to_standard_error() {
     let folder = Folder::new(PAPER);
     let (status, table, words) = folder.run("simulate plant.toml --samples 5 --csv -");
     assert!(status == Some(0) && table.starts_with("time,") && words.contains("Verdict"), "{table}{words}");
-    assert!(table.lines().count() == 6 && !folder.0.path().join("-").exists());
+    assert!(table.lines().count() == 7 && !folder.0.path().join("-").exists());
     folder.refuses("simulate plant.toml --csv - --report -", "only one output");
 }
 
