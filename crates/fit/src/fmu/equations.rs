@@ -69,8 +69,7 @@ impl<'a> Bench<'a> {
         let Some((model, rows)) = self.identified(&subject, &records) else { return Ok(None) };
         let fitted = |records: &[Record]| {
             let bounded = nonlinear::bounded(&subject, records, &model, self.longest / 3);
-            let mut healthy = with_rows(records, &Vec::from_iter(0..subject.outputs.len()));
-            healthy.retain(|record| record.parameters.is_empty());
+            let healthy = with_rows(&nonlinear::healthy(&subject, records), &Vec::from_iter(0..subject.outputs.len()));
             tuning::choose([bounded].into_iter(), &healthy, self.progress)
         };
         // A closing run shows no states, so its commands are played again. A controller would add its own once more.

@@ -72,7 +72,7 @@ pub struct Identified {
     correction: f64,
     /// The geometric mean of the held-out errors of one sample, in multiples of the noise.
     score: f64,
-    /// For each output, the root mean square of its held-out errors up to [`HORIZON`] samples ahead.
+    /// For each output, the root mean square of its healthy held-out errors up to [`HORIZON`] samples ahead.
     pub ahead: Vec<f64>,
 }
 
@@ -223,8 +223,10 @@ impl<'a> Problem<'a> {
     }
 
     fn judged(&self, model: Identified) -> Identified {
-        let predicted = self.predictions(&model, HORIZON);
-        Identified { ahead: (0..self.noise.len()).map(|i| self.held_error(&predicted, i)).collect(), ..model }
+        let (records, delays) = (healthy(self.subject, &self.records), self.delays.clone());
+        let shown = Self { subject: self.subject, records, delays, noise: Vec::new(), derived: Vec::new() };
+        let predicted = shown.predictions(&model, HORIZON);
+        Identified { ahead: (0..self.noise.len()).map(|i| shown.held_error(&predicted, i)).collect(), ..model }
     }
 
     fn identify(&self, is_linear: bool) -> Identified {
@@ -256,6 +258,24 @@ impl<'a> Problem<'a> {
         let best = self.reselected(&best, is_linear);
         self.judged(if is_linear || self.subject.has_upsets { best } else { self.with_ridges(best) })
     }
+}
+
+/// Whether `record` has no changed parameter, and keeps within the inputs' limits as a weak actuator need not. Under a
+/// controller the limits are those of the test input, and say nothing of the command.
+fn is_healthy(subject: &Subject, records: &[Record]) -> impl Fn(&Record) -> bool {
+    let is_within = |record: &Record| {
+        let Some([min, max]) = &subject.limits else { return true };
+        let holds = |(j, u): (usize, &f64)| (u - u.clamp(min[j], max[j])).abs() <= 1e-9 * (max[j] - min[j]);
+        record.u.column_iter().all(|u| u.iter().enumerate().all(holds))
+    };
+    let limits_tell = is_within(&records[0]);
+    move |record| record.parameters.is_empty() && (!limits_tell || is_within(record))
+}
+
+/// The records of the plant as it works when nothing is wrong. The first is always among them.
+pub fn healthy(subject: &Subject, records: &[Record]) -> Vec<Record> {
+    let is_healthy = is_healthy(subject, records);
+    records.iter().filter(|record| is_healthy(record)).cloned().collect()
 }
 
 /// The dead time of each input, under which a linear model without hidden states predicts clearly better.
@@ -309,7 +329,7 @@ pub(super) fn bounded(
     let equations =
         FittedEquations::new(model, bounds, &regression).context("the equations that fit these data overflow")?;
 
-    let healthy: Vec<_> = records.iter().filter(|record| record.parameters.is_empty()).cloned().collect();
+    let healthy = healthy(subject, records);
     let shown = Problem { noise: problem.noise.clone(), ..Problem::new(subject, &healthy, model.delays.clone()) };
     let (scale, [next, ahead]) =
         (Scale::of(&healthy, |record| &record.y), [1, HORIZON].map(|ahead| shown.predictions(model, ahead)));

@@ -158,7 +158,7 @@ pub fn with_ridges(
     let mut best = Vector::from_iterator(free.len(), free.iter().map(|(_, factor)| *factor));
     let (mut least, mut random) = (data.held_error(&best), ChaCha8Rng::seed_from_u64(output as u64));
     let (mut latest, mut misses) = (best.clone(), 0);
-    while least > enough && misses < 2 && data.ridges(&latest).len() < RIDGES.1 && !used.is_empty() {
+    while least > enough && misses < 3 && data.ridges(&latest).len() < RIDGES.1 && !used.is_empty() {
         latest = data.refined(data.extended(&latest, &mut random));
         misses += 1;
         if data.held_error(&latest) < WORTHWHILE * least {

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use zonodiag_support::text::rounded;
 
+use super::healthy;
 use crate::Subject;
 use crate::record::{Record, extremes};
 
@@ -14,6 +15,8 @@ const FAR: f64 = 0.25;
 const LEAST_WEIGHT: f64 = 0.02;
 /// Ramps also begin at these shares of the way from the usual range to a far extreme.
 const OUTER_KNOTS: [f64; 4] = [0.0, 0.15, 0.4, 0.7];
+/// A state that goes far has smooth steps at these shares of its usual range, with these widths.
+const SWELLS: [(f64, f64); 7] = [(-2.0, 2.0), (-1.0, 1.0), (0.0, 1.0), (0.5, 2.0), (1.0, 1.0), (2.0, 1.0), (3.0, 2.0)];
 /// A ramp begins at these shares of its signal's usual range.
 const KNOTS: [f64; 9] = [0.03, 0.1, 0.25, 0.4, 0.6, 0.75, 0.9, 0.95, 0.98];
 
@@ -60,7 +63,7 @@ pub struct Library {
     pub atoms: Vec<Atom>,
     /// The least and the most of each recorded state, input and parameter.
     pub ranges: Vec<[f64; 2]>,
-    /// The same in the runs that keep within the inputs' limits. A weak actuator may take the plant far beyond that.
+    /// The same in the healthy runs. A fault may take the plant far beyond that.
     pub usual: Vec<[f64; 2]>,
     /// The outputs that follow from the states, so that no equation may hang on them.
     derived: Vec<usize>,
@@ -156,18 +159,10 @@ fn spans(records: &[Record]) -> Vec<[f64; 2]> {
     [y, u].iter().flat_map(|[low, high]| low.iter().zip(high).map(|(low, high)| [*low, *high])).collect()
 }
 
-/// The same in the records whose inputs keep within their limits, or else in all.
+/// The same in the [`healthy`] records.
 pub fn usual_spans(subject: &Subject, records: &[Record]) -> Vec<[f64; 2]> {
-    let is_within = |record: &&Record| {
-        let Some([min, max]) = &subject.limits else { return false };
-        let holds = |(j, u): (usize, &f64)| (u - u.clamp(min[j], max[j])).abs() <= 1e-9 * (max[j] - min[j]);
-        record.u.column_iter().all(|u| u.iter().enumerate().all(holds))
-    };
-    let (within, all) = (records.iter().filter(is_within).cloned().collect::<Vec<_>>(), spans(records));
-    if within.is_empty() {
-        return all;
-    }
-    spans(&within).into_iter().zip(all).map(|(own, all)| if own[0] < own[1] { own } else { all }).collect()
+    let (own, all) = (spans(&healthy(subject, records)), spans(records));
+    own.into_iter().zip(all).map(|(own, all)| if own[0] < own[1] { own } else { all }).collect()
 }
 
 impl Library {
@@ -217,6 +212,13 @@ impl Library {
         atoms.extend(
             widths.clone().map(|(argument, width)| Atom::Step(argument, width)).chain((0..ports).flat_map(ramps_of)),
         );
+        // Beyond the usual range a rate may grow many times over and then level off, as a reaction's does.
+        for s in (0..states).filter(|_| !subject.has_upsets) {
+            let ([low, high], [least, most]) = (usual[s], ranges[s]);
+            let steps = SWELLS.iter().map(|(share, width)| (low + share * (high - low), width * (high - low)));
+            let steps = steps.filter(|(at, _)| most - least > 2.0 * (high - low) && (least..most).contains(at));
+            atoms.extend(steps.map(|(at, width)| Atom::Step(Argument::new(s, at, width), as_written(width, 2))));
+        }
         let peaks = widths.map(|(argument, width)| Atom::Peak(argument, width));
         let gates = peaks.chain((0..ranges.len()).flat_map(ramps_of)).collect();
         Self { given: atoms.len(), atoms, ranges, usual, derived: derived.to_vec(), ports, gates }

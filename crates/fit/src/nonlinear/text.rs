@@ -21,8 +21,8 @@ pub struct FittedEquations {
     pub(super) bounds: Vec<ErrorBound>,
     /// The least and the most of each state, with a margin.
     pub(super) states: Vec<[f64; 2]>,
-    /// The same while the inputs keep within their limits, which is where a run starts.
-    starts: Vec<[f64; 2]>,
+    /// The same in the healthy plant. The designs take its middle as the operating point.
+    usual: Vec<[f64; 2]>,
 }
 
 /// `factor` times the product of `atoms`, with its sign in front.
@@ -47,7 +47,7 @@ impl FittedEquations {
             .collect::<Vec<_>>();
         // A hidden state enters linearly, so a wide range costs nothing.
         let widened = |[low, high]: [f64; 2], margin: f64| [low - margin * (high - low), high + margin * (high - low)];
-        let [states, starts] = [&model.library.ranges, &model.library.usual].map(|ranges| {
+        let [states, usual] = [&model.library.ranges, &model.library.usual].map(|ranges| {
             let recorded = ranges[..outputs].iter().map(|range| widened(*range, EQUATIONS_MARGIN));
             recorded.chain(hidden.iter().map(|range| widened(*range, 1.0))).collect::<Vec<_>>()
         });
@@ -55,7 +55,7 @@ impl FittedEquations {
             model: model.clone(),
             bounds,
             states,
-            starts,
+            usual,
         })
     }
 
@@ -102,8 +102,12 @@ impl FittedEquations {
         let list = |values: Vec<f64>, digits| {
             format!("[{}]", values.iter().map(|value| rounded(*value, digits)).collect::<Vec<_>>().join(", "))
         };
-        let centers = list(self.starts.iter().map(|[low, high]| low.midpoint(*high)).collect(), DIGITS);
-        let radii = list(self.starts.iter().map(|[low, high]| (high - low) / 2.0).collect(), 3);
+        let centers = list(self.usual.iter().map(|[low, high]| low.midpoint(*high)).collect(), DIGITS);
+        // A log may begin long after a fault, anywhere in the range.
+        let reach = |([low, high], [least, most]): (&[f64; 2], &[f64; 2])| {
+            (most - low.midpoint(*high)).max(low.midpoint(*high) - least)
+        };
+        let radii = list(self.usual.iter().zip(&self.states).map(reach).collect(), 3);
         // A hidden state is defined by its equation, so only the rounding of its coefficients disturbs it.
         let floor = |(i, [low, high]): (usize, &[f64; 2])| {
             self.bounds.get(i).map_or(1e-7 * (high - low), |bound| factor * bound.floor)
