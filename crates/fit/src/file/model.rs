@@ -37,8 +37,7 @@ impl FittedModel {
     }
 
     fn equation_tables(&self, equations: &FittedEquations) -> String {
-        let remark =
-            "f is the next state. The first states are the outputs, and any others lag behind the outputs and inputs.";
+        let remark = "f is the next state. The first states are the outputs, and any others are an FMU's own, or lag behind the signals.";
         let mut text = format!("\n{}[model]\n{}{}", comment(remark), equations.model(&self.subject), self.dead_time());
         if !self.subject.faults.is_empty() {
             text += "\n# The healthy values.\n[parameters]\n";

@@ -5,6 +5,7 @@ use anyhow::Result;
 use zonodiag_host::wiring::Wires;
 use zonodiag_run::Hosting;
 use zonodiag_run::closed_loop::Scenario;
+use zonodiag_support::text::listed;
 
 use super::attempt::Attempt;
 use super::bench::Bench;
@@ -85,6 +86,11 @@ impl<'a> Bench<'a> {
             with_rows(&[record], &rows).pop()
         };
         let cover = if self.hosting.wires.shows_commands() { 0.4 } else { 0.0 };
-        self.tried(with_rows(&records, &rows), cover, fitted, again).map(Some)
+        let mut attempt = self.tried(with_rows(&records, &rows), cover, fitted, again)?;
+        let unmeasured: Vec<_> = rows[subject.outputs.len()..].iter().map(|row| &hosting.wires.y[*row].name).collect();
+        if !unmeasured.is_empty() {
+            attempt.fit.notes.push(format!("The states after the outputs are the FMU's own: {}.", listed(&unmeasured)));
+        }
+        Ok(Some(attempt))
     }
 }
