@@ -98,12 +98,9 @@ pub fn join(layout: &Layout, groups: &[Single], signals: &[f64], verdict: &mut V
     (verdict.upset, verdict.cut_short) = (any(|own| own.upset), any(|own| own.cut_short));
     verdict.recovered = any(|own| own.recovered) && !verdict.fault_detected;
     verdict.out_of_range = has_strayed(layout, signals) || selected().any(|(_, own)| own.out_of_range);
-    // An actuator counts as found sound once some state of the switches has shown that.
-    let is_healthy =
-        |place: &Vec<usize>| place.iter().any(|&group| groups[group].verdict().diagnosis == Diagnosis::Healthy);
     let mut left = (1..verdict.modes.len()).filter(|&mode| verdict.modes[mode].consistent);
     verdict.diagnosis = match (verdict.fault_detected, left.next(), left.next()) {
-        (false, ..) if layout.places.iter().all(is_healthy) => Diagnosis::Healthy,
+        (false, ..) if !any(|own| own.diagnosis != Diagnosis::Healthy) => Diagnosis::Healthy,
         (true, None, _) => Diagnosis::Unexplained,
         (true, Some(only), None) => Diagnosis::Fault(only),
         _ => Diagnosis::Undecided,
