@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use zonodiag_guarantee::{self as guarantee, Request};
-use zonodiag_support::files::{Draft, Kind, read_plant};
+use zonodiag_support::files::{Draft, Kind, read_unsplit_plant};
 
 use crate::progress::Bar;
 use crate::reply::{Form, Reply};
@@ -33,7 +33,7 @@ pub struct Arguments {
 /// Checks the plant.
 pub fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
-    let plant = read_plant(&arguments.plant)?;
+    let plant = read_unsplit_plant(&arguments.plant, "check")?;
     let draft =
         arguments.save.as_ref().map(|path| Draft::new(path, Kind::Sequence, &[&arguments.plant])).transpose()?;
     let (samples, effort) = (arguments.samples.into(), 1e9 * f64::from(arguments.effort));

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use zonodiag_host::connect::{Wishes, connect};
-use zonodiag_support::files::{Draft, Kind, read_plant};
+use zonodiag_support::files::{Draft, Kind, read_unsplit_plant};
 use zonodiag_support::progress::Progress;
 
 use crate::progress::Bar;
@@ -34,7 +34,7 @@ pub struct Arguments {
 /// Writes the SSP system.
 pub fn run(arguments: &Arguments) -> Result<String> {
     let bar = Bar::new("Preparing the plant");
-    let (plant, fmu) = (read_plant(&arguments.plant)?, arguments.running.open(&arguments.fmu)?);
+    let (plant, fmu) = (read_unsplit_plant(&arguments.plant, "connect")?, arguments.running.open(&arguments.fmu)?);
     let wishes = Wishes { names: arguments.names.ports(), stop: arguments.stop, binaries: arguments.binaries.read()? };
     let draft = Draft::new(&arguments.output, Kind::System, &[&arguments.plant, &arguments.fmu])?;
     bar.stage("Trying the plant's timing", 0);

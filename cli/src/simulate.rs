@@ -12,7 +12,7 @@ use zonodiag_run::closed_loop::{ClosedLoop, Place, Scenario, Upset};
 use zonodiag_run::fault_text::{FaultChoice, fault, upset};
 use zonodiag_run::simulation::{Conditions, simulate};
 use zonodiag_run::{Hosting, LEAST_TELLING_GAIN};
-use zonodiag_support::files::read_plant;
+use zonodiag_support::files::read_unsplit_plant;
 
 use crate::destinations::Destinations;
 use crate::ports;
@@ -136,7 +136,7 @@ fn holds_from_start(plant: &Plant, hosting: &Hosting, mode: usize) -> Result<boo
 /// Runs the diagnoser once, or its FMU many times.
 pub fn run(arguments: &Arguments) -> Result<Reply> {
     let bar = Bar::new("Preparing the plant");
-    let plant = read_plant(&arguments.plant)?;
+    let plant = read_unsplit_plant(&arguments.plant, "simulate")?;
     let chosen = arguments.fault.as_ref().map(|flag| fault(&plant, flag).with_context(|| format!("--fault {flag}")));
     let (chosen, onset) = (chosen.transpose()?, onset_sample(&plant, arguments)?);
     let upsets = arguments.upset.iter().map(|flag| upset(&plant, flag).with_context(|| format!("--upset {flag}")));

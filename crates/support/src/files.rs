@@ -32,6 +32,17 @@ pub fn read_plant(path: &Path) -> Result<Plant> {
     read().with_context(|| path.display().to_string())
 }
 
+/// The same for a `command` that runs the plant's model, of which a split plant has no single one.
+pub fn read_unsplit_plant(path: &Path, command: &str) -> Result<Plant> {
+    let plant = read_plant(path)?;
+    anyhow::ensure!(
+        plant.data().split.is_none(),
+        "{}: `{command}` needs one model of the whole plant, and this one is split into groups; `replay` and `build` take it",
+        path.display()
+    );
+    Ok(plant)
+}
+
 /// The bytes of an FMU or a library.
 pub fn read_binary(path: &Path) -> Result<Vec<u8>> {
     let read = || {
