@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
-use zonodiag_fit::{Fit, FmuOptions, from_fmu, from_logs};
+use zonodiag_fit::{Fitted, FmuOptions, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_logs::Columns;
 use zonodiag_report::fit_page;
@@ -80,7 +80,7 @@ fn is_fmu(path: &Path) -> bool {
 }
 
 /// Fits the plant `name` to healthy logs, or to its FMU.
-pub fn fit(name: &str, sources: &[PathBuf], options: &Options, progress: &dyn Progress) -> Result<Fit> {
+pub fn fit(name: &str, sources: &[PathBuf], options: &Options, progress: &dyn Progress) -> Result<Fitted> {
     let Options { sample_time, measured, columns, bench, running } = options;
     ensure!((1e-12..=1e12).contains(sample_time), "--sample-time must be a number of seconds from 1e-12 to 1e12");
     let columns = Columns { measured: split(measured), ..columns.columns() };
@@ -113,7 +113,9 @@ pub fn fit(name: &str, sources: &[PathBuf], options: &Options, progress: &dyn Pr
     let [min, max, amplitude, noise] = [&bench.min, &bench.max, &bench.amplitude, &bench.noise].map(Vec::clone);
     let options = FmuOptions { ports, measured, min, max, amplitude, noise, faults: bench.fault.clone() };
     progress.stage("Unpacking the FMU", 0);
-    from_fmu(name, &running.open(fmu)?, &options, *sample_time, progress).with_context(|| fmu.display().to_string())
+    from_fmu(name, &running.open(fmu)?, &options, *sample_time, progress)
+        .map(Fitted::from)
+        .with_context(|| fmu.display().to_string())
 }
 
 /// The keys of `fit --json`.

@@ -65,6 +65,39 @@ fn a_healthy_run_under_the_default_test_input_can_be_fitted() {
 }
 
 #[test]
+fn a_plant_with_a_switch_gets_a_split_file() {
+    let folder = Folder::new(PAPER);
+    // While the fan stops, the heater does nothing and the room cools slowly. From 300 s on, the heater has `gain`.
+    let log = |seed: u64, seconds: usize, gain: f64| {
+        let (mut random, mut text) = (ChaCha8Rng::seed_from_u64(seed), "time,heater,<fan>,near,far\n".to_owned());
+        let (mut heater, mut near, mut far) = (50.0, 20.0, 15.0);
+        for time in 0..seconds {
+            let fan = f64::from(time % 100 < 60);
+            heater = if random.random_bool(0.1) { random.random_range(20.0..80.0) } else { heater };
+            let [a, b] = [near, far].map(|y| y + random.random_range(-0.1..0.1));
+            writeln!(text, "{time},{heater:.3},{fan},{a:.3},{b:.3}").unwrap();
+            let delivered = fan * if time >= 300 { gain * heater } else { heater };
+            near += 0.08 * delivered - (0.02 + 0.18 * fan) * near;
+            far += 0.03 * delivered - (0.01 + 0.09 * fan) * far;
+        }
+        text
+    };
+    folder.write("a.csv", log(1, 1200, 1.0));
+    folder.write("ill.csv", log(2, 450, 0.5));
+    let line = "fit a.csv --u heater --measured <fan> --y near,far --sample-time 1 -o p.toml --report fit.html";
+    folder.prints(line, "a model of its own while `<fan>` is 0");
+    let page = folder.text("fit.html");
+    assert!(page.contains("<td>near<td>&lt;fan&gt; is 1<td>heater") && !page.contains("<fan>"), "{page}");
+    folder.prints("replay p.toml a.csv", "o fault was found");
+    folder.prints("replay p.toml ill.csv --report run.html --csv run.csv", "The faulty part is heater");
+    folder.prints("build p.toml -o p.fmu", "p.fmu");
+    folder.refuses("simulate p.toml", "split into groups");
+    folder.refuses("check p.toml", "split into groups");
+    let many = Vec::from_iter((0..300).map(|i| format!("y{i}"))).join(",");
+    folder.refuses(&format!("fit missing.csv --u heater --y {many} --sample-time 1 -o q.toml"), "at most 300");
+}
+
+#[test]
 fn a_refused_fit_writes_nothing() {
     let folder = Folder::new(PAPER);
     folder.write("a.csv", room(1, 30, 1.0));

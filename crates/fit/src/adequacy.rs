@@ -1,18 +1,19 @@
-//! Refuses data that cannot support a model, and says what to record instead.
+//! Finds what keeps data from supporting a model, and says what to record instead.
 
 use anyhow::{Result, bail, ensure};
 
 use super::Subject;
 use super::algebra::{Gram, indices, regress};
 use super::record::{Record, Scale, values};
+use super::split::SMALL;
 use zonodiag_support::text::{counted, rounded, seconds};
 
-/// The most inputs and outputs, taken together, that are fitted.
-const MAX_SIGNALS: usize = 24;
+/// The most inputs and outputs of an FMU, taken together.
+const MAX_PORTS: usize = 24;
 /// The fewest samples for each input and output, and in all.
-const SAMPLES: (usize, usize) = (20, 80);
+pub(super) const SAMPLES: (usize, usize) = (20, 80);
 /// An input moves with the others if they leave less than this share of its variance unexplained.
-const OWN_SHARE: f64 = 0.005;
+pub(super) const OWN_SHARE: f64 = 0.005;
 /// An actuator is taken to follow a sine or two if that leaves less than this share of its variance unexplained.
 const SMOOTH: f64 = 0.01;
 /// The strides of that test, as shares of a record. No square wave repeats at all of them.
@@ -20,18 +21,44 @@ const STRIDES: [f64; 3] = [0.031, 0.043, 0.059];
 /// The largest value that leaves a plant file room for its bounds.
 const LARGEST: f64 = 1e30;
 
-pub(super) fn check_size(subject: &Subject) -> Result<()> {
-    let signals = subject.inputs.len() + subject.outputs.len();
+/// What bars a single model with its proofs, but leaves something to watch. Logs are then fitted as a split plant.
+#[derive(Debug)]
+pub(super) struct Shortcoming(pub String);
+
+impl std::fmt::Display for Shortcoming {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Shortcoming {}
+
+pub(super) fn check_count(signals: usize, most: usize) -> Result<()> {
     ensure!(
-        signals <= MAX_SIGNALS,
-        "found {signals} inputs and outputs, and at most {MAX_SIGNALS} can be fitted; name fewer with --u and --y"
+        signals <= most,
+        "found {signals} inputs and outputs, and at most {most} can be fitted; name fewer with --u and --y"
     );
+    Ok(())
+}
+
+pub(super) fn check_size(subject: &Subject) -> Result<()> {
+    check_count(subject.inputs.len() + subject.outputs.len(), MAX_PORTS)?;
+    check_actuators(subject)
+}
+
+pub(super) fn check_actuators(subject: &Subject) -> Result<()> {
     ensure!(subject.measured.contains(&false), "every input is marked as measured; at least one must be an actuator");
     Ok(())
 }
 
-fn check_length(subject: &Subject, records: &[Record]) -> Result<()> {
-    let needed = SAMPLES.1.max(SAMPLES.0 * (subject.inputs.len() + subject.outputs.len()));
+/// The fewest samples that will do. No model has more signals than a small plant.
+fn needed(subject: &Subject) -> usize {
+    SAMPLES.1.max(SAMPLES.0 * SMALL.min(subject.inputs.len() + subject.outputs.len()))
+}
+
+/// Refuses data that no plant file can be made of.
+pub(super) fn check_amount(subject: &Subject, records: &[Record]) -> Result<()> {
+    let needed = needed(subject);
     let found: usize = records.iter().map(Record::samples).sum();
     ensure!(
         found >= needed,
@@ -40,6 +67,20 @@ fn check_length(subject: &Subject, records: &[Record]) -> Result<()> {
         counted(found as u64, "sample"),
         seconds(needed as f64 * subject.sample_time)
     );
+    let inputs = (0..subject.inputs.len()).map(|j| (subject.input(j), values(records, |record| &record.u, j)));
+    let outputs = (0..subject.outputs.len()).map(|i| (subject.output(i), values(records, |record| &record.y, i)));
+    for (name, values) in inputs.chain(outputs) {
+        let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
+        ensure!(
+            size < LARGEST,
+            "{name} reaches {size:e}; leave the cells of missing values empty, or use a larger unit"
+        );
+    }
+    Ok(())
+}
+
+fn check_presence(subject: &Subject, records: &[Record]) -> Result<()> {
+    let (needed, found) = (needed(subject), records.iter().map(Record::samples).sum::<usize>());
     for i in 0..subject.outputs.len() {
         let (name, count) = (subject.output(i), values(records, |record| &record.y, i).len());
         ensure!(
@@ -55,8 +96,8 @@ fn check_length(subject: &Subject, records: &[Record]) -> Result<()> {
 fn check_movement(name: &str, values: &[f64], advice: &str) -> Result<()> {
     let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &v| (low.min(v), high.max(v)));
     let size = low.abs().max(high.abs());
-    ensure!(size < LARGEST, "{name} reaches {size:e}; leave the cells of missing values empty, or use a larger unit");
-    ensure!(high - low > (1e-11 * size).max(1.0 / LARGEST), "{name} never moves from {}. {advice}", rounded(low, 6));
+    let moves = high - low > (1e-11 * size).max(1.0 / LARGEST);
+    ensure!(moves, Shortcoming(format!("{name} never moves from {}. {advice}", rounded(low, 6))));
     Ok(())
 }
 
@@ -76,12 +117,13 @@ fn check_independence(subject: &Subject, records: &[Record]) -> Result<()> {
         if left[0] < least {
             let partners = others[..m - 1].iter().zip(&shares).filter(|(_, share)| share.abs() > 0.1 / m as f64);
             let names: Vec<_> = partners.map(|(&i, _)| subject.input(i)).chain([subject.input(j)]).collect();
-            ensure!(names.len() > 1, "{} hardly ever moves. Record a run in which it steps up and down", names[0]);
-            bail!(
+            let advice = "Record a run in which it steps up and down";
+            ensure!(names.len() > 1, Shortcoming(format!("{} hardly ever moves. {advice}", names[0])));
+            bail!(Shortcoming(format!(
                 "{} move together, so their effects cannot be told apart. Record a run in which each steps at its own \
                  times; under a controller, change the set points one at a time",
                 names.join(" and ")
-            );
+            )));
         }
     }
     Ok(())
@@ -113,7 +155,8 @@ fn check_excitation(subject: &Subject, records: &[Record], j: usize) -> Result<(
 
 /// Checks the records, and, unless some are held out already, holds out a quarter that the fit can do without.
 pub(super) fn check_and_split(subject: &Subject, records: &mut [Record]) -> Result<()> {
-    check_length(subject, records)?;
+    check_amount(subject, records)?;
+    check_presence(subject, records)?;
     for j in 0..subject.inputs.len() {
         let advice = "Record a run in which it steps up and down, or leave it out of --u";
         check_movement(&subject.input(j), &values(records, |record| &record.u, j), advice)?;

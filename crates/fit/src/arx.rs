@@ -7,7 +7,7 @@ use super::algebra::{Gram, Matrix, Vector, quantile, regress};
 use super::record::{Record, Scale};
 
 /// The longest dead time that is looked for, in samples.
-const MAX_DELAY: usize = 60;
+pub(super) const MAX_DELAY: usize = 60;
 /// How many past samples stand in for the state in a test.
 const MEMORY: usize = 8;
 /// Leaving regressors out matters only if the squared error grows by this share, however long the log.
@@ -145,7 +145,12 @@ pub(super) fn feeds_through_under_control(records: &[Record], j: usize) -> bool 
 /// For each input, the first lag at which it helps to predict an output: 0 for feedthrough, 1 for no dead time.
 /// Lag 0 is looked at only where `may_be_direct`, since a controller makes a command follow its own sample's output.
 pub(super) fn first_lags(records: &[Record], may_be_direct: &[bool]) -> Vec<usize> {
-    let lagged = Arx::new(records, MAX_DELAY + MEMORY);
+    first_lags_up_to(records, may_be_direct, MAX_DELAY)
+}
+
+/// The same, for dead times of up to `longest_delay` samples.
+pub(super) fn first_lags_up_to(records: &[Record], may_be_direct: &[bool], longest_delay: usize) -> Vec<usize> {
+    let lagged = Arx::new(records, longest_delay + MEMORY);
     let (memory, targets) = (MEMORY.min(lagged.past.div_ceil(2)), lagged.all_y(0..1));
     let earliest = |j: usize| usize::from(!may_be_direct[j]);
     let columns = |j: usize, lags: std::ops::Range<usize>| lags.map(|lag| lagged.u(j, lag)).collect::<Vec<_>>();

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use zonodiag::internal::linalg::spectral_radius;
 
+use super::adequacy::Shortcoming;
 use super::algebra::{Matrix, Vector};
 use super::arx::is_pure_feedback;
 use super::bounds::{Bounds, worst_pieces};
@@ -57,7 +58,16 @@ fn fitted_errors(problem: &PredictionErrorProblem, predictions: &[Prediction]) -
     problem.records.iter().zip(predictions).flat_map(of_record).collect()
 }
 
-impl ScaledData<'_> {
+impl<'a> ScaledData<'a> {
+    /// With the records in standard deviations, and without their spikes.
+    fn new(subject: &'a Subject, records: &'a [Record]) -> (Self, Vec<Record>) {
+        let cleaned = if subject.has_upsets { without_spikes(records) } else { records.to_vec() };
+        let (u, y) = (Scale::of(&cleaned, |record| &record.u), Scale::of(&cleaned, |record| &record.y));
+        let output_range = extremes(&cleaned, |record| &record.y);
+        let scaled = cleaned.into_iter().map(|r| Record { u: u.apply(&r.u), y: y.apply(&r.y), ..r }).collect();
+        (Self { subject, records, u, y, output_range }, scaled)
+    }
+
     /// The disturbances that matter, each counted in the unit of the signal that it belongs to.
     fn disturbances(&self, bounds: &Bounds) -> Vec<(Vector, f64, String)> {
         let (subject, u, y) = (self.subject, &self.u.deviation, &self.y.deviation);
@@ -90,11 +100,13 @@ impl ScaledData<'_> {
         self.y.deviation.iter().enumerate().map(of_output).collect()
     }
 
+    /// `fixed_window` is that of a split plant, which its groups share.
     fn finish(
         &self,
         search: &StructureSearch,
         candidate: &Structure,
         (least, share): (usize, usize),
+        fixed_window: Option<usize>,
     ) -> Result<(FittedModel, Quality)> {
         let Structure { model, delays, direct, .. } = candidate.clone();
         let (problem, Self { subject, records, u, y, .. }) = (search.problem(&delays, &direct), self);
@@ -109,9 +121,11 @@ impl ScaledData<'_> {
         let window = (2 * response).clamp(WINDOWS.0, WINDOWS.1).max(settling.unwrap_or(0).min(LONGEST_WINDOW));
         let window =
             if search.is_full() { window } else { window.min(WINDOW_READINGS / model.outputs()).max(WINDOWS.0) };
+        let window = fixed_window.unwrap_or(window);
 
         let predictions = problem.predictions(&model, horizon);
-        let count = Bounds::affordable(&model, window);
+        // A group's bounds are widened afterwards in any case, so its few worst pieces will do.
+        let count = Bounds::affordable(&model, window).min(fixed_window.map_or(usize::MAX, |_| 4 * model.outputs()));
         let pieces = worst_pieces(&fitted_errors(&problem, &predictions), window, count, subject.has_upsets);
         let bounds = Bounds::new(&model, &pieces, foresight.min(least.max(window / share)), problem.negligible)?;
 
@@ -143,16 +157,16 @@ impl ScaledData<'_> {
 
 /// The model and the bounds that serve best.
 pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Progress) -> Result<Fit> {
-    let cleaned = if subject.has_upsets { without_spikes(records) } else { records.to_vec() };
-    let (u, y) = (Scale::of(&cleaned, |record| &record.u), Scale::of(&cleaned, |record| &record.y));
-    let output_range = extremes(&cleaned, |record| &record.y);
-    let scaled: Vec<_> = cleaned.into_iter().map(|r| Record { u: u.apply(&r.u), y: y.apply(&r.y), ..r }).collect();
+    let (data, scaled) = ScaledData::new(subject, records);
+    let y = &data.y;
     for j in subject.actuators() {
         ensure!(
             !is_pure_feedback(&scaled, j),
-            "{} follows from the outputs alone, so the data show the controller and not the plant. Record a run in which \
+            Shortcoming(format!(
+                "{} follows from the outputs alone, so the data show the controller and not the plant. Record a run in which \
              the set points change, or add a test signal to the command",
-            subject.input(j)
+                subject.input(j)
+            ))
         );
     }
     let negligible = |i: usize, _| match subject.noise.get(i) {
@@ -165,17 +179,30 @@ pub(super) fn estimate(subject: &Subject, records: &[Record], progress: &dyn Pro
     for j in subject.actuators() {
         ensure!(
             search.shows_effect(best, j),
-            "{} has no effect on any output that stands out from the noise. Move it further or for longer (under a \
+            Shortcoming(format!(
+                "{} has no effect on any output that stands out from the noise. Move it further or for longer (under a \
              controller, move the set points), give a longer --sample-time, or leave it out of --u",
-            subject.input(j)
+                subject.input(j)
+            ))
         );
     }
-    let data = ScaledData { subject, records, u, y, output_range };
     let bands = if search.is_full() { &BANDS[..] } else { &BANDS[..1] };
     let entries: Vec<_> =
         finalists.iter().flat_map(|finalist| bands.iter().map(move |band| (finalist, *band))).collect();
     progress.stage("Finding the bounds", 0);
     let bounded: Vec<_> =
-        entries.into_par_iter().map(|(finalist, band)| data.finish(&search, finalist, band)).collect();
+        entries.into_par_iter().map(|(finalist, band)| data.finish(&search, finalist, band, None)).collect();
     choose(bounded.into_iter(), records, progress)
+}
+
+/// A model and its bounds for one group of a split plant, by a short search.
+pub(super) fn of_group(
+    subject: &Subject,
+    records: &[Record],
+    window: usize,
+    longest_delay: usize,
+) -> Result<(FittedModel, Quality)> {
+    let (data, scaled) = ScaledData::new(subject, records);
+    let search = StructureSearch::within_plant(&scaled, subject, Vector::repeat(subject.outputs.len(), NEGLIGIBLE));
+    data.finish(&search, &search.run_briefly(longest_delay).context(NO_MODEL)?, BANDS[0], Some(window))
 }

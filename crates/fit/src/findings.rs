@@ -172,6 +172,8 @@ impl Fit {
             .filter(|(_, detection_trials)| !detection_trials.is_empty());
         lines.extend(actuators.map(|(j, detection_trials)| self.detection_in_words(j, detection_trials)));
         lines.extend(self.calibrated.iter().filter(|one| one.written > 0).map(Self::evidence_in_words));
-        [lines, self.notes.clone(), self.cautions()].concat()
+        let named = |(signal, reach): &(_, _)| (self.numbers.subject.name_of(*signal), *reach);
+        let (blind, parts) = super::reach::in_words(&Vec::from_iter(self.reach.iter().map(named)));
+        [Vec::from_iter(blind), lines, parts, self.notes.clone(), self.cautions()].concat()
     }
 }

@@ -4,6 +4,7 @@
 //! models, `structure` chooses their order, and `bounds` turns their errors into worst cases, which gives a [`FittedModel`].
 //! `nonlinear` identifies equations in their place, where the data need those.
 //! `tuning` tries margins and upsets on it, and `calibration` learns what the evidence needs. A [`Fit`] holds it all.
+//! `split` divides a large or switched plant into groups, and fits each in that way.
 
 mod adequacy;
 mod algebra;
@@ -25,8 +26,10 @@ mod parameters;
 mod ports;
 mod prediction_error;
 mod quality;
+mod reach;
 mod record;
 mod sensor;
+mod split;
 mod structure;
 mod subspace;
 mod survey;
@@ -36,7 +39,7 @@ mod tuning;
 
 use anyhow::Result;
 use zonodiag::Plant;
-use zonodiag::internal::plant::Label;
+use zonodiag::internal::plant::{Label, Signal};
 
 pub use calibration::Calibrated;
 pub use detection::{DetectionTrial, Tuning, UpsetBudget};
@@ -47,6 +50,7 @@ pub use nonlinear::FittedEquations;
 pub use parameters::ParameterFault;
 pub use quality::{Errors, Quality};
 pub use record::Record;
+pub use split::{Link, SplitFit};
 
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;
@@ -118,6 +122,59 @@ impl Subject {
     pub fn output(&self, i: usize) -> String {
         named("output", i, &self.outputs[i])
     }
+
+    /// The signal with this `number`, among the inputs and then the outputs.
+    fn signal(&self, number: usize) -> Signal {
+        number.checked_sub(self.inputs.len()).map_or(Signal::Input(number), Signal::Output)
+    }
+
+    /// The user's name for `signal`, or else the plant file's, for a list of many.
+    pub fn name_of(&self, signal: Signal) -> String {
+        match self.label(signal).name.as_str() {
+            "" => signal.name(),
+            name => listed(&[name]),
+        }
+    }
+
+    /// What the user calls `signal`.
+    pub fn label(&self, signal: Signal) -> &Label {
+        match signal {
+            Signal::Input(j) => &self.inputs[j],
+            Signal::Output(i) => &self.outputs[i],
+        }
+    }
+}
+
+/// What a fit gives.
+pub enum Fitted {
+    /// One model for the whole plant.
+    Single(Box<Fit>),
+    /// A model for each group of signals, in each state of the switches.
+    Split(Box<SplitFit>),
+}
+
+impl From<Fit> for Fitted {
+    fn from(fit: Fit) -> Self {
+        Self::Single(Box::new(fit))
+    }
+}
+
+impl Fitted {
+    /// The plant file, read back from its text.
+    pub fn plant(&self) -> Result<Plant> {
+        match self {
+            Self::Single(fit) => fit.plant(),
+            Self::Split(fit) => fit.plant(),
+        }
+    }
+
+    /// What was fitted, how it fared, and what to beware of, in sentences.
+    pub fn findings(&self) -> Vec<String> {
+        match self {
+            Self::Single(fit) => fit.findings(),
+            Self::Split(fit) => fit.findings(),
+        }
+    }
 }
 
 /// A fitted plant, and how it fared on the held-out stretches.
@@ -136,6 +193,8 @@ pub struct Fit {
     pub bare_breaks: Vec<Vec<usize>>,
     /// The calibration of the evidence, once the model is final, and if the data allow one.
     pub calibrated: Option<Calibrated>,
+    /// What became of a large fault of each signal's part, if that was tried.
+    reach: Vec<(Signal, reach::Reach)>,
     /// Further sentences for the user, on where the data came from.
     pub notes: Vec<String>,
 }

@@ -3,12 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use zonodiag::internal::plant::MAX_SIGNALS;
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
 
+use super::adequacy::{self, Shortcoming};
 use super::algebra::Matrix;
 use super::arx::unpredictability;
 use super::file::toml::remarked;
-use super::{Fit, Record, Subject, adequacy};
+use super::reach::reach;
+use super::split::{SplitFit, Survey};
+use super::{Fit, Fitted, Record, Subject};
 use zonodiag_logs::{Columns, Recording, Sample};
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::{counted, seconds};
@@ -126,11 +130,13 @@ pub fn from_logs(
     [min, max, amplitude]: [&[f64]; 3],
     sample_time: f64,
     progress: &dyn Progress,
-) -> Result<Fit> {
+) -> Result<Fitted> {
+    adequacy::check_count(columns.u.len().max(columns.measured.len()) + columns.y.len(), MAX_SIGNALS)?;
     progress.stage("Reading logs", paths.len() as u64);
     let (mut logs, mut unread) = (Vec::<Recording>::new(), paths);
     while !unread.is_empty() {
         let (recording, files) = Recording::read(unread, columns, sample_time, logs.first())?;
+        adequacy::check_count(recording.inputs.len() + recording.outputs.len(), MAX_SIGNALS)?;
         let (name, spacing) = (&recording.name, recording.row_time());
         ensure!(
             spacing < 1.5 * sample_time,
@@ -146,7 +152,7 @@ pub fn from_logs(
     let (inputs, outputs, measured) = (first.inputs.clone(), first.outputs.clone(), first.measured.clone());
     let mut subject =
         Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
-    adequacy::check_size(&subject)?;
+    adequacy::check_actuators(&subject)?;
     subject.travel = stated_travel(&subject, [min, max])?;
     subject.set_amplitude(amplitude)?;
 
@@ -158,9 +164,39 @@ pub fn from_logs(
     let table = first.log_table();
     drop(logs);
 
-    let linear = Fit::new(subject, records, progress).map_err(|error| anyhow!("{error:#}\n{}", notes.join("\n")))?;
-    let mut fit = linear.with_equations(progress).unwrap_or(linear);
-    fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
-    fit.calibrate(progress)?;
-    Ok(Fit { notes, ..fit })
+    let fitted = fit_records(subject, records, (filter, &table), progress);
+    let mut fitted = fitted.map_err(|error| anyhow!("{error:#}\n{}", notes.join("\n")))?;
+    match &mut fitted {
+        Fitted::Single(fit) => fit.notes = notes,
+        Fitted::Split(fit) => fit.notes = notes,
+    }
+    Ok(fitted)
+}
+
+/// Fits one model if that serves, and else a split plant. The file gets this output `filter`, and the logs' `table`.
+pub(super) fn fit_records(
+    subject: Subject,
+    records: Vec<Record>,
+    (filter, table): (OutputFilter, &str),
+    progress: &dyn Progress,
+) -> Result<Fitted> {
+    adequacy::check_amount(&subject, &records)?;
+    let (survey, mut shortcoming) = (Survey::new(&subject, &records, progress), None);
+    if survey.suits_one_model() {
+        match Fit::new(subject.clone(), records.clone(), progress) {
+            Ok(linear) => {
+                let mut fit = linear.with_equations(progress).unwrap_or(linear);
+                fit.numbers.subject.tables = format!("{}\n{table}", wiring(filter, fit.numbers.d.amax() > 0.0));
+                fit.calibrate(progress)?;
+                progress.stage("Trying a fault of each part", 0);
+                fit.reach = reach(&fit.plant()?, &fit.records, true)?;
+                return Ok(fit.into());
+            }
+            Err(error) => shortcoming = Some(error.downcast::<Shortcoming>()?.0),
+        }
+    }
+    let mut fit = SplitFit::new(subject, &records, survey, progress)?;
+    fit.subject.tables = format!("{}\n{table}", wiring(filter, fit.has_feedthrough()));
+    fit.shortcoming = shortcoming;
+    Ok(Fitted::Split(Box::new(fit)))
 }

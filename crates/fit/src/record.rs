@@ -48,6 +48,13 @@ impl Record {
         self.held.len()
     }
 
+    /// Some of its samples, as a record of their own. It keeps the whole one's `start`.
+    pub(super) fn piece(&self, range: Range<usize>) -> Self {
+        let [u, y] = [&self.u, &self.y].map(|signal| signal.columns_range(range.clone()).into_owned());
+        let (source, parameters) = (self.source.clone(), self.parameters.clone());
+        Self { source, start: self.start, u, y, parameters, held: self.held[range].to_vec() }
+    }
+
     /// The command and the outputs of sample `k`.
     pub(super) fn sample(&self, k: usize) -> [&[f64]; 2] {
         [&self.u, &self.y].map(|signal| &signal.as_slice()[k * signal.nrows()..][..signal.nrows()])
@@ -142,7 +149,11 @@ pub(super) struct Scale {
 impl Scale {
     pub fn of(records: &[Record], signal: Signal) -> Self {
         let rows: Vec<_> = (0..signal(&records[0]).nrows()).map(|i| Vector::from(values(records, signal, i))).collect();
-        let deviation = |row: &Vector| row.add_scalar(-row.mean()).norm() / (row.len() as f64).sqrt();
+        // A signal that never moves keeps its unit.
+        let deviation = |row: &Vector| match row.add_scalar(-row.mean()).norm() / (row.len() as f64).sqrt() {
+            deviation if row.iter().any(|value| *value != row[0]) => deviation,
+            _ => 1.0,
+        };
         Self {
             mean: Vector::from_iterator(rows.len(), rows.iter().map(|row| row.mean())),
             deviation: Vector::from_iterator(rows.len(), rows.iter().map(deviation)),

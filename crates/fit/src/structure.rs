@@ -4,12 +4,12 @@ use rayon::prelude::*;
 
 use super::Subject;
 use super::algebra::Vector;
-use super::arx::{feeds_through_under_control, first_lags, has_feedback};
+use super::arx::{MAX_DELAY, feeds_through_under_control, first_lags_up_to, has_feedback};
 use super::model::InnovationsModel;
 use super::prediction_error::PredictionErrorProblem;
 use super::record::Record;
 use super::subspace::Subspace;
-use zonodiag_support::progress::Progress;
+use zonodiag_support::progress::{Progress, Silent};
 
 const MAX_ORDER: usize = 24;
 /// By what share one more state must lower the errors, summed over the outputs. The first state for each output need only
@@ -53,6 +53,11 @@ impl<'a> StructureSearch<'a> {
     pub fn new(records: &'a [Record], subject: &'a Subject, negligible: Vector, progress: &'a dyn Progress) -> Self {
         let feedback = records.iter().map(|record| has_feedback(record, &subject.measured)).collect();
         Self { records, subject, negligible, progress, feedback }
+    }
+
+    /// For a group of a split plant. Its neighbours answer to its outputs as a controller would.
+    pub fn within_plant(records: &'a [Record], subject: &'a Subject, negligible: Vector) -> Self {
+        Self { records, subject, negligible, progress: &Silent, feedback: vec![true; records.len()] }
     }
 
     pub fn problem(&self, delays: &[usize], direct: &[bool]) -> PredictionErrorProblem<'_> {
@@ -145,18 +150,44 @@ impl<'a> StructureSearch<'a> {
         self.refined(&problem, best.model.clone(), &best.delays, &what).cost > best.cost + chance
     }
 
-    /// The best model and then the simpler ones, or none if none could be computed.
-    pub fn run(&self) -> Vec<Structure> {
-        self.progress.stage("Looking for dead times", 0);
+    /// Each input's dead time, up to `longest_delay`, and whether it has feedthrough, as a regression shows them.
+    fn first_timing(&self, longest_delay: usize) -> (Vec<usize>, Vec<bool>) {
         let is_open_loop = !self.feedback.contains(&true);
         let may_be_direct = |(j, is_measured): (usize, &bool)| {
             self.subject.allows_feedthrough
                 && (*is_measured || is_open_loop || feeds_through_under_control(self.records, j))
         };
         let may_be_direct: Vec<_> = self.subject.measured.iter().enumerate().map(may_be_direct).collect();
-        let lags = first_lags(self.records, &may_be_direct);
+        let lags = first_lags_up_to(self.records, &may_be_direct, longest_delay);
         let direct: Vec<_> = lags.iter().map(|&lag| lag == 0).collect();
         let delays: Vec<_> = lags.iter().map(|lag| lag.saturating_sub(1)).collect();
+        (delays, direct)
+    }
+
+    /// The model for one group of a split plant: a state for each output, and more for as long as each one pays.
+    pub fn run_briefly(&self, longest_delay: usize) -> Option<Structure> {
+        let (delays, direct) = self.first_timing(longest_delay);
+        let of_timing = |delays: &[usize]| {
+            let (problem, outputs) = (self.problem(delays, &direct), self.subject.outputs.len());
+            let subspace = Subspace::new(&problem.records, &direct, 2 * outputs + 1)?;
+            let orders = outputs.min(subspace.states).max(1)..=subspace.states;
+            let mut fitted =
+                orders.map(|order| self.refined(&problem, subspace.model(order), delays, "Fitting a group"));
+            let first = fitted.next()?;
+            let (Ok(best) | Err(best)) =
+                fitted.try_fold(first, |best, next| if next.cost < best.cost { Ok(next) } else { Err(best) });
+            Some(best)
+        };
+        // A slow start looks like dead time.
+        let timings =
+            [vec![0; delays.len()]].into_iter().chain(delays.iter().any(|&delay| delay > 0).then(|| delays.clone()));
+        timings.filter_map(|delays| of_timing(&delays)).min_by(|a, b| a.cost.total_cmp(&b.cost))
+    }
+
+    /// The best model and then the simpler ones, or none if none could be computed.
+    pub fn run(&self) -> Vec<Structure> {
+        self.progress.stage("Looking for dead times", 0);
+        let (delays, direct) = self.first_timing(MAX_DELAY);
         let mut simpler = self.improving_orders(&delays, &direct);
         let Some(best) = simpler.pop() else { return simpler };
         let fewest = best.model.outputs();

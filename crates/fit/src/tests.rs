@@ -28,7 +28,7 @@ pub(super) struct Truth {
 }
 
 impl Truth {
-    fn new(n: usize, a: &[f64], b: &[f64], c: &[f64]) -> Self {
+    pub fn new(n: usize, a: &[f64], b: &[f64], c: &[f64]) -> Self {
         let (m, p) = (b.len() / n, c.len() / n);
         let (a, b, c) =
             (Matrix::from_row_slice(n, n, a), Matrix::from_row_slice(n, m, b), Matrix::from_row_slice(p, n, c));

@@ -130,6 +130,7 @@ pub(super) fn choose(
         breaks,
         bare_breaks,
         calibrated: None,
+        reach: Vec::new(),
         notes: Vec::new(),
     })
 }

@@ -1,14 +1,15 @@
 //! The HTML report of a fit: its findings, the losses of gain that were seen, and the data beside the predictions.
+//! For a split plant, its findings and its structure.
 
 use anyhow::Result;
 use plotters::prelude::*;
 use quick_xml::escape::escape;
-use zonodiag::internal::plant::Label;
+use zonodiag::internal::plant::{Label, Signal};
 
 use super::chart::{DARK, LIGHT, drawn};
 use super::trace::{Bucket, Span, Trace, hull};
-use zonodiag_fit::{DetectionTrial, Fit, Record};
-use zonodiag_support::text::counted;
+use zonodiag_fit::{DetectionTrial, Fit, Fitted, Link, Record, SplitFit};
+use zonodiag_support::text::{counted, rounded};
 
 /// The records that get charts, longest first.
 const MOST_RECORDS: usize = 8;
@@ -90,10 +91,9 @@ fn sightings_chart(detection_trials: &[DetectionTrial], span: usize, period: f64
     })
 }
 
-/// The page, with no scripts and no outside files.
-pub fn fit_page(fit: &Fit) -> Result<String> {
-    let subject = &fit.numbers.subject;
-    let mut body: String = fit.findings().iter().map(|line| format!("<p>{}\n", escape(line))).collect();
+/// The charts of a plant with one model.
+fn charts(fit: &Fit) -> Result<String> {
+    let (subject, mut body) = (&fit.numbers.subject, String::new());
     body += "<h2>What loss of gain can be seen</h2>\n<p class=key>Each dot is one try on a held-out stretch: the loss in \
         per cent, and the time until it was detected. A cross marks a loss that went unseen in some try.\n";
     for j in subject.actuators() {
@@ -113,5 +113,62 @@ pub fn fit_page(fit: &Fit) -> Result<String> {
         body += &format!("These are the {MOST_RECORDS} longest of {} unbroken stretches.\n", fit.records.len());
     }
     body += &shown.into_iter().map(|index| record_charts(fit, index)).collect::<Result<String>>()?;
-    Ok(format!(include_str!("fit_page.html"), name = escape(&subject.name), body = body))
+    Ok(body)
+}
+
+/// A table of what acts on each signal of a split plant.
+fn structure(fit: &SplitFit) -> String {
+    let (subject, links) = (&fit.subject, fit.links());
+    let name = |signal: Signal| match subject.label(signal).name.as_str() {
+        "" => signal.name(),
+        name => escape(name).into_owned(),
+    };
+    let has_switches = links.iter().any(|link| link.condition.is_some());
+    let mut html = format!(
+        "<h2>Which signals act on which</h2>\n<p class=key>Check this against the piping. Beside each signal stands the \
+         factor by which the errors grow without it. A link means that one signal helps to predict the other, so it can \
+         also run against the flow, or stand in for a cause that is not logged. Errors are those one sample ahead, on \
+         stretches that were held out.\n<table>\n<tr><th>Group<th>Signal{}<th>Predicted from<th>Error<th>Variation\n",
+        if has_switches { "<th>While" } else { "" }
+    );
+    for (row, Link { group, signal, condition, causes, errors }) in links.iter().enumerate() {
+        let cause = |(cause, factor): &(Signal, f64)| {
+            format!(
+                "{}&nbsp;<span class=key>×{}</span>",
+                name(*cause),
+                rounded(*factor, if *factor < 2.0 { 3 } else { 2 })
+            )
+        };
+        let causes = if causes.is_empty() {
+            "its own past alone".into()
+        } else {
+            Vec::from_iter(causes.iter().map(cause)).join(", ")
+        };
+        let amount = |value: f64| format!("{}&nbsp;{}", rounded(value, 2), escape(&subject.label(*signal).unit));
+        let opening = if row == 0 || links[row - 1].group != *group {
+            format!("<tr class=first><td>{group}")
+        } else {
+            "<tr><td>".into()
+        };
+        let condition = condition.iter().map(|condition| format!("<td>{}", escape(condition.replace('`', ""))));
+        html += &format!(
+            "{opening}<td>{}{}{}<td>{causes}<td>{}<td>{}\n",
+            name(*signal),
+            if matches!(signal, Signal::Input(_)) { " (a command)" } else { "" },
+            String::from_iter(condition),
+            amount(errors.next),
+            amount(errors.variation)
+        );
+    }
+    html + "</table>\n"
+}
+
+/// The page, with no scripts and no outside files.
+pub fn fit_page(fitted: &Fitted) -> Result<String> {
+    let findings: String = fitted.findings().iter().map(|line| format!("<p>{}\n", escape(line))).collect();
+    let (subject, details) = match fitted {
+        Fitted::Single(fit) => (&fit.numbers.subject, charts(fit)?),
+        Fitted::Split(fit) => (&fit.subject, structure(fit)),
+    };
+    Ok(format!(include_str!("fit_page.html"), name = escape(&subject.name), body = findings + &details))
 }
