@@ -86,6 +86,8 @@ fn a_plant_with_a_switch_gets_a_split_file() {
     folder.write("ill.csv", log(2, 450, 0.5));
     let line = "fit a.csv --u heater --measured <fan> --y near,far --sample-time 1 -o p.toml --report fit.html";
     folder.prints(line, "a model of its own while `<fan>` is 0");
+    folder
+        .prints("fit a.csv --u heater --y near,far --sample-time 1 -o q.toml", "each value of `<fan>`, which was not");
     let page = folder.text("fit.html");
     assert!(page.contains("<td>near<td>&lt;fan&gt; is 1<td>heater") && !page.contains("<fan>"), "{page}");
     folder.prints("replay p.toml a.csv", "o fault was found");

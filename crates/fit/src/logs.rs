@@ -14,13 +14,15 @@ use super::reach::reach;
 use super::split::{SplitFit, Survey};
 use super::{Fit, Fitted, Record, Subject};
 use zonodiag_logs::{Columns, Recording, Sample};
-use zonodiag_support::progress::Progress;
-use zonodiag_support::text::{counted, seconds};
+use zonodiag_support::progress::{Progress, Silent};
+use zonodiag_support::text::{counted, listed, seconds};
 
 /// A stretch of fewer samples says little but where it started.
 const SHORTEST_RECORD: usize = 12;
 /// With outputs missing for longer than this, a record ends.
 const LONGEST_BLANK: usize = 10;
+/// With more columns than this left out, the log is an export of many plants, and they are not searched for a switch.
+const MOST_UNUSED: usize = 32;
 /// The median shrugs off glitches, so the mean is taken only where it leaves squared errors this many times smaller.
 const MEDIAN_BONUS: f64 = 2.0;
 
@@ -121,17 +123,8 @@ fn stated_travel(subject: &Subject, [min, max]: [&[f64]; 2]) -> Result<Vec<Optio
     Ok(travel)
 }
 
-/// Fits the plant `name` to the healthy logs at `paths`. The lists hold the least and the most that each actuator
-/// can deliver and the test input's amplitude, as far as the user has said.
-pub fn from_logs(
-    name: &str,
-    paths: &[PathBuf],
-    columns: &Columns,
-    [min, max, amplitude]: [&[f64]; 3],
-    sample_time: f64,
-    progress: &dyn Progress,
-) -> Result<Fitted> {
-    adequacy::check_count(columns.u.len().max(columns.measured.len()) + columns.y.len(), MAX_SIGNALS)?;
+/// The logs at `paths`, of which there is at least one. The first knows the error codes of all.
+fn read(paths: &[PathBuf], columns: &Columns, sample_time: f64, progress: &dyn Progress) -> Result<Vec<Recording>> {
     progress.stage("Reading logs", paths.len() as u64);
     let (mut logs, mut unread) = (Vec::<Recording>::new(), paths);
     while !unread.is_empty() {
@@ -148,10 +141,49 @@ pub fn from_logs(
         unread = &unread[files..];
         progress.advance(files as u64);
     }
-    let first = logs.first().context("name at least one log")?;
-    let (inputs, outputs, measured) = (first.inputs.clone(), first.outputs.clone(), first.measured.clone());
-    let mut subject =
-        Subject { name: name.into(), sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() };
+    let (first, others) = logs.split_first_mut().context("name at least one log")?;
+    others.iter().for_each(|other| first.adopt_codes(other));
+    Ok(logs)
+}
+
+fn subject_of(log: &Recording, sample_time: f64) -> Subject {
+    let (inputs, outputs, measured) = (log.inputs.clone(), log.outputs.clone(), log.measured.clone());
+    Subject { sample_time, inputs, outputs, measured, has_upsets: true, ..Subject::default() }
+}
+
+/// A sentence on the `unused` columns that would be switches if they were named. It is only advice, so there is none if
+/// they cannot be read.
+fn unnamed_switches(paths: &[PathBuf], columns: &Columns, unused: &[String], sample_time: f64) -> Option<String> {
+    ((1..=MOST_UNUSED).contains(&unused.len()) && paths.iter().all(|path| path.is_file())).then_some(())?;
+    let columns = Columns { measured: [&columns.measured, unused].concat(), ..columns.clone() };
+    let logs = read(paths, &columns, sample_time, &Silent).ok()?;
+    let (subject, records) =
+        (subject_of(&logs[0], sample_time), sampled(&logs, sample_time, OutputFilter::None).ok()?.records);
+    adequacy::check_amount(&subject, &records).ok()?;
+    let named = subject.inputs.len().checked_sub(unused.len())?;
+    let survey = Survey::new(&subject, &records, &Silent);
+    let found: Vec<_> = survey.switching_inputs().filter_map(|j| unused.get(j.checked_sub(named)?)).collect();
+    (!found.is_empty()).then(|| {
+        format!(
+            "The plant behaves differently with each value of {}, which was not named. Fit again with it in --measured.",
+            listed(&found)
+        )
+    })
+}
+
+/// Fits the plant `name` to the healthy logs at `paths`. The lists hold the least and the most that each actuator
+/// can deliver and the test input's amplitude, as far as the user has said.
+pub fn from_logs(
+    name: &str,
+    paths: &[PathBuf],
+    columns: &Columns,
+    [min, max, amplitude]: [&[f64]; 3],
+    sample_time: f64,
+    progress: &dyn Progress,
+) -> Result<Fitted> {
+    adequacy::check_count(columns.u.len().max(columns.measured.len()) + columns.y.len(), MAX_SIGNALS)?;
+    let logs = read(paths, columns, sample_time, progress)?;
+    let mut subject = Subject { name: name.into(), ..subject_of(&logs[0], sample_time) };
     adequacy::check_actuators(&subject)?;
     subject.travel = stated_travel(&subject, [min, max])?;
     subject.set_amplitude(amplitude)?;
@@ -159,13 +191,15 @@ pub fn from_logs(
     // A filter helps only where every log has several rows to a sample. Otherwise it would make the logs unlike.
     let is_fine = logs.iter().all(|log| 1.5 * log.row_time() < sample_time);
     let filter = if is_fine { best_filter(&logs, sample_time)? } else { OutputFilter::None };
-    let Sampled { records, is_held, notes } = sampled(&logs, sample_time, filter)?;
+    let Sampled { records, is_held, mut notes } = sampled(&logs, sample_time, filter)?;
     subject.allows_feedthrough = is_held && !is_fine;
-    let table = first.log_table();
+    let (table, unused) = (logs[0].log_table(), logs[0].unused.clone());
     drop(logs);
 
     let fitted = fit_records(subject, records, (filter, &table), progress);
     let mut fitted = fitted.map_err(|error| anyhow!("{error:#}\n{}", notes.join("\n")))?;
+    progress.stage("Looking at the other columns", 0);
+    notes.extend(unnamed_switches(paths, columns, &unused, sample_time));
     match &mut fitted {
         Fitted::Single(fit) => fit.notes = notes,
         Fitted::Split(fit) => fit.notes = notes,

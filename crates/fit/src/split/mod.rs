@@ -67,6 +67,11 @@ impl Survey {
         Self { roles, cleaned, network, alike, switches, ranges: [0, 1].map(|end| [&u[end][..], &y[end]].concat()) }
     }
 
+    /// The inputs that need a model for each of their values.
+    pub fn switching_inputs(&self) -> impl Iterator<Item = usize> {
+        self.switches.states[0].when.iter().map(|(j, _)| *j).filter(|&j| self.network.moves[j])
+    }
+
     /// Whether the plant is best served by a single model, if the data can support one.
     pub fn suits_one_model(&self) -> bool {
         self.roles.signals() <= SMALL && self.switches.states.len() == 1
