@@ -18,7 +18,7 @@ pub use archive::{Archive, unpack};
 pub use binary::{Binary, platform, platform_tuple};
 pub use description::model_description;
 pub use processor::processor;
-pub use ssp::{Experiment, SspSystem};
+pub use ssp::{Enumeration, Experiment, SspSystem};
 
 const LICENCES: &str = include_str!(concat!(env!("OUT_DIR"), "/licenses.txt"));
 

@@ -24,6 +24,17 @@ pub struct Experiment {
     pub step: f64,
 }
 
+/// A type of the plant's FMU that has a name for each of its values.
+#[derive(Clone)]
+pub struct Enumeration {
+    /// What the FMU calls it.
+    pub name: String,
+    /// The value and the name of each item.
+    pub items: Vec<(i32, String)>,
+    /// The plant's variables that are of this type.
+    pub variables: Vec<String>,
+}
+
 /// How the plant's FMU meets the diagnoser. The names are those of the plant's variables.
 pub struct SspSystem {
     /// The outputs that feed `y`.
@@ -36,6 +47,8 @@ pub struct SspSystem {
     pub held: Vec<String>,
     /// The types of the ports of `y`, `u` and `u_applied`.
     pub kinds: [Vec<Kind>; 3],
+    /// The plant's enumerations. SSP calls it an error to declare a port of one as an Integer.
+    pub enumerations: Vec<Enumeration>,
     /// Values for the plant, each with its element in an SSP parameter set, such as `ssv:Real`.
     pub values: Vec<(String, (&'static str, String))>,
     /// How it is run.
@@ -51,8 +64,11 @@ enum Port<'a> {
 /// A component and one of its ports.
 type End = (&'static str, String);
 
-fn connector(name: &str, direction: &str, kind: Kind) -> Element {
-    let typed = Element::new(["ssc:Real", "ssc:Integer", "ssc:Boolean"][kind as usize]);
+fn connector(name: &str, direction: &str, kind: Kind, enumeration: Option<&Enumeration>) -> Element {
+    let typed = match enumeration {
+        Some(enumeration) => Element::new("ssc:Enumeration").with("name", &enumeration.name),
+        None => Element::new(["ssc:Real", "ssc:Integer", "ssc:Boolean"][kind as usize]),
+    };
     Element::new("ssd:Connector").with("name", name).with("kind", direction).holding([typed])
 }
 
@@ -139,6 +155,22 @@ impl SspSystem {
         self.links(plant).into_iter().map(|link| link.map(end)).collect()
     }
 
+    fn enumeration(&self, variable: &str) -> Option<&Enumeration> {
+        self.enumerations.iter().find(|enumeration| enumeration.variables.iter().any(|own| own == variable))
+    }
+
+    /// The enumerations of these `variables`, if any has one.
+    fn declared(&self, variables: &[&str]) -> Option<Element> {
+        let declare = |Enumeration { name, items, .. }: &Enumeration| {
+            let item = |(value, name): &(i32, String)| Element::new("ssc:Item").with("name", name).with("value", value);
+            Element::new("ssc:Enumeration").with("name", name).holding(items.iter().map(item))
+        };
+        let is_used =
+            |enumeration: &&Enumeration| enumeration.variables.iter().any(|own| variables.contains(&own.as_str()));
+        let used: Vec<_> = self.enumerations.iter().filter(is_used).map(declare).collect();
+        (!used.is_empty()).then(|| Element::new("ssd:Enumerations").holding(used))
+    }
+
     fn bindings(&self) -> Option<Element> {
         let parameter = |(name, (kind, value)): &(String, (&'static str, String))| {
             Element::new("ssv:Parameter").with("name", name).holding([Element::new(kind).with("value", value)])
@@ -160,11 +192,11 @@ impl SspSystem {
             matches!(variable, Variable::Output(Output::U(_)))
                 || links.iter().flatten().any(|port| *port == Port::Diagnoser(*variable))
         };
-        let port = |variable: Variable| connector(&variable.name(plant), causality(variable), variable.kind());
+        let port = |variable: Variable| connector(&variable.name(plant), causality(variable), variable.kind(), None);
         let ours = variables(plant).into_iter().filter(is_wired).chain(verdict).map(port);
         let theirs = [(0, "output"), (1, "input")].into_iter().flat_map(|(end, direction)| {
             links.iter().filter_map(move |link| match link[end] {
-                Port::Plant(name, kind) => Some(connector(name, direction, kind)),
+                Port::Plant(name, kind) => Some(connector(name, direction, kind, self.enumeration(name))),
                 Port::Diagnoser(_) => None,
             })
         });
@@ -180,6 +212,9 @@ impl SspSystem {
             Element::new("ssd:Connections").holding(self.connections(plant).into_iter().map(connection)),
             self.experiment.master(),
         ]);
+        let wired =
+            links.iter().flatten().filter_map(|port| if let Port::Plant(name, _) = port { Some(*name) } else { None });
+        let wired: Vec<_> = wired.collect();
         let structure = Element::new("ssd:SystemStructureDescription")
             .with("xmlns:ssc", format!("{NAMESPACE}/SystemStructureCommon"))
             .with("xmlns:ssd", format!("{NAMESPACE}/SystemStructureDescription"))
@@ -190,7 +225,7 @@ impl SspSystem {
             .with("name", identifier(plant.name()))
             .with("description", plant.name())
             .with("generationTool", TOOL)
-            .holding([system, self.experiment.element()]);
+            .holding([system].into_iter().chain(self.declared(&wired)).chain([self.experiment.element()]));
         crate::archive::pack(&[
             ("SystemStructure.ssd", structure.document()?.as_bytes()),
             (&format!("resources/{PLANT}.fmu"), plant_fmu),

@@ -84,6 +84,28 @@ fn an_enumeration_is_bound_by_the_name_of_its_item() {
 }
 
 #[test]
+fn a_port_of_an_enumeration_is_declared_as_one_and_a_string_input_is_not_bound() {
+    let xml = "<TypeDefinitions><SimpleType name=\"Gear\"><Enumeration><Item name=\"low\" value=\"1\"/>\
+               <Item name=\"high\" value=\"2\"/></Enumeration></SimpleType></TypeDefinitions>";
+    let inputs = [LAGS.inputs, &["gear:Enumeration declaredType=\"Gear\" start=\"1\""]].concat();
+    let model = Model { inputs: &inputs, xml, ..LAGS };
+    let folder = rig(PLANT, model);
+    let label = "<ScalarVariable name=\"label\" valueReference=\"9\" causality=\"input\" variability=\"discrete\">\
+                 <String start=\"a\"/></ScalarVariable></ModelVariables>";
+    let described = model.description().replace("</ModelVariables>", label);
+    let fmu = Archive::open(&folder.bytes("plant.fmu")).unwrap().replaced("modelDescription.xml", described.as_bytes());
+    folder.write("plant.fmu", fmu.unwrap());
+    folder.prints("connect plant.toml plant.fmu --set gear=high --set label=b", "has no String to feed `label` with");
+    let structure: String = inside(&folder, &["SystemStructure.ssd"]).lines().map(str::trim).collect();
+    for part in [
+        "<ssd:Connector name=\"gear\" kind=\"input\"><ssc:Enumeration name=\"Gear\"/>",
+        "</ssd:System><ssd:Enumerations><ssc:Enumeration name=\"Gear\"><ssc:Item name=\"low\" value=\"1\"/>",
+    ] {
+        assert!(structure.contains(part) && !structure.contains("ParameterBinding"), "{structure}");
+    }
+}
+
+#[test]
 fn a_controllers_command_is_read_beside_a_measured_input() {
     let plant = PLANT.replace("max = [1, 1] }", "max = [1, 1], measured = [2] }");
     let step = "x[2] = u[0] + 0.8 - 0.2 * x[0]; x[0] += (1 - exp(-h / 2)) * (x[2] - x[0]); x[1] += (1 - exp(-h / 2)) * (u[1] - x[1]);";

@@ -11,7 +11,7 @@ mod rewiring;
 mod timing;
 
 use anyhow::{Result, ensure};
-use fmu_build::{Binary, Experiment, SspSystem};
+use fmu_build::{Binary, Enumeration, Experiment, SspSystem};
 use zonodiag::Plant;
 use zonodiag::internal::fmi::Kind;
 
@@ -120,6 +120,17 @@ fn command_notes(plant: &Plant, wires: &Wires, habits: &Habits) -> Vec<String> {
     notes
 }
 
+/// The FMU's enumerations, in the order of their names.
+fn enumerations(fmu: &PlantFmu) -> Vec<Enumeration> {
+    let enumeration = |(name, items): (&String, &Vec<(i32, String)>)| {
+        let own = fmu.description.variables.iter().filter(|port| port.declared_type == *name);
+        Enumeration { name: name.clone(), items: items.clone(), variables: own.map(|port| port.name.clone()).collect() }
+    };
+    let mut all: Vec<_> = fmu.description.items.iter().map(enumeration).collect();
+    all.sort_by(|a, b| a.name.cmp(&b.name));
+    all
+}
+
 /// The SSP system around `fmu`, and its wiring in words.
 pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8>, String)> {
     let wires = Wires::find(plant, fmu, &wishes.names)?;
@@ -128,8 +139,8 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
     fmu.can_drive(&wires.driven())?;
     let (ranges, mut notes) = wires.allowed_limits(plant)?;
     let plant = if notes.is_empty() { plant.clone() } else { narrowed(plant, &ranges)? };
-    let (held, bound): (Vec<_>, Vec<_>) =
-        fmu.values().iter().partition(|(port, _)| port.role == Role::Input && port.number_kind().is_some());
+    let (inputs, bound): (Vec<_>, Vec<_>) = fmu.values().iter().partition(|(port, _)| port.role == Role::Input);
+    let (held, texts): (Vec<_>, Vec<_>) = inputs.into_iter().partition(|(port, _)| port.number_kind().is_some());
     let plant = wires.typed(&plant, &held)?;
     let (rewiring, habits) = timing(&plant, fmu, &wires, wishes, &mut notes);
     let (has_run, mut habits) = (habits.is_some(), habits.unwrap_or_default());
@@ -160,6 +171,13 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
         ));
     }
     notes.extend(fmu.warnings());
+    notes.extend(texts.iter().map(|(port, _)| {
+        format!(
+            "Warning: SSP lets a system give no value to an input, and the diagnoser has no String to feed {} with. Set it \
+             in your host, or make it a parameter.",
+            listed(&[&port.name])
+        )
+    }));
     if !bound.is_empty() {
         notes
             .push("FMPy ignores a system's parameters: give it the --set values again, as its `parameter_set`.".into());
@@ -174,6 +192,7 @@ pub fn connect(plant: &Plant, fmu: &PlantFmu, wishes: &Wishes) -> Result<(Vec<u8
         u_applied: names(&wires.u_applied),
         kinds: [wires.y.iter().map(|port| kind(Some(port))).collect(), kinds(&wires.u), kinds(&wires.u_applied)],
         held: held.iter().map(|(port, _)| port.name.clone()).collect(),
+        enumerations: enumerations(fmu),
         values: bound.iter().map(|(port, value)| (port.name.clone(), value.typed())).collect(),
         experiment,
     };
