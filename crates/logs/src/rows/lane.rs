@@ -35,6 +35,8 @@ pub struct Lane {
     queue: VecDeque<Row>,
     /// The first rows, until it shows which way they go. Where the newest is first, that takes all of them.
     undecided: Vec<Row>,
+    /// How many more of their steps rise than fall.
+    balance: i64,
     /// The time and the fingerprint of each of the latest rows.
     seen: VecDeque<(f64, u64)>,
     is_repeating: bool,
@@ -102,7 +104,12 @@ impl Lane {
 
     /// Takes the next row of the file. `second_pass` is that of the line before it.
     pub fn add(&mut self, row: Row, second_pass: Option<f64>) -> Result<()> {
-        if self.seen.is_empty() && self.undecided.first().is_none_or(|first| row.time <= first.time) {
+        if let Some(last) = self.undecided.last() {
+            self.balance += i64::from(row.time > last.time) - i64::from(row.time < last.time);
+        }
+        if self.seen.is_empty()
+            && self.undecided.first().is_none_or(|first| row.time <= first.time || self.balance <= 0)
+        {
             self.undecided.push(row);
             return Ok(());
         }
@@ -113,8 +120,7 @@ impl Lane {
     /// Takes note that the file has ended.
     pub fn end(&mut self) -> Result<()> {
         let mut rows = std::mem::take(&mut self.undecided);
-        let falls = rows.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
-        if falls > rows.windows(2).filter(|pair| pair[1].time > pair[0].time).count() {
+        if self.balance < 0 {
             self.mended.is_turned = true;
             rows.reverse();
         }
