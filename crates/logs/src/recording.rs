@@ -27,7 +27,7 @@ const MAX_TEXT_BYTES: usize = 200;
 /// The signals of a log.
 #[derive(Clone)]
 pub struct Recording {
-    /// Its file, or its files with plus signs between them.
+    /// Its file, or its files with plus signs between them, or the first of many.
     pub name: String,
     /// The name and the unit of each input. A name such as `u1`, which says nothing, is left empty.
     pub inputs: Vec<Label>,
@@ -121,8 +121,10 @@ fn form(reader: &Reader, columns: &Columns, has_one_file: bool) -> LogForm {
             let is_only = has_one_file && others.is_empty();
             let named = columns.time.clone().filter(|name| is_writable(name));
             form.time = if is_only { Some(address(head, time.column, "s")) } else { named };
-            form.time_unit =
-                Some(time.unit.clone()).filter(|unit| unit != "s" && *unit != time.stated && is_writable(unit));
+            // Rows that are much finer than the samples would later look like minutes that are read as seconds.
+            let is_fine = 10.0 * reader.filler.rhythm.pace.spacing < reader.filler.allowances.period;
+            let is_needed = |unit: &String| (unit != "s" || is_fine && time.spelling.is_none()) && *unit != time.stated;
+            form.time_unit = Some(time.unit.clone()).filter(|unit| is_needed(unit) && is_writable(unit));
         }
         [Timing::Counted(spacing), ..] => form.row_time = Some(*spacing),
         [] => {}
@@ -190,7 +192,10 @@ impl Recording {
             }
             found = Self::found(&files, &request, like)?;
         }
-        let (name, count) = (Vec::from_iter(files.iter().map(|file| file.name.as_str())).join(" + "), files.len());
+        let (name, count) = match &files[..] {
+            [first, _, _, _, ..] => (format!("{} + {} more", first.name, files.len() - 1), files.len()),
+            few => (Vec::from_iter(few.iter().map(|file| file.name.as_str())).join(" + "), files.len()),
+        };
         let recording = Self::of(files, found, &request, like.is_some()).with_context(|| name.clone())?;
         Ok((Self { name, ..recording }, count))
     }

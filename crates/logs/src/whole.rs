@@ -71,8 +71,7 @@ fn read_signals(
     let mut reader =
         Reader::new(sources.into_iter().map(open).collect::<Result<_>>()?, &request, Purpose::Diagnosis(plant))?;
     let allowances = reader.filler.allowances;
-    // A plant file that names the time was fitted to such times.
-    let rules = Rules::of(plant, allowances, reader.roles.is_unit_assumed() && reader.roles.form.time.is_none());
+    let rules = Rules::of(plant, allowances, reader.roles.is_unit_assumed());
     let mut grid = Grid::new(rules, reader.filler.rhythm, plant.inputs(), outputs.len())?;
     while let Some(row) = reader.next()? {
         progress.advance(row.bytes);

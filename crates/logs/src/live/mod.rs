@@ -124,8 +124,7 @@ impl Stream {
         };
         let purpose = Purpose::Diagnosis(&self.plant);
         let allowances = purpose.allowances(&layout.roles, &request)?;
-        let rules =
-            Rules::of(&self.plant, allowances, layout.roles.is_unit_assumed() && layout.roles.form.time.is_none());
+        let rules = Rules::of(&self.plant, allowances, layout.roles.is_unit_assumed());
         match &mut state.flow {
             Some(flow) => flow.follow(rules),
             None => {
@@ -214,7 +213,14 @@ impl Stream {
         let (mut row, mut clock) = match self.parse(line, number) {
             Ok(Some(parsed)) => parsed,
             Ok(None) => return Ok(Line::Blank),
-            Err(reason) => return Ok(bad(reason)),
+            Err(reason) => {
+                // Where rows are counted, a damaged one keeps its place.
+                self.state.clock.memory.count += u64::from(
+                    line.first().is_some_and(|first| !first.is_ascii_alphabetic())
+                        && line.iter().any(u8::is_ascii_digit),
+                );
+                return Ok(bad(reason));
+            }
         };
         let (state, period) = (&mut self.state, self.plant.sample_time());
         clock.place(&mut row, &mut state.origin);
