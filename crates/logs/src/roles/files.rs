@@ -15,7 +15,7 @@ use crate::cells::heading::Heading;
 use crate::cells::stamp::is_stamp;
 use crate::formats;
 use crate::formats::source::Source;
-use crate::table::finder::{VALUE_NAMES, all_called, none_matches};
+use crate::table::finder::{VALUE_NAMES, all_called, none_matches, time_name};
 use crate::table::request::{Expected, Request};
 use crate::table::sheet::{Head, PREVIEW_ROWS, Sheet};
 
@@ -62,10 +62,12 @@ fn point_name(file: &str) -> &str {
 /// Where a file holds one point's values under a heading that names nothing, calls them after the file.
 fn name_point(head: &mut Head, file: &str, request: &Request) {
     let (name, width) = (point_name(file), head.headings.len());
-    let second = || (width == 2 && request.recognised(&[Heading::new(name)]) > 0).then_some(1);
-    let value = all_called(&head.headings, VALUE_NAMES).first().copied().or_else(second);
-    let others = |column: usize| request.recognised(&head.headings[column..]) > 0;
-    if let Some(column) = value.filter(|&column| !name.is_empty() && head.clocks.is_empty() && !others(column)) {
+    let is_asked = request.recognised(&[Heading::new(name)]) > 0;
+    let value = all_called(&head.headings, VALUE_NAMES).first().copied().or((width == 2 && is_asked).then_some(1));
+    let others: Vec<_> = head.headings.iter().filter(|heading| time_name(heading).is_none()).cloned().collect();
+    let is_point =
+        (is_asked || width == 2 && !name.is_empty()) && head.clocks.is_empty() && request.recognised(&others) == 0;
+    if let Some(column) = value.filter(|_| is_point) {
         let (own, point) = (&head.headings[column], Heading::new(name));
         let unit = if own.unit.is_empty() { &point.unit } else { &own.unit }.clone();
         head.headings[column] = Heading { unit, unit_below: own.unit_below.clone(), ..point };

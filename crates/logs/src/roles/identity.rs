@@ -9,11 +9,11 @@ use zonodiag_support::text::listed;
 use crate::cells::{is_word, number};
 use crate::table::finder::Finder;
 use crate::table::request::Request;
-use crate::table::sheet::Head;
+use crate::table::sheet::{Head, PREVIEW_ROWS};
 
 /// With one of [`ENDINGS`], these surely name a machine. The first four do so alone too, over a column of words.
 const MACHINES: &str = "equipment device machine asset equip unit ahu vav rtu plant site building station turbine inverter \
-                        pump boiler chiller tank line meter logger node serial";
+                        pump boiler chiller tank meter logger node serial";
 const ENDINGS: [&str; 7] = ["id", "name", "number", "no", "nr", "num", "code"];
 /// Fewer rows show no pattern.
 const FEW_ROWS: usize = 6;
@@ -74,7 +74,10 @@ pub fn certainty(head: &Head, column: usize, request: &Request) -> Option<Certai
     let stem = ENDINGS.iter().find_map(|ending| key.strip_suffix(ending));
     let place = MACHINES.split(' ').position(|machine| machine == stem.unwrap_or(&key));
     let is_whole = || head.cells(column).all(|cell| number::split(cell).is_some_and(|(value, _)| value.fract() == 0.0));
+    let numbers: Vec<_> = head.cells(column).filter_map(|cell| cell.parse::<f64>().ok()).collect();
     match place {
+        // A serial number may only count the rows.
+        _ if numbers.len() == PREVIEW_ROWS && numbers.is_sorted_by(|a, b| a < b) => None,
         Some(place) if stem.is_some() || place < 4 && is_word(first) => Some(Certainty::Sure),
         _ => (is_word(first) || (stem.is_some() || place.is_some()) && is_whole()).then_some(Certainty::Possible),
     }
