@@ -32,12 +32,20 @@ pub struct JsonLines<'a> {
     flaw: Option<String>,
 }
 
+/// `line` without a byte-order mark, or the brackets and commas of a list that has one object on each line. Nothing is
+/// left of a comment.
 fn unmarked(line: &[u8]) -> &[u8] {
-    line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii()
+    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii();
+    let line = line.strip_prefix(b"[").unwrap_or(line);
+    let line = line.strip_suffix(b",").or(line.strip_suffix(b"]")).unwrap_or(line).trim_ascii();
+    if line.starts_with(b"#") || line.starts_with(b"//") { &[] } else { line }
 }
 
 pub fn is_json(start: &[u8]) -> bool {
-    unmarked(start).strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\""))
+    let first = start.split(|byte| *byte == b'\n').map(unmarked).find(|line| !line.is_empty());
+    first
+        .and_then(|line| line.strip_prefix(b"{"))
+        .is_some_and(|rest| rest.is_empty() || rest.trim_ascii_start().starts_with(b"\""))
 }
 
 fn flatten(key: String, value: Value, record: &mut Record) {

@@ -128,7 +128,13 @@ fn data_block(lines: &[Vec<u8>]) -> Option<(u8, usize, usize)> {
         };
         rows.map(worth).sum::<i64>()
     };
-    let delimiter = DELIMITERS.into_iter().rev().max_by_key(score)?;
+    // Where tabs part the rows evenly, a space is within a cell, as in the tag `valve 1`.
+    let tabbed: Vec<_> =
+        lines.iter().rev().take(20).map(|line| split(line, b'\t')).filter(|row| is_data(row)).collect();
+    let has_tabs = 2 * tabbed.len() > lines.len().min(20)
+        && tabbed.iter().all(|row| row.len() == tabbed[0].len() && row.iter().all(|cell| !cell.is_empty()));
+    let delimiter =
+        DELIMITERS.into_iter().filter(|delimiter| *delimiter != b' ' || !has_tabs).rev().max_by_key(score)?;
     let filled =
         lines.iter().enumerate().map(|(at, line)| (at, split(line, delimiter))).filter(|row| !row.1.is_empty());
     let is_row = |row: &[String]| is_data(row) && (row[0].is_empty() || is_value(&row[0]));
