@@ -13,20 +13,25 @@ fn expected() -> Result<crate::logs::Samples, String> {
     Ok(vec![(0.0, Some(-0.25), 1.5), (0.5, None, 2.0), (1.0, Some(7.0), -3.0)])
 }
 
-/// A workbook of these sheets, each as rows of cells between bars. A cell that begins with `@` is a date.
+/// A workbook of these sheets, each as rows of cells between bars. A cell that begins with `@` is a date, one that ends with
+/// `%` a percentage, and one that begins with `^` is merged with the cell below. A sheet that begins with `hidden` is so.
 fn workbook(sheets: &[&[&str]]) -> Vec<u8> {
     let cell = |(text, column): (&str, char), row: usize| match (text.strip_prefix('@'), text.parse::<f64>()) {
         _ if text.is_empty() => String::new(),
         (Some(days), _) => format!("<c r='{column}{row}' s='1'><v>{days}</v></c>"),
+        _ if text.ends_with('%') => {
+            format!("<c r='{column}{row}' s='2'><v>{}e-2</v></c>", text.trim_end_matches('%'))
+        }
         (_, Ok(number)) => format!("<c r='{column}{row}'><v>{number}</v></c>"),
-        _ => format!("<c r='{column}{row}' t='inlineStr'><is><t>{text}</t></is></c>"),
+        _ => format!("<c r='{column}{row}' t='inlineStr'><is><t>{}</t></is></c>", text.trim_start_matches('^')),
     };
     let row = |(text, row): (&&str, usize)| {
         format!("<row r='{row}'>{}</row>", text.split('|').zip('B'..).map(|pair| cell(pair, row)).collect::<String>())
     };
     let each = |part: &dyn Fn(usize) -> String| (1..=sheets.len()).map(part).collect::<String>();
     let kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
-    let listed = each(&|n| format!("<sheet name='Sheet{n}' sheetId='{n}' r:id='r{n}'/>"));
+    let state = |n: usize| if sheets[n - 1].first() == Some(&"hidden") { "hidden" } else { "visible" };
+    let listed = each(&|n| format!("<sheet name='Sheet{n}' state='{}' sheetId='{n}' r:id='r{n}'/>", state(n)));
     let related =
         each(&|n| format!("<Relationship Id='r{n}' Type='{kinds}/worksheet' Target='worksheets/sheet{n}.xml'/>"));
     let mut files = vec![
@@ -40,14 +45,18 @@ fn workbook(sheets: &[&[&str]]) -> Vec<u8> {
         ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{related}</Relationships>")),
         (
             "xl/styles.xml".into(),
-            "<styleSheet><cellXfs><xf numFmtId='0'/><xf numFmtId='22'/></cellXfs></styleSheet>".into(),
+            "<styleSheet><cellXfs><xf numFmtId='0'/><xf numFmtId='22'/><xf numFmtId='10'/></cellXfs></styleSheet>"
+                .into(),
         ),
     ];
     for (rows, n) in sheets.iter().zip(1..) {
+        let tall =
+            rows.first().into_iter().flat_map(|top| top.split('|').zip('B'..)).filter(|cell| cell.0.starts_with('^'));
+        let merged: String = tall.map(|(_, column)| format!("<mergeCell ref='{column}2:{column}3'/>")).collect();
         let rows: String = rows.iter().zip(2..).map(row).collect();
         files.push((
             format!("xl/worksheets/sheet{n}.xml"),
-            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            format!("<worksheet><sheetData>{rows}</sheetData><mergeCells>{merged}</mergeCells></worksheet>"),
         ));
     }
     zipped(&Vec::from_iter(files.iter().map(|(name, text)| (name.as_str(), text.as_bytes()))))
@@ -65,6 +74,30 @@ fn a_workbook_is_read_from_the_sheet_that_names_the_signals() {
     assert!(read(&plant(), &workbook(&[&plain, &plain])).unwrap_err().contains("`Sheet1`, `Sheet2` each hold signals"));
     let refusal = read(&plant(), &workbook(&[&["time|u|y", "0|1|2", "0.5|ajar|2", "1|1|2"]])).unwrap_err();
     assert!(refusal.contains("row 4: u[1] is `ajar`"), "{refusal}");
+}
+
+#[test]
+fn a_workbook_reads_as_its_csv_does() {
+    let plain = ["time|u|y", "0|1.5|-0.25", "0.5|2|", "1|-3|7"];
+    let timed = |header: &str, stamp: &dyn Fn(f64) -> String| {
+        let row = |k: usize| format!("{}|{}", stamp(k as f64 / 2.0), plain[k + 1].split_once('|').unwrap().1);
+        [header.to_owned(), row(0), row(1), row(2)]
+    };
+    let halves = timed("Date|Time|u|y", &|time| {
+        let days = 45_367.0 + (time - 0.5) / 86_400.0;
+        format!("@{}|@{}", days.floor(), days.fract())
+    });
+    let elapsed = timed("Elapsed|u|y", &|time| format!("@{}", 2.0 + (time - 0.5) / 86_400.0));
+    for sheets in [
+        &[&halves.each_ref().map(String::as_str)[..]][..],
+        &[&elapsed.each_ref().map(String::as_str)],
+        &[&["time|u|y", "0|1.5%|-0.25", "0.5|2%|", "1|-3%|7"]],
+        &[&["hidden", "time|u|y", "0|9|9"], &plain],
+        &[&["^time|^u|Tank", "||y", plain[1], plain[2], plain[3]]],
+        &[&["^time|^u|y", "||cm", "0|1.5|-25", plain[2], "1|-3|700"]],
+    ] {
+        assert_eq!(read(&plant(), &workbook(sheets)), expected(), "{sheets:?}");
+    }
 }
 
 #[test]
@@ -86,7 +119,11 @@ fn a_twincat_header_gives_the_times_and_the_units() {
         Name\tu\tName\ty\nSymbolComment\t\tSymbolComment\t\nSampleTime[ms]\t500\tSampleTime[ms]\t1000\nPort\t851\tPort\t851\n\
         Unit\t(None)\tUnit\tcm\n\n0\t1,5\t0\t-25\n500\t2\t1000\t700\n1000\t-3\t\t\nEOF\n";
     let shared = "Name;u;y\nData-Type;REAL64;REAL64\nOffset;0;0\n\n0;1.5;-0.25\n500;2;\n1000;-3;7\n";
-    for text in [channels, &channels.replace(',', ".").replace('\t', ","), shared] {
+    let spaced = "Name a b Name u (2) u y\nData-Type INT Data-Type INT INT INT\nUnit (None) Unit V (Voltage) V cm (Length)\n\n\
+        0 9 0 9 1.5 -25\n  500 9 2 \n  1000 9 -3 700\n";
+    assert_eq!(read(&plant(), spaced.replace("u (2)", "v (2)").as_bytes()), expected());
+    assert!(read(&plant(), spaced.replace("u (2)", "v w").as_bytes()).unwrap_err().contains("a space both separates"));
+    for text in [channels, &channels.replace(',', ".").replace('\t', ","), shared, &shared.replace(';', ":")] {
         assert_eq!(read(&plant(), text.as_bytes()), expected(), "{text}");
     }
 }

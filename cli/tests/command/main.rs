@@ -1,5 +1,6 @@
 //! The `zonodiag` executable, run as a user would in a folder of its own.
 
+mod cases;
 mod check;
 mod clocks;
 mod connect;

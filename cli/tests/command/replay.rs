@@ -69,6 +69,12 @@ fn a_healthy_log_ends_with_what_could_not_have_been_seen() {
 }
 
 #[test]
+fn a_log_that_is_too_short_never_ends_in_no_fault() {
+    let text = logged(STORES, &stores(1, 3, 1.0)[..6]).prints("replay plant.toml log.csv", "Verdict: cannot tell");
+    assert!(text.contains("too few") && !text.contains("was found"), "{text}");
+}
+
+#[test]
 fn a_continuous_model_follows_an_input_that_moves_within_a_sample() {
     logged(STORES, &stores(5, 3, 1.0)).prints("replay plant.toml log.csv", "fault was found");
     logged(STORES, &stores(5, 7, 0.3)).prints("replay plant.toml log.csv", "Verdict: fault actuator_2");
