@@ -26,7 +26,7 @@ fn measured(work: impl FnOnce()) -> [f64; 2] {
 }
 
 /// A log of the paper's plant with this many samples, in each form. Its commands change every ten samples.
-fn forms(samples: usize) -> [(&'static str, Vec<String>); 5] {
+fn forms(samples: usize) -> [(&'static str, Vec<String>); 6] {
     let value = |k: usize, i: usize| ((if i < 2 { k / 10 } else { k } * (i + 2)) % 1009) as f64 / 1000.0;
     let is_news = |k: usize, i: usize| i >= 2 || k.is_multiple_of(10);
     let names = ["u1", "u2", "y1", "y2"];
@@ -43,6 +43,10 @@ fn forms(samples: usize) -> [(&'static str, Vec<String>); 5] {
     [
         ("Commands on change", vec![wide(&[0, 1, 2, 3], &mut (0..samples), true)]),
         ("A file per topic", vec![wide(&[0, 1], &mut (0..samples), false), wide(&[2, 3], &mut (0..samples), false)]),
+        (
+            "A file per 5000 samples",
+            (0..samples).step_by(5000).map(|k| wide(&[0, 1, 2, 3], &mut (k..samples.min(k + 5000)), false)).collect(),
+        ),
         ("A row per value, by time", vec![long(&mut (0..samples).flat_map(|k| (0..4).map(move |i| (k, i))))]),
         ("A row per value, by tag", vec![long(&mut (0..4).flat_map(|i| (0..samples).map(move |k| (k, i))))]),
         ("Newest row first", vec![wide(&[0, 1, 2, 3], &mut (0..samples).rev(), false)]),
