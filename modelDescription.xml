@@ -266,10 +266,10 @@
     <ScalarVariable name="likely_part" valueReference="83" description="Not proven: the part that leads clearly; 0 for none, -2 if nothing listed fits: 1 actuator_1, 2 actuator_2" causality="output" variability="discrete">
       <Integer/>
     </ScalarVariable>
-    <ScalarVariable name="likely_kind" valueReference="84" description="Not proven: what is wrong with the likely part; 0 for no such part: 1 gain, 2 stuck, 3 input offset, 4 sensor offset, 5 drift, 6 sensor gain, 7 frozen, 8 erratic, 9 changed model, 10 parameter" causality="output" variability="discrete">
+    <ScalarVariable name="likely_kind" valueReference="84" description="Not proven: what is wrong with the likely part; 0 for no such part: 1 gain, 2 stuck, 3 input offset, 4 sensor offset, 5 drift, 6 sensor gain, 7 frozen, 8 erratic, 9 changed model, 10 parameter, 11 sticking, 12 backlash, 13 slow, 14 limited travel, 15 intermittent, 16 of no known shape, 17 taught" causality="output" variability="discrete">
       <Integer/>
     </ScalarVariable>
-    <ScalarVariable name="likely_size" valueReference="85" description="Not proven: the likely fault&apos;s gain, value, offset, drift per second or parameter" causality="output" variability="discrete">
+    <ScalarVariable name="likely_size" valueReference="85" description="Not proven: the likely fault&apos;s size, which its kind defines" causality="output" variability="discrete">
       <Real/>
     </ScalarVariable>
     <ScalarVariable name="likely_onset" valueReference="86" description="Not proven: the time at which the likely fault began" causality="output" variability="discrete">
@@ -295,6 +295,18 @@
     </ScalarVariable>
     <ScalarVariable name="likely_y[2]" valueReference="93" description="What the model predicted for this sample&apos;s output under the likely fault" causality="output" variability="discrete">
       <Real/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_1.likely" valueReference="94" description="Not proven: this part is thought to be faulty now" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="part.actuator_2.likely" valueReference="95" description="Not proven: this part is thought to be faulty now" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="y_off[1]" valueReference="96" description="Not proven: under a warning, this reading is among those that show the fault" causality="output" variability="discrete">
+      <Boolean/>
+    </ScalarVariable>
+    <ScalarVariable name="y_off[2]" valueReference="97" description="Not proven: under a warning, this reading is among those that show the fault" causality="output" variability="discrete">
+      <Boolean/>
     </ScalarVariable>
   </ModelVariables>
   <ModelStructure>
@@ -359,6 +371,10 @@
       <Unknown index="92" dependencies=""/>
       <Unknown index="93" dependencies=""/>
       <Unknown index="94" dependencies=""/>
+      <Unknown index="95" dependencies=""/>
+      <Unknown index="96" dependencies=""/>
+      <Unknown index="97" dependencies=""/>
+      <Unknown index="98" dependencies=""/>
     </Outputs>
     <InitialUnknowns>
       <Unknown index="8" dependencies=""/>
@@ -421,6 +437,10 @@
       <Unknown index="92" dependencies=""/>
       <Unknown index="93" dependencies=""/>
       <Unknown index="94" dependencies=""/>
+      <Unknown index="95" dependencies=""/>
+      <Unknown index="96" dependencies=""/>
+      <Unknown index="97" dependencies=""/>
+      <Unknown index="98" dependencies=""/>
     </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -2,39 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Breach, Diagnosis, FaultKind, LikelyPart, Verdict};
-
-/// A fault that the evidence holds likely. It promises nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct LikelyFault {
-    /// The part, counted from 1 as in [`Plant::part_names`](crate::Plant::part_names).
-    pub part: usize,
-    /// What is wrong with it.
-    pub kind: FaultKind,
-    /// By how much. [`FaultKind`] says what the size of each kind is.
-    pub size: f64,
-    /// When that began, in seconds after the first sample.
-    pub onset: f64,
-}
-
-impl FaultKind {
-    /// Its name in a word or two, such as `gain`.
-    pub fn word(self) -> &'static str {
-        Self::ALL.iter().find(|(kind, _)| *kind == self).map_or("", |(_, word)| word)
-    }
-}
-
-impl Verdict {
-    /// The faults that are likely now, the latest last.
-    pub fn likely_faults(&self) -> impl Iterator<Item = LikelyFault> {
-        let (LikelyPart::Part(part), Some(kind)) = (self.likely_part, self.likely_kind) else {
-            return None.into_iter();
-        };
-        let [size, onset] = [self.likely_size, self.likely_onset].map(Option::unwrap_or_default);
-        Some(LikelyFault { part, kind, size, onset }).into_iter()
-    }
-}
+use crate::{Breach, Diagnosis, LikelyFault, LikelyPart, Verdict};
 
 /// Something that a sample has brought. Parts and faults count from 1, as in a [`Verdict`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -159,7 +127,7 @@ impl EventTracker {
     /// A fault has ended if the warning goes with it, or if other faults stay. One that gives way to a new name was a
     /// guess that the evidence has corrected.
     fn follow_evidence(&mut self, verdict: &Verdict, is_cleared: bool, events: &mut Vec<Event>) {
-        let now: Vec<_> = verdict.likely_faults().collect();
+        let now = verdict.likely_faults.clone();
         let lacking = |all: &[LikelyFault], others: &[LikelyFault]| -> Vec<_> {
             all.iter().copied().filter(|fault| others.iter().all(|other| other.part != fault.part)).collect()
         };
@@ -180,7 +148,7 @@ impl EventTracker {
 mod tests {
     use super::*;
     use crate::testing::PAPER_EXAMPLE;
-    use crate::{Diagnoser, Plant};
+    use crate::{Diagnoser, FaultKind, Plant};
 
     /// The events of each verdict in turn, which has this warning and this likely part.
     fn told(steps: &[(bool, i32)]) -> Vec<String> {
@@ -196,8 +164,9 @@ mod tests {
                 -2 => LikelyPart::Unlisted,
                 part => LikelyPart::Part(part as usize),
             };
-            let verdict =
-                Verdict { warning, likely_part, likely_kind: Some(FaultKind::Gain), ..initial.verdict().clone() };
+            let fault = LikelyFault { part: code as usize, kind: FaultKind::Gain, size: 0.0, rate: None, onset: 0.0 };
+            let likely_faults = Vec::from_iter((code > 0).then_some(fault));
+            let verdict = Verdict { warning, likely_part, likely_faults, ..initial.verdict().clone() };
             Vec::from_iter(tracker.events(&verdict).into_iter().map(word)).join(", ")
         };
         steps.iter().map(each).collect()

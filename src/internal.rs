@@ -29,7 +29,8 @@ pub mod conditioning {
 pub mod evidence {
     pub use crate::evidence::ranking::{CLEAR_LEAD, Odds};
     pub use crate::evidence::rehearsal::Rehearsal;
-    pub use crate::evidence::{fault_kind, log_student, student_weight};
+    pub use crate::evidence::shapes::{Backlash, Ceiling, Distortion, Floor, Slow, Sticking, intermittent};
+    pub use crate::evidence::{log_student, student_weight};
 }
 
 /// The sets' test of the healthy mode alone, for trying many faults quickly.

@@ -59,9 +59,9 @@ mod solve;
 mod testing;
 
 pub use diagnoser::{Breach, Diagnoser, Diagnosis, ModeVerdict, PartVerdict, Sample, SampleError, Verdict};
-pub use events::{Event, EventTracker, LikelyFault};
+pub use events::{Event, EventTracker};
 pub use evidence::FaultKind;
-pub use evidence::ranking::LikelyPart;
+pub use evidence::ranking::{LikelyFault, LikelyPart};
 pub use fmi::StateError;
 pub use plant::settings::{
     AppliedInput, Feedthrough, GainConstraint, InputFilter, Onset, OutputFilter, Settings, Solver, Strategy,

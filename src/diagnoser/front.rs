@@ -95,7 +95,6 @@ impl Diagnoser {
     }
 
     /// What a split plant keeps of the latest sample's signals.
-    #[allow(dead_code, reason = "saved state is about to keep it")]
     pub(crate) fn held(&self) -> &[f64] {
         match &self.0 {
             Form::Single(_) => &[],

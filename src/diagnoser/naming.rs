@@ -1,11 +1,13 @@
 //! Names the part: what the sets have proven, what the evidence makes likely, and when a name has to be withheld.
 
 use super::{Diagnosis, Setup, State};
-use crate::evidence::ranking::LikelyPart;
+use crate::evidence::ranking::{CLEAR_LEAD, LikelyPart};
 use crate::set::Interval;
 
-/// A proven name is withheld unless the evidence gives that part more than this weight.
-const BACKED: f64 = 0.5;
+/// A proven name is withheld unless the process has less than this weight. A tie must not pass for the luck of a few samples.
+const RULED_OUT: f64 = 1e-4;
+/// Out of range the model is not known to hold, so the evidence is taken to be overstated so many times.
+const OUT_OF_RANGE: f64 = 3.0;
 
 /// What has lately spoken against the model. Each field is the number of the sample from which it no longer does.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,7 +26,8 @@ impl State {
         let (history, latest) = (&self.history, self.history.latest());
         let [ended, coming] =
             [latest.saturating_sub(1), latest].map(|sample| history.at(sample).command.mean.as_slice());
-        self.evidence.step(&setup.evidence, y, ended, coming, self.bank.fault_detected());
+        let is_amiss = self.bank.fault_detected() || latest + 1 < self.misgivings.lasting_until;
+        self.evidence.step(&setup.evidence, y, ended, coming, is_amiss);
     }
 
     /// Notes whether the latest sample, with the measurement `y`, speaks against the model.
@@ -50,16 +53,10 @@ impl State {
         let is_beyond = |y: f64, range: &Interval, turn: f64| {
             is_outside(y, range) && !(turn > 0.0 && (y - range.min).rem_euclid(turn) <= range.max - range.min)
         };
-        let likely = match self.verdict.likely_part {
-            LikelyPart::Part(number) => {
-                self.evidence.likely_fault(&setup.evidence, |mode| setup.parts[number - 1].modes.contains(&mode))
-            }
-            _ => None,
-        };
+        let likely = self.verdict.likely_faults.last().map(|fault| fault.part - 1);
         let has_strayed = |(j, range): (usize, &Interval)| {
-            self.history.command(self.history.latest(), 1, j).is_some_and(|(command, _)| {
-                is_outside(likely.as_ref().map_or(command, |likely| likely.delivered(j, command)), range)
-            })
+            let command = self.history.command(self.history.latest(), 1, j);
+            command.is_some_and(|(command, _)| is_outside(self.evidence.deliver(likely, j, command), range))
         };
         // Once no mode is left, the bounds on the state are stale.
         let states = setup
@@ -80,36 +77,62 @@ impl State {
     pub(super) fn name_part(&mut self, setup: &Setup) {
         let (verdict, samples) = (&mut self.verdict, self.history.samples());
         for (shown, part) in verdict.parts.iter_mut().zip(&setup.parts) {
-            shown.consistent = part.modes.iter().any(|&mode| verdict.modes[mode].consistent);
+            shown.consistent = part.modes.is_empty() || part.modes.iter().any(|&mode| verdict.modes[mode].consistent);
         }
-        verdict.warning = self.evidence.warns(&setup.evidence) || samples < self.misgivings.lasting_until;
+        let (evidence, calibration) = (&self.evidence, &setup.evidence.calibration);
+        verdict.warning = evidence.warns(&setup.evidence) || samples < self.misgivings.lasting_until;
 
-        // Outside the bounds or the range, an exclusion proves nothing.
-        let is_void = verdict.diagnosis == Diagnosis::Unexplained || verdict.out_of_range;
-        let odds = self.evidence.odds(&setup.evidence, &setup.parts, |part| is_void || verdict.parts[part].consistent);
-        let (calibration, is_suspected) = (&setup.evidence.calibration, verdict.warning || verdict.fault_detected);
-        let (weights, likely_part) = odds.weights(calibration.temperature, calibration.threshold, is_suspected);
-        verdict.parts.iter_mut().zip(weights).for_each(|(shown, weight)| shown.weight = weight);
-        verdict.likely_part = likely_part;
-
-        let is_likely = |mode: usize| match likely_part {
-            LikelyPart::Part(number) => {
-                setup.parts[number - 1].modes.contains(&mode) && (is_void || verdict.modes[mode].consistent)
-            }
-            _ => false,
+        // Outside the bounds or the range, or with two faults at once, an exclusion proves nothing.
+        let is_void =
+            verdict.diagnosis == Diagnosis::Unexplained || verdict.out_of_range || evidence.has_standing_fault();
+        let odds = evidence.odds_within_bounds(&setup.evidence, |part| !is_void && !verdict.parts[part].consistent);
+        let odds = if verdict.out_of_range { odds.flattened(OUT_OF_RANGE) } else { odds };
+        let weights = match evidence.suspects_a_fault() {
+            true => odds.weights(),
+            false => odds.weights_unwarned(calibration.threshold / calibration.temperature),
         };
-        let likely = self.evidence.likely_fault(&setup.evidence, is_likely);
-        verdict.likely_kind = likely.as_ref().and_then(|likely| likely.kind());
-        verdict.likely_size = likely.as_ref().map(|likely| likely.size());
-        verdict.likely_onset = likely.as_ref().map(|likely| likely.onset());
-        verdict.likely_outputs.fill(0.0);
-        if let Some(likely) = likely {
-            likely.expect(&mut verdict.likely_outputs);
-            verdict.likely_outputs.iter_mut().zip(&self.unwound).for_each(|(y, unwound)| *y -= unwound);
+        (verdict.likely_part, verdict.process_weight) = (weights.likely_part(), weights.process);
+        verdict.parts.iter_mut().zip(weights.parts).for_each(|(shown, weight)| shown.weight = weight);
+
+        let latest = match verdict.likely_part {
+            LikelyPart::Part(number) => {
+                evidence.describe(&setup.evidence, number - 1, |mode| is_void || verdict.modes[mode].consistent)
+            }
+            _ => None,
+        };
+        evidence.likely_faults(&setup.evidence, latest.as_ref(), &mut verdict.likely_faults);
+        let shown = verdict.likely_faults.last().filter(|_| latest.is_some());
+        verdict.likely_kind = shown.map(|fault| fault.kind);
+        verdict.likely_size = shown.map(|fault| fault.size);
+        verdict.likely_onset = shown.map(|fault| fault.onset);
+        for (number, part) in (1..).zip(&mut verdict.parts) {
+            part.likely = verdict.likely_faults.iter().any(|fault| fault.part == number);
+        }
+        verdict.repaired = evidence.repair().map(|sample| sample as f64 * setup.evidence.sample_time);
+        verdict.y_off.iter_mut().enumerate().for_each(|(i, off)| *off = evidence.is_off(i));
+        verdict
+            .likely_inputs
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, input)| *input = evidence.delivered(latest.as_ref(), j));
+        let expect = |latest, readings: &mut [f64]| {
+            evidence.expect(&setup.evidence, latest, readings);
+            readings.iter_mut().zip(&self.unwound).for_each(|(y, unwound)| *y -= unwound);
+        };
+        expect(None, &mut verdict.healthy_outputs);
+        match &latest {
+            Some(latest) => expect(Some(latest), &mut verdict.likely_outputs),
+            None => verdict.likely_outputs.fill(0.0),
         }
 
-        let mut left = verdict.parts.iter().enumerate().filter(|(_, part)| part.consistent);
-        let only = left.next().filter(|(_, part)| left.next().is_none() && part.weight > BACKED);
+        let has_modes = |(number, _): &(usize, _)| !setup.parts[*number].modes.is_empty();
+        let mut left = verdict.parts.iter().enumerate().filter(has_modes).filter(|(_, part)| part.consistent);
+        let only = left.next().filter(|(_, part)| left.next().is_none() && part.weight > CLEAR_LEAD);
+        // The weights favour a part over the process before any data. For a proof the data alone must, unless the plant
+        // file itself says just what this fault does.
+        let is_stated = latest.as_ref().is_some_and(|latest| latest.is_stated(&setup.evidence));
+        let may_be_the_process = latest.as_ref().is_none_or(|latest| latest.may_be_the_process(&setup.evidence));
+        let only = only.filter(|_| is_stated || verdict.process_weight < RULED_OUT && !may_be_the_process);
         let is_doubted = is_void || samples <= self.misgivings.refuted_until.max(self.misgivings.strayed_until);
         verdict.faulty_part = only.filter(|_| verdict.fault_detected && !is_doubted).map(|(part, _)| part + 1);
     }

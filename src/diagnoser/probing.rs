@@ -127,7 +127,7 @@ mod tests {
             let mut applied = vec![0.0; 2];
             for k in 0..60 {
                 let bytes = postcard::to_stdvec(&restored.saved()).unwrap();
-                restored = fresh.resumed(postcard::from_bytes(&bytes).unwrap(), None).unwrap();
+                restored = fresh.resumed(postcard::from_bytes(&bytes).unwrap(), None, None).unwrap();
                 let acting = kept.verdict().input.clone();
                 let [a, b] = [&mut kept, &mut restored].map(|d| d.step(Sample::new(&x).applied(&applied)).unwrap());
                 assert_eq!(a.input, b.input, "{lines} at {k}");

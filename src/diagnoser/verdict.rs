@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::evidence::FaultKind;
-use crate::evidence::ranking::LikelyPart;
+use crate::evidence::ranking::{LikelyFault, LikelyPart};
 use crate::observer::Refutation;
 use crate::observer::model::Model;
 use crate::observer::ranges::Ranges;
@@ -75,6 +75,9 @@ pub struct PartVerdict {
     pub consistent: bool,
     /// This part's share of the evidence, from 0 to 1. It promises nothing.
     pub weight: f64,
+    /// Whether the evidence holds this part faulty now. That lasts through a second fault, and ends with a repair.
+    #[serde(default)]
+    pub likely: bool,
 }
 
 /// Where the data broke the bounds.
@@ -144,6 +147,24 @@ pub struct Verdict {
     /// Whether a measurement, or what an actuator delivers under the likely fault, lies outside the file's `[range]`.
     #[serde(default)]
     pub out_of_range: bool,
+    /// Every fault that is likely now, the oldest first. The fields above describe the last.
+    #[serde(default)]
+    pub likely_faults: Vec<LikelyFault>,
+    /// The share of the evidence for a fault of the process, or of anything else that the plant file does not list.
+    #[serde(default)]
+    pub process_weight: f64,
+    /// Under a warning, whether each reading is among those that show the fault.
+    #[serde(default)]
+    pub y_off: Vec<bool>,
+    /// What each actuator delivers for its latest command, under the likely faults.
+    #[serde(default)]
+    pub likely_inputs: Vec<f64>,
+    /// What the model predicted for this sample's outputs, taking the plant to be healthy.
+    #[serde(default)]
+    pub healthy_outputs: Vec<f64>,
+    /// If the evidence has seen the latest fault end, and no other begin: when it ended, in seconds after the first sample.
+    #[serde(default)]
+    pub repaired: Option<f64>,
 }
 
 impl Verdict {
@@ -176,7 +197,7 @@ impl Verdict {
             upset: false,
             recovered: false,
             breach: None,
-            parts: vec![PartVerdict { consistent: true, weight: 0.0 }; plant.part_names().len()],
+            parts: vec![PartVerdict { consistent: true, weight: 0.0, likely: false }; plant.part_names().len()],
             faulty_part: None,
             warning: false,
             likely_part: LikelyPart::Undecided,
@@ -185,6 +206,12 @@ impl Verdict {
             likely_onset: None,
             likely_outputs: vec![0.0; plant.outputs()],
             out_of_range: false,
+            likely_faults: Vec::new(),
+            process_weight: 0.0,
+            repaired: None,
+            y_off: vec![false; plant.outputs()],
+            likely_inputs: plant.data.limits.center.as_slice().to_vec(),
+            healthy_outputs: vec![0.0; plant.outputs()],
         }
     }
 }

@@ -1,7 +1,6 @@
 //! The ways in which the data might be explained, and the unknown sizes that each of them has.
 
-use serde::{Deserialize, Serialize};
-
+use super::kind::FaultKind;
 use crate::plant::Mode;
 use crate::set::Interval;
 use crate::solve::Vector;
@@ -11,63 +10,14 @@ use crate::solve::Vector;
 const WANDER: f64 = 1e-3;
 /// A drift is expected to take about this many samples to cover its output's typical size.
 const DRIFT_SAMPLES: f64 = 50.0;
+/// A parameter that creeps is expected to take about this many samples to cross its range, and to have crossed this share of
+/// it before it is noticed.
+const CREEP: (f64, f64) = (300.0, 0.1);
 /// A gradual fault counts as one of a fixed size from this share of the way on. Less than that is within what a healthy
 /// plant's gains vary by from day to day, and is left to the wandering size, which needs more evidence for a warning.
 const NOTICEABLE: f64 = 0.2;
 /// A gradual change of the model is tried at these shares of the way.
 const SHARES: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
-
-/// What is wrong with a part.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum FaultKind {
-    /// An actuator delivers a share of its command. The size is that share.
-    Gain,
-    /// An actuator delivers one value, whatever its command. The size is that value.
-    Stuck,
-    /// An actuator delivers its command plus the size.
-    InputOffset,
-    /// A sensor reads the true value plus the size.
-    SensorOffset,
-    /// A sensor's offset grows by the size every second.
-    Drift,
-    /// A sensor reads the true value times the size.
-    SensorGain,
-    /// A sensor reads one value, which is the size.
-    Frozen,
-    /// A sensor's readings scatter. The size is their root mean square error.
-    Erratic,
-    /// The plant follows a fault's own matrices. The size is how far it has gone, from 0 to 1.
-    ChangedModel,
-    /// A parameter of the equations has changed. The size is its value, or that of the first if there are several.
-    Parameter,
-}
-
-impl FaultKind {
-    /// Each kind with its word, in the order of their codes.
-    pub(crate) const ALL: [(Self, &str); 10] = [
-        (Self::Gain, "gain"),
-        (Self::Stuck, "stuck"),
-        (Self::InputOffset, "input offset"),
-        (Self::SensorOffset, "sensor offset"),
-        (Self::Drift, "drift"),
-        (Self::SensorGain, "sensor gain"),
-        (Self::Frozen, "frozen"),
-        (Self::Erratic, "erratic"),
-        (Self::ChangedModel, "changed model"),
-        (Self::Parameter, "parameter"),
-    ];
-
-    /// The value of the FMU's `likely_kind` output, from 1.
-    pub fn code(self) -> i32 {
-        self as i32 + 1
-    }
-}
-
-/// The kind of fault that a value of the FMU's `likely_kind` stands for.
-pub fn fault_kind(code: i32) -> Option<FaultKind> {
-    FaultKind::ALL.iter().map(|(kind, _)| *kind).find(|kind| kind.code() == code)
-}
 
 /// Where a size acts. The index is that of an input, an output, a parameter or a state.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,6 +29,8 @@ pub enum Effect {
     /// Per sample.
     Drift(usize),
     Parameter(usize),
+    /// What a parameter gains per sample.
+    Creep(usize),
     /// A jump of the state at the onset.
     Knock(usize),
 }
@@ -110,7 +62,7 @@ pub enum Scatter {
 /// One way to explain the data. A mode has one or several.
 #[derive(Clone, Debug)]
 pub struct Explanation {
-    /// 0 if it is no listed fault.
+    /// 0 if the sets do not know it.
     pub mode: usize,
     pub kind: Option<FaultKind>,
     /// The sizes that have to be estimated come first, and those that the mode fixes last.
@@ -214,6 +166,12 @@ impl Explanation {
         Self::healthy().with_sizes(state_reach.iter().enumerate().map(size).collect())
     }
 
+    /// The sensor of measured input `j` is off by about as much as that input `moves`.
+    pub fn misread(j: usize, moves: f64) -> Self {
+        let size = FaultSize::new(Effect::InputOffset(j), Interval::ALL, 0.0, moves);
+        Self { kind: Some(FaultKind::SensorOffset), ..Self::healthy() }.with_sizes(vec![size])
+    }
+
     fn with_sizes(&self, mut sizes: Vec<FaultSize>) -> Self {
         sizes.sort_by_key(|size| size.deviation == 0.0);
         Self { unknowns: sizes.iter().filter(|size| size.deviation > 0.0).count(), sizes, ..self.clone() }
@@ -240,6 +198,40 @@ impl Explanation {
             all.extend(steady.ways_to_read_anything(&free, output_reach));
         }
         all
+    }
+
+    /// The explanation in which the one parameter of the fault `mode`, which has this `number`, creeps at an even rate.
+    pub fn creeping(mode: &Mode, number: usize, named: usize, output_reach: &Vector) -> Option<Self> {
+        let sizes = stated_sizes(mode, output_reach, 0.0);
+        let [FaultSize { effect: Effect::Parameter(k), range, .. }] = sizes[..] else { return None };
+        let (healthy, span) = (mode.healthy_parameters[k], range.max - range.min);
+        let about_healthy = |effect, range, mean: f64, deviation: f64| FaultSize {
+            effect,
+            range,
+            mean,
+            deviation,
+            log_mass: log_mass(mean, deviation * deviation, range),
+        };
+        let rates = Interval { min: (range.min - healthy).min(0.0), max: (range.max - healthy).max(0.0) };
+        let sizes = vec![
+            about_healthy(Effect::Parameter(k), Interval::ALL, healthy, CREEP.1 * span),
+            about_healthy(Effect::Creep(k), rates, 0.0, span / CREEP.0),
+        ];
+        let plain = Self { mode: number, kind: Some(FaultKind::Parameter), ..Self::healthy() };
+        (mode.gradual && k < named && span > 0.0).then(|| plain.with_sizes(sizes))
+    }
+
+    /// Whether it says exactly what the fault does at each sample, once its sizes are known.
+    pub fn is_steady(&self) -> bool {
+        self.wander == 0.0 && matches!(self.scatter, Scatter::Usual | Scatter::Frozen(_))
+    }
+
+    /// Whether it shows in the outputs only by way of the state, and so a sample after its onset.
+    pub fn acts_on_state(&self) -> bool {
+        let at_sensor = |size: &FaultSize| {
+            matches!(size.effect, Effect::SensorGain(_) | Effect::SensorOffset(_) | Effect::Drift(_))
+        };
+        self.scatter == Scatter::Usual && !self.sizes.iter().any(at_sensor)
     }
 
     /// How the `free` sensors, which may read anything, can fail other than by a fixed offset.

@@ -6,11 +6,13 @@
 //! heavy tails.
 
 use super::explanation::{Effect, Explanation, FaultSize, Scatter, log_mass};
+use super::likelihood::Likelihood;
 use super::nonlinear::EquationWork;
 use super::predictor::BiasStep;
 use super::setup::EvidenceSetup;
 use super::uncertainty::{Uncertainty, Use};
 use crate::solve::kernel::{add_scaled, column_of, dot};
+use crate::solve::reuse::Short;
 
 /// The degrees of freedom of Student's t.
 pub const DEGREES: f64 = 8.0;
@@ -53,6 +55,29 @@ pub struct OnsetHypothesis {
     pub log_ratio: f64,
     /// The same if they must lie in their ranges. It is minus infinity in a hypothesis that is not in use.
     pub evidence: f64,
+    /// The sums by which it is compared with the other faults.
+    pub likelihood: Likelihood,
+}
+
+/// How well one sample was predicted.
+#[derive(Clone, Copy)]
+pub struct Score {
+    /// The number of residuals.
+    pub dimensions: usize,
+    /// Their squared length once they are whitened.
+    pub distance: f64,
+    /// The logarithm of their density's peak, up to a constant that all hypotheses share.
+    pub peak: f64,
+}
+
+/// What a hypothesis is told of the plant at one sample.
+#[derive(Clone, Copy)]
+pub struct Given<'a> {
+    pub number: u64,
+    /// The commands that act from then on.
+    pub command: &'a [f64],
+    /// The parameters without its own fault.
+    pub parameters: &'a [f64],
 }
 
 /// One sample, and all that is shared in taking it in.
@@ -79,7 +104,7 @@ pub struct Workspace {
     /// The true outputs as they are predicted.
     predicted: Vec<f64>,
     /// Each sensor's gain and offset.
-    sensors: Vec<[f64; 2]>,
+    sensors: Short<[f64; 2]>,
     outputs: Vec<f64>,
     /// For each whitened residual, its value and its derivatives.
     rows: Vec<f64>,
@@ -102,6 +127,13 @@ pub fn student_weight(squared_distance: f64, dimensions: usize) -> f64 {
 /// The factor on a residual's standard deviation behind a sensor with this gain. It has the gain's sign.
 fn sensor_scale(gain: f64) -> f64 {
     if gain == 1.0 { 1.0 } else { (OWN_NOISE + (1.0 - OWN_NOISE) * gain * gain).sqrt().copysign(gain) }
+}
+
+impl Score {
+    /// The logarithm of the sample's predictive density under Student's t.
+    pub fn density(self) -> f64 {
+        self.peak + log_student(self.distance, self.dimensions)
+    }
 }
 
 impl Workspace {
@@ -179,20 +211,29 @@ impl OnsetHypothesis {
         command + explanation.sizes.iter().zip(&self.sizes).map(change).sum::<f64>()
     }
 
-    /// Notes the parameters, and what the actuators deliver for the `command` that acts from the latest sample on.
-    pub fn deliver(&mut self, setup: &EvidenceSetup, explanation: &Explanation, command: &[f64]) {
-        let length = setup.layout.length();
-        self.memories[setup.layout.parameters.clone()].copy_from_slice(&setup.healthy_parameters);
-        for (number, (size, value)) in explanation.sizes.iter().zip(&self.sizes).enumerate() {
-            if let Effect::Parameter(k) = size.effect {
-                let place = setup.layout.parameters.start + k;
-                self.memories[place] = *value;
-                // A size that the mode fixes has no derivative.
-                self.memories
-                    .get_mut((1 + number) * length + place)
-                    .into_iter()
-                    .for_each(|derivative| *derivative = 1.0);
-            }
+    /// The value at sample `number` of parameter `k`, which had this `value` at the onset.
+    pub fn crept(&self, explanation: &Explanation, k: usize, value: f64, number: u64) -> f64 {
+        let rate = explanation.sizes.iter().zip(&self.sizes).find(|(size, _)| size.effect == Effect::Creep(k));
+        rate.map_or(value, |(_, rate)| value + rate * self.age(number))
+    }
+
+    /// Notes the parameters, and what the actuators deliver.
+    pub fn deliver(&mut self, setup: &EvidenceSetup, explanation: &Explanation, given: Given) {
+        let (length, command) = (setup.layout.length(), given.command);
+        self.memories[setup.layout.parameters.clone()].copy_from_slice(given.parameters);
+        for (number, size) in explanation.sizes.iter().enumerate() {
+            let (k, slope) = match size.effect {
+                Effect::Parameter(k) => {
+                    self.memories[setup.layout.parameters.start + k] =
+                        self.crept(explanation, k, self.sizes[number], given.number);
+                    (k, 1.0)
+                }
+                Effect::Creep(k) => (k, self.age(given.number)),
+                _ => continue,
+            };
+            // A size that the mode fixes has no derivative.
+            let place = (1 + number) * length + setup.layout.parameters.start + k;
+            self.memories.get_mut(place).into_iter().for_each(|derivative| *derivative = slope);
         }
         for (j, &place) in setup.layout.inputs.iter().enumerate() {
             self.memories[place] = self.delivered(explanation, j, command[j]);
@@ -232,7 +273,7 @@ impl OnsetHypothesis {
     }
 
     /// Writes each sensor's gain and offset at sample `number` into `sensors`.
-    fn sensors(&self, explanation: &Explanation, outputs: usize, number: u64, sensors: &mut Vec<[f64; 2]>) {
+    fn sensors(&self, explanation: &Explanation, outputs: usize, number: u64, sensors: &mut Short<[f64; 2]>) {
         sensors.clear();
         sensors.resize(outputs, [1.0, 0.0]);
         for (size, &value) in explanation.sizes.iter().zip(&self.sizes) {
@@ -247,7 +288,7 @@ impl OnsetHypothesis {
 
     /// Writes into `readings` what the sensors should show at sample `number` by the model alone, without the error model.
     pub fn expect(&self, setup: &EvidenceSetup, explanation: &Explanation, number: u64, readings: &mut [f64]) {
-        let (mut correction, mut sensors) = (vec![0.0; readings.len()], Vec::new());
+        let (mut correction, mut sensors) = (Short::from_elem(0.0, readings.len()), Short::new());
         setup.predictors[explanation.predictor].predict(&setup.layout, &self.memories, 1.0, readings, &mut correction);
         let (equations, mut work) = (&setup.predictors[explanation.predictor].equations, EquationWork::default());
         if equations.as_ref().is_some_and(|model| model.predict(&setup.layout, explanation, &self.memories, &mut work))
@@ -303,14 +344,14 @@ impl OnsetHypothesis {
         }
     }
 
-    /// Takes in a sample. Returns the logarithm of its predictive density, up to a constant that all hypotheses share.
+    /// Takes in a sample.
     pub fn update(
         &mut self,
         explanation: &Explanation,
         sample: &Measurement,
         uncertainty: &Uncertainty,
         work: &mut Workspace,
-    ) -> f64 {
+    ) -> Score {
         let (layout, outputs, unknowns) = (&sample.setup.layout, sample.y.len(), explanation.unknowns);
         let (length, dimensions) = (layout.length(), uncertainty.whitening.ncols());
         self.innovate(sample.setup, explanation, sample.number, sample.y, work);
@@ -346,12 +387,12 @@ impl OnsetHypothesis {
         self.scored += u64::from(dimensions > 0);
 
         // A knock is an upset, which may have any size, so it pays nothing for the sizes that it fits.
-        let is_knock = explanation.mode == 0;
+        let is_knock = explanation.kind.is_none();
         let scored = (0..outputs).filter(|&i| sample.uses[i] == Use::Scored);
         let stretch: f64 = scored.map(|i| sensor_scale(work.sensors[i][0]).powi(2)).product();
         let volume = stretch * if is_knock { 1.0 } else { determinant };
         let price = if volume == 1.0 { 0.0 } else { volume.ln() / 2.0 };
-        density + uncertainty.log_peak + log_student(distance + blind_distance, dimensions) - price
+        Score { dimensions, distance: distance + blind_distance, peak: density + uncertainty.log_peak - price }
     }
 
     /// Moves the sizes by the step in `work`, and the memory to where it would be had they been known all along.
@@ -428,10 +469,18 @@ impl OnsetHypothesis {
         -volume.ln() / 2.0
     }
 
-    /// Adds the logarithm of one sample's likelihood ratio. A hypothesis that is refuted, or whose numbers have
-    /// overflowed, is discarded.
-    pub fn credit(&mut self, explanation: &Explanation, log_ratio: f64) {
-        self.log_ratio += log_ratio;
+    /// The evidence by which it is compared with the other faults, if the sizes must lie in their ranges.
+    pub fn compared(&self, healthy: &Self) -> f64 {
+        self.likelihood.evidence(&healthy.likelihood) + self.evidence - self.log_ratio
+    }
+
+    /// Adds one sample, which had this `score`, and that one for the `healthy` plant. A hypothesis that is refuted, or whose
+    /// numbers have overflowed, is discarded.
+    pub fn credit(&mut self, explanation: &Explanation, score: Score, (healthy, healthy_density): (Score, f64)) {
+        self.log_ratio += score.density() - healthy_density;
+        self.likelihood.count += score.dimensions as f64;
+        self.likelihood.distance += score.distance;
+        self.likelihood.peak += score.peak - healthy.peak;
         let within = |(number, size): (usize, &FaultSize)| {
             let variance = self.covariance[number * (explanation.unknowns + 1)].max(0.0);
             log_mass(self.sizes[number], variance, size.range) - size.log_mass

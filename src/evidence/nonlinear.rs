@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use super::explanation::Explanation;
 use super::predictor::{BiasStep, FilterModel, MemoryLayout, covariance};
+use crate::plant::dynamics::Dynamics;
 use crate::plant::equations::{Equations, Scratchpad};
 use crate::plant::settings::Feedthrough;
-use crate::solve::Matrix;
 use crate::solve::kernel::{add_scaled, column_of};
+use crate::solve::{Matrix, Vector};
 
 /// A derivative is taken over this share of its size's prior deviation.
 const DIFFERENCE: f64 = 1e-6;
@@ -20,7 +21,7 @@ pub struct EquationPredictor {
     equations: Arc<Equations>,
     /// Where the values that `f` takes lie in a memory, and those that `h` takes.
     transition_places: Vec<usize>,
-    output_places: Vec<usize>,
+    pub output_places: Vec<usize>,
 }
 
 /// Room to work in.
@@ -48,6 +49,33 @@ impl EquationPredictor {
         }
     }
 
+    /// The linear dynamics at the state, the inputs and the parameters in `memory`.
+    pub fn tangent(&self, layout: &MemoryLayout, memory: &[f64]) -> Dynamics {
+        let inputs: Vec<_> = layout.inputs.iter().map(|place| memory[*place]).collect();
+        self.equations.tangent(&memory[..layout.states], &inputs, &memory[layout.parameters.clone()])
+    }
+
+    /// The slopes of the outputs at the `memory` that is given, unless they are the same everywhere.
+    pub fn output_slopes<'a>(&self, layout: &MemoryLayout, memory: impl Fn() -> &'a [f64]) -> Option<Matrix> {
+        let memory = (!self.equations.has_linear_outputs).then(memory)?;
+        let values: Vec<_> = self.output_places.iter().map(|place| memory[*place]).collect();
+        let (inputs, parameters) = values.split_at(layout.inputs.len());
+        Some(self.equations.output_slopes(&memory[..layout.states], inputs, parameters)).filter(|c| c.sum().is_finite())
+    }
+
+    /// How the state after `memory` changes if parameter `k` moves by `step`.
+    pub fn parameter_slope(&self, layout: &MemoryLayout, memory: &[f64], k: usize, step: f64) -> Vector {
+        let advanced = |change: f64| {
+            let moved = |place: &usize| memory[*place] + change * f64::from(*place == layout.parameters.start + k);
+            let values: Vec<_> = self.transition_places.iter().map(moved).collect();
+            let mut next = Vector::from_fn(layout.states, |i, _| self.equations.clamped(i, memory[i]));
+            let push = self.equations.disturbance.center.as_slice();
+            self.equations.advance(next.as_mut_slice(), &values, push, 1, &mut Scratchpad::default());
+            next
+        };
+        advanced(step) - advanced(0.0)
+    }
+
     /// `usual`, with the slopes at the state, the inputs and the parameters in `memory`.
     pub fn filter_at(
         &self,
@@ -56,8 +84,7 @@ impl EquationPredictor {
         usual: &FilterModel,
         sigma_entries: usize,
     ) -> FilterModel {
-        let inputs: Vec<_> = layout.inputs.iter().map(|place| memory[*place]).collect();
-        let tangent = self.equations.tangent(&memory[..layout.states], &inputs, &memory[layout.parameters.clone()]);
+        let tangent = self.tangent(layout, memory);
         FilterModel {
             disturbance: covariance(&tangent.disturbance, sigma_entries),
             a: tangent.a,

@@ -169,6 +169,21 @@ impl Predictor {
         }
     }
 
+    /// For equations, the linear predictor that touches them at `memory`. It serves only for derivatives of a memory.
+    pub fn tangent(&self, layout: &MemoryLayout, memory: &[f64]) -> Option<Self> {
+        let equations = self.equations.as_ref()?;
+        let Dynamics { a, c, d, taps, .. } = equations.tangent(layout, memory);
+        Some(Self {
+            filter: FilterModel { a, c, ..self.filter.clone() },
+            equations: None,
+            taps: taps.into_iter().map(|tap| (layout.inputs[tap.input] + tap.lag, tap.column)).collect(),
+            feeds: equations.output_places.iter().copied().zip(d.column_iter().map(Vector::from)).collect(),
+            drift: self.drift.clone(),
+            level: self.level.clone(),
+            corrections: self.corrections.clone(),
+        })
+    }
+
     /// Writes the Kalman filter's outputs into `modelled`, and into `correction` what the error model and the bias add
     /// to them. `constants` is 1 for a memory, and 0 for a derivative of one.
     pub fn predict(

@@ -1,16 +1,17 @@
-//! From the evidence for each explanation to a weight for each part, and to the fault that is most likely.
+//! From the evidence to a weight for each part, and to the faults that are likely.
 
 use serde::{Deserialize, Serialize};
 
-use super::explanation::{Explanation, FaultKind, Scatter};
-use super::hypothesis::OnsetHypothesis;
-use super::setup::UNLISTED;
-use super::{ESTABLISHED, Evidence, EvidenceSetup};
-use crate::plant::part::Part;
+use super::description::Description;
+use super::likelihood::log_sum;
+use super::setup::{RECOVERY, UNLISTED};
+use super::weighing::against_excluded;
+use super::{Evidence, EvidenceSetup, FaultKind};
 use crate::solve::reuse::Short;
 
 /// A part, or the lack of any that fits, leads clearly once it has this weight.
 pub const CLEAR_LEAD: f64 = 0.9;
+
 /// Where the evidence points. It is never proof.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LikelyPart {
@@ -19,7 +20,7 @@ pub enum LikelyPart {
     Undecided,
     /// This part leads clearly. Parts count from 1, as in [`Plant::part_names`](crate::Plant::part_names).
     Part(usize),
-    /// Nothing that the plant file lists fits the data.
+    /// Nothing that the plant file lists fits the data. That includes a fault of the process.
     Unlisted,
 }
 
@@ -34,127 +35,283 @@ impl LikelyPart {
     }
 }
 
-/// The evidence for each part, and for what is no part.
-#[derive(Clone)]
+/// A fault that the evidence holds likely. It is never proof.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LikelyFault {
+    /// Parts count from 1, as in [`Plant::part_names`](crate::Plant::part_names).
+    pub part: usize,
+    /// What is wrong with it.
+    pub kind: FaultKind,
+    /// By how much. [`FaultKind`] says what the size of each kind is.
+    pub size: f64,
+    /// For a parameter that creeps, how much its value changes per second.
+    pub rate: Option<f64>,
+    /// When that began, in seconds after the first sample.
+    pub onset: f64,
+}
+
+/// The logarithms of the odds against the healthy plant. They are part of saved state.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Odds {
-    /// Minus infinity for a part that has been excluded.
+    /// For each part.
     pub parts: Short<f64>,
-    /// For a fault that is not listed. An excluded part's evidence goes here: the data look like that part's fault, but
-    /// it cannot be.
-    pub unlisted: f64,
+    /// For a fault of the process, or of anything else that is not listed.
+    pub process: f64,
+}
+
+/// Shares of the evidence.
+pub struct Weights {
+    /// For each part.
+    pub parts: Short<f64>,
+    /// For what is no part.
+    pub process: f64,
 }
 
 impl Odds {
-    /// Each part's weight at this `temperature`, and where they point. Unless a fault `is_suspected`, the healthy plant
-    /// keeps at least half of all the weight, and nearly all of it far below the `threshold`.
-    pub fn weights(mut self, temperature: f64, threshold: f64, is_suspected: bool) -> (Short<f64>, LikelyPart) {
-        let most = self.parts.iter().copied().fold(self.unlisted, f64::max).max(f64::MIN);
-        let relative = |evidence: f64| ((evidence - most) / temperature).exp();
-        self.parts.iter_mut().for_each(|part| *part = relative(*part));
-        let faulty = self.parts.iter().sum::<f64>() + relative(self.unlisted);
-        let healthy = if is_suspected { 0.0 } else { relative(threshold).max(faulty) };
-        let total = (faulty + healthy).max(f64::MIN_POSITIVE);
-        self.parts.iter_mut().for_each(|weight| *weight /= total);
-        let likely = match self.parts.iter().position(|weight| *weight > CLEAR_LEAD) {
-            Some(part) => LikelyPart::Part(part + 1),
-            None if relative(self.unlisted) / total > CLEAR_LEAD => LikelyPart::Unlisted,
-            None => LikelyPart::Undecided,
-        };
-        (self.parts, likely)
+    fn most(&self) -> f64 {
+        self.parts.iter().copied().fold(self.process, f64::max).max(f64::MIN)
+    }
+
+    fn mapped(&self, map: impl Fn(f64) -> f64) -> Self {
+        Self { parts: self.parts.iter().copied().map(&map).collect(), process: map(self.process) }
+    }
+
+    /// Odds that are so many times less sure.
+    #[must_use]
+    pub fn flattened(&self, factor: f64) -> Self {
+        self.mapped(|odds| odds / factor)
+    }
+
+    /// Odds of which none trails the best by more than `trail`, and none is certain.
+    pub(super) fn bounded(&self, trail: f64) -> Self {
+        let most = self.most().max(0.0);
+        self.mapped(|odds| odds.max(most - trail) - (most - 2.0 * trail).max(0.0))
+    }
+
+    /// Adds the odds that `other` samples give.
+    pub(super) fn add(&mut self, other: &Self) {
+        // A stretch that says nothing of a part must not rule it out.
+        let (own, least) =
+            (self.clone(), self.parts.iter().copied().filter(|odds| odds.is_finite()).fold(0.0, f64::min));
+        let sum = |own: f64, other: f64| own.max(least) + other;
+        self.parts = own.parts.iter().zip(&other.parts).map(|(own, other)| sum(*own, *other)).collect();
+        self.process = sum(own.process, other.process);
+    }
+
+    pub(super) fn fits(&self, parts: usize) -> bool {
+        self.parts.len() == parts && self.parts.iter().chain([&self.process]).all(|odds| *odds < f64::INFINITY)
+    }
+
+    /// The weights, given that something is wrong.
+    pub fn weights(&self) -> Weights {
+        self.weights_beside(|_, _| 0.0)
+    }
+
+    /// The weights while nothing is known to be wrong. The healthy plant keeps at least half, and nearly all of it while the
+    /// odds are far below those of a `warning`.
+    pub fn weights_unwarned(&self, warning: f64) -> Weights {
+        self.weights_beside(|most, faulty| (warning - most).exp().max(faulty))
+    }
+
+    fn weights_beside(&self, healthy: impl Fn(f64, f64) -> f64) -> Weights {
+        let most = self.most();
+        let Self { mut parts, process } = self.mapped(|odds| (odds - most).exp());
+        let faulty = parts.iter().sum::<f64>() + process;
+        let total = (faulty + healthy(most, faulty)).max(f64::MIN_POSITIVE);
+        parts.iter_mut().for_each(|weight| *weight /= total);
+        Weights { parts, process: process / total }
     }
 }
 
-/// The hypothesis that explains the data best among those of some modes.
-pub struct LikelyFault<'a> {
-    evidence: &'a Evidence,
-    setup: &'a EvidenceSetup,
-    explanation: &'a Explanation,
-    hypothesis: &'a OnsetHypothesis,
+impl Weights {
+    /// Where they point.
+    pub fn likely_part(&self) -> LikelyPart {
+        match self.parts.iter().position(|weight| *weight > CLEAR_LEAD) {
+            Some(part) => LikelyPart::Part(part + 1),
+            None if self.process > CLEAR_LEAD => LikelyPart::Unlisted,
+            None => LikelyPart::Undecided,
+        }
+    }
 }
 
 impl Evidence {
-    /// The evidence for each of `parts`. Only those that `are_possible` keep theirs.
-    pub fn odds(&self, setup: &EvidenceSetup, parts: &[Part], are_possible: impl Fn(usize) -> bool) -> Odds {
-        let mut excluded = f64::NEG_INFINITY;
-        let mut of_part = |(number, part): (usize, &Part)| {
-            let best = self.best_of(setup, |mode| part.modes.contains(&mode));
-            let evidence = best.map_or(f64::NEG_INFINITY, |best| self.standing(setup, best));
-            if !are_possible(number) {
-                excluded = excluded.max(evidence);
-                return f64::NEG_INFINITY;
+    /// Whether a fault is being located, or one stands.
+    pub fn suspects_a_fault(&self) -> bool {
+        self.locator.finding.is_some() || self.has_standing_fault()
+    }
+
+    /// Whether a fault was there before the latest. The sets know only one at a time, so they then prove nothing.
+    pub fn has_standing_fault(&self) -> bool {
+        !self.standing.is_empty()
+    }
+
+    /// The sample from which the plant has looked healthy again, if the last fault has ended and no other has shown.
+    pub fn repair(&self) -> Option<u64> {
+        self.locator.ended.as_ref().filter(|_| self.locator.finding.is_none()).map(|ended| ended.sample)
+    }
+
+    /// The odds for the latest fault. Until one has shown, they are those of the listed explanations.
+    pub fn log_odds(&self, setup: &EvidenceSetup) -> Odds {
+        let mut odds = Odds { parts: Short::from_elem(f64::NEG_INFINITY, setup.parts), process: f64::NEG_INFINITY };
+        match (&self.locator.finding, self.standing.last()) {
+            (Some(finding), _) => return finding.odds.clone(),
+            (None, Some(fault)) => {
+                let level = setup.calibration.threshold;
+                (odds.parts[fault.part], odds.process) = (level + fault.weight.ln(), level + (1.0 - fault.weight).ln());
             }
-            evidence
+            (None, None) => {
+                for (number, part) in setup.explanation_parts.iter().enumerate().skip(UNLISTED) {
+                    let own = part.map_or(&mut odds.process, |part| &mut odds.parts[part]);
+                    *own = own.max(self.locator.detector.standing(setup, number) / setup.calibration.temperature);
+                }
+            }
+        }
+        odds
+    }
+
+    /// The same once the sets are heard. An actuator or a sensor that `is_excluded` can still have a fault of a shape that
+    /// is not listed, though that is less likely. Any other part hands its odds to what is not listed.
+    pub fn odds_within_bounds(&self, setup: &EvidenceSetup, is_excluded: impl Fn(usize) -> bool) -> Odds {
+        let mut odds = self.log_odds(setup);
+        for (part, own) in odds.parts.iter_mut().enumerate().filter(|(part, _)| is_excluded(*part)) {
+            *own -= against_excluded(setup);
+            if !setup.input_parts.iter().chain(&setup.sensor_parts).any(|device| *device == Some(part)) {
+                odds.process = log_sum(odds.process, std::mem::replace(own, f64::NEG_INFINITY));
+            }
+        }
+        odds
+    }
+
+    /// What is wrong with `part` in the latest fault. A listed explanation counts only if its mode `is_possible`, unless
+    /// none of the part's is.
+    pub(crate) fn describe(
+        &self,
+        setup: &EvidenceSetup,
+        part: usize,
+        is_possible: impl Fn(usize) -> bool,
+    ) -> Option<Described> {
+        let Some(finding) = &self.locator.finding else {
+            let standing = self.standing.iter().find(|fault| fault.part == part);
+            return standing.map(|fault| Described { part, description: fault.description.clone() });
         };
-        let parts = parts.iter().enumerate().map(&mut of_part).collect();
-        // Bounds alone say little of what a listed fault's errors look like, so it takes clear evidence to reject them all.
-        let price = if setup.learnt().is_some() { 0.0 } else { setup.calibration.threshold };
-        let unlisted =
-            if self.fitting < ESTABLISHED { self.onsets[UNLISTED].best().evidence } else { f64::NEG_INFINITY };
-        Odds { parts, unlisted: unlisted.max(excluded) - price }
+        let (detector, mut description) = (&self.locator.detector, finding.descriptions[part].clone()?);
+        if let Some(number) = description.explanation {
+            let is_left = |&number: &usize| {
+                setup.explanation_parts[number] == Some(part)
+                    && is_possible(setup.explanations[number].mode)
+                    && detector.onsets[number].best().is_used()
+            };
+            let by_standing =
+                |a: &usize, b: &usize| detector.standing(setup, *a).total_cmp(&detector.standing(setup, *b));
+            let left = Some(number)
+                .filter(is_left)
+                .or_else(|| (0..setup.explanations.len()).filter(is_left).max_by(by_standing));
+            if let Some(number) = left.or(Some(number).filter(|&number| detector.onsets[number].best().is_used())) {
+                description = Description::listed(setup, detector, number, detector.onsets[number].best());
+            }
+        }
+        Some(Described { part, description })
     }
 
-    /// The number of the explanation that stands best among those of the modes that are `wanted`.
-    fn best_of(&self, setup: &EvidenceSetup, wanted: impl Fn(usize) -> bool) -> Option<usize> {
-        let numbers = (UNLISTED + 1..self.onsets.len()).filter(|&number| wanted(setup.explanations[number].mode));
-        let standings = numbers.map(|number| (number, self.standing(setup, number))).filter(|one| one.1.is_finite());
-        standings.rev().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(number, _)| number)
+    /// Every likely fault, the oldest first, if the `latest` is this one.
+    pub(crate) fn likely_faults(
+        &self,
+        setup: &EvidenceSetup,
+        latest: Option<&Described>,
+        faults: &mut Vec<LikelyFault>,
+    ) {
+        let standing = self.standing.iter().filter(|fault| latest.is_none_or(|latest| latest.part != fault.part));
+        let all = standing
+            .map(|fault| (fault.part, &fault.description))
+            .chain(latest.map(|one| (one.part, &one.description)));
+        faults.clear();
+        faults.extend(all.map(|(part, description)| description.fault(setup, part)));
     }
 
-    /// The most likely fault among those of the modes that are `wanted`.
-    pub fn likely_fault<'a>(
-        &'a self,
-        setup: &'a EvidenceSetup,
-        wanted: impl Fn(usize) -> bool,
-    ) -> Option<LikelyFault<'a>> {
-        let number = self.best_of(setup, wanted)?;
-        let (explanation, hypothesis) = (&setup.explanations[number], self.onsets[number].best());
-        Some(LikelyFault { evidence: self, setup, explanation, hypothesis })
+    /// Whether reading `i` is among those that show any fault.
+    pub fn is_off(&self, i: usize) -> bool {
+        self.standing
+            .iter()
+            .map(|fault| &fault.off)
+            .chain(self.locator.finding.iter().map(|one| &one.off))
+            .any(|off| off[i])
+    }
+
+    /// What input `j` delivers for its latest command, if the `latest` fault is this one.
+    pub(crate) fn delivered(&self, latest: Option<&Described>, j: usize) -> f64 {
+        let own =
+            latest.filter(|_| self.locator.finding.is_some()).into_iter().flat_map(|one| &one.description.corrections);
+        own.fold(self.locator.detector.command[j], |command, correction| correction.delivered(j, command))
+    }
+
+    /// What input `j` delivers for this `command` under the faults that led at the last sample, as far as its gain and its
+    /// offset say.
+    pub fn deliver(&self, part: Option<usize>, j: usize, command: f64) -> f64 {
+        let own =
+            self.locator.finding.as_ref().zip(part).and_then(|(finding, part)| finding.descriptions[part].as_ref());
+        let all = self.standing.iter().map(|fault| &fault.description).chain(own).flat_map(|one| &one.corrections);
+        all.fold(command, |command, correction| correction.delivered(j, command))
+    }
+
+    /// Writes into `readings` what the sensors should have shown at the last sample: under the standing faults, and under
+    /// the `latest` one if that is given.
+    pub(crate) fn expect(&self, setup: &EvidenceSetup, latest: Option<&Described>, readings: &mut [f64]) {
+        let (detector, latest) = (&self.locator.detector, latest.filter(|_| self.locator.finding.is_some()));
+        let (sample, number) =
+            (detector.sample().saturating_sub(1), latest.and_then(|one| one.description.explanation));
+        let number = number.filter(|&number| detector.onsets[number].best().is_used());
+        detector.expect(setup, number.unwrap_or(RECOVERY), readings);
+        let own = latest.filter(|_| number.is_none()).map(|one| &one.description);
+        for correction in
+            own.into_iter().chain(self.standing.iter().map(|fault| &fault.description)).flat_map(|one| &one.corrections)
+        {
+            readings.iter_mut().enumerate().for_each(|(i, value)| *value = correction.reading(i, *value, sample));
+        }
+        readings.iter_mut().filter(|reading| !reading.is_finite()).for_each(|reading| *reading = 0.0);
+    }
+
+    /// Each output's latest error against the healthy model, in standard deviations; NaN if it was no evidence.
+    #[allow(dead_code, reason = "teaching is about to read it")]
+    pub fn errors(&self) -> impl Iterator<Item = f64> {
+        let window = &self.locator.detector.window;
+        let row = (window.end() > window.first()).then(|| window.row(window.end() - 1));
+        (0..self.locator.detector.screen.uses.len())
+            .map(move |i| row.filter(|row| row.is_scored(i)).map_or(f64::NAN, |row| row.standardised(i)))
     }
 }
 
-impl LikelyFault<'_> {
-    pub fn kind(&self) -> Option<FaultKind> {
-        self.explanation.kind
+/// The latest fault.
+pub(crate) struct Described {
+    part: usize,
+    description: Description,
+}
+
+impl Description {
+    fn fault(&self, setup: &EvidenceSetup, part: usize) -> LikelyFault {
+        let Self { kind, size, rate, onset, .. } = *self;
+        LikelyFault { part: part + 1, kind, size, rate, onset: onset as f64 * setup.sample_time }
+    }
+}
+
+impl Described {
+    pub fn fault(&self, setup: &EvidenceSetup) -> LikelyFault {
+        self.description.fault(setup, self.part)
     }
 
-    /// The size that goes with its kind.
-    pub fn size(&self) -> f64 {
-        let Self { evidence, setup, explanation, hypothesis } = *self;
-        match (&explanation.scatter, explanation.reported_size()) {
-            (Scatter::Frozen(sensors), _) => {
-                Some(evidence.screen.readings[sensors[0]]).filter(|y| !y.is_nan()).unwrap_or(0.0)
-            }
-            (Scatter::Erratic(sensors), _) => {
-                let (i, uncertainty) = (sensors[0], &evidence.uncertainties[explanation.predictor]);
-                let usual =
-                    uncertainty.variance(i, setup.learnt(), &evidence.screen.doubt) * (1.0 + evidence.bias_variance);
-                (hypothesis.scatter[i][1] * usual).sqrt()
-            }
-            (_, Some(number)) => {
-                let range = explanation.sizes[number].range;
-                let per = if explanation.kind == Some(FaultKind::Drift) { setup.sample_time } else { 1.0 };
-                hypothesis.sizes[number].max(range.min).min(range.max) / per
-            }
-            (_, None) => explanation.share,
-        }
+    /// Whether a fault of the process could well have given the same signal: one at an actuator that follows no rule.
+    pub fn may_be_the_process(&self, setup: &EvidenceSetup) -> bool {
+        matches!(self.description.kind, FaultKind::Intermittent | FaultKind::UnknownShape)
+            && setup.learnt().is_some()
+            && setup.input_parts.contains(&Some(self.part))
     }
 
-    /// The seconds from the first sample to its onset.
-    pub fn onset(&self) -> f64 {
-        self.hypothesis.onset as f64 * self.setup.sample_time
-    }
-
-    /// What actuator `j` delivers for this `command`.
-    pub fn delivered(&self, j: usize, command: f64) -> f64 {
-        self.hypothesis.delivered(self.explanation, j, command)
-    }
-
-    /// Writes into `readings` what the sensors should have shown at the latest sample that was scored.
-    pub fn expect(&self, readings: &mut [f64]) {
-        self.hypothesis.expect(self.setup, self.explanation, self.evidence.sample.saturating_sub(1), readings);
-        if let Scatter::Frozen(sensors) = &self.explanation.scatter {
-            sensors.iter().for_each(|&i| readings[i] = self.evidence.screen.readings[i]);
-        }
-        readings.iter_mut().filter(|reading| !reading.is_finite()).for_each(|reading| *reading = 0.0);
+    /// Whether it is a fault as the plant file states it: a change of the model, or any of a fixed size in a file that has
+    /// no error model, and whose bounds are therefore its author's word.
+    pub fn is_stated(&self, setup: &EvidenceSetup) -> bool {
+        self.description.explanation.map(|number| &setup.explanations[number]).is_some_and(|explanation| {
+            matches!(explanation.kind, Some(FaultKind::Parameter | FaultKind::ChangedModel))
+                || setup.learnt().is_none() && explanation.sizes.iter().all(|size| size.range.is_bounded())
+        })
     }
 }

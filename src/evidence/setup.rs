@@ -5,6 +5,7 @@ use super::predictor::{MemoryLayout, Predictor, PredictorContext, covariance};
 use super::uncertainty::{Uncertainty, Use};
 use crate::plant::PlantData;
 use crate::plant::calibration::Calibration;
+use crate::plant::part::Device;
 use crate::plant::settings::Settings;
 use crate::solve::{Matrix, Vector};
 
@@ -32,6 +33,23 @@ pub struct EvidenceSetup {
     /// The healthy model's comes first.
     pub predictors: Vec<Predictor>,
     pub explanations: Vec<Explanation>,
+    /// How many explanations there were in saved state of format 3. Later ones follow them.
+    pub released_explanations: usize,
+    /// The number of parts.
+    pub parts: usize,
+    /// The part that each explanation belongs to, if it is a fault that is listed.
+    pub explanation_parts: Vec<Option<usize>>,
+    /// The part of each input's actuator or sensor, and of each output's sensor, where there is one.
+    pub input_parts: Vec<Option<usize>>,
+    pub sensor_parts: Vec<Option<usize>>,
+    /// Each parameter that is all that one fault changes, with that fault's part.
+    pub parameter_parts: Vec<(usize, usize)>,
+    /// For each parameter, a change towards its faulty values.
+    pub parameter_steps: Vec<f64>,
+    /// How far each input usually moves.
+    pub amplitude: Vector,
+    /// Which inputs are only read.
+    pub measured: Vec<bool>,
     /// For each explanation, how much more evidence than `threshold` it needs for a warning.
     pub handicaps: Vec<f64>,
     /// The state at the first sample, and its covariance.
@@ -96,6 +114,31 @@ impl EvidenceSetup {
                 explanations.push(explanation);
             }
         }
+        let released_explanations = explanations.len();
+        let modes = || data.modes.iter().enumerate();
+        explanations
+            .extend(modes().filter_map(|(number, mode)| Explanation::creeping(mode, number, named, &output_reach)));
+        let part_of = |mode: usize| data.parts.iter().position(|part| part.modes.contains(&mode));
+        let mut explanation_parts: Vec<_> = explanations.iter().map(|explanation| part_of(explanation.mode)).collect();
+        for (number, part) in data.parts.iter().enumerate() {
+            if let Some(Device::Measured(j)) = part.device {
+                explanations.push(Explanation::misread(j, data.amplitude[j]));
+                explanation_parts.push(Some(number));
+            }
+        }
+        let part_at = |devices: &[Device]| {
+            let named = data.parts.iter().position(|part| part.device.is_some_and(|own| devices.contains(&own)));
+            named.or_else(|| {
+                part_of(data.modes.iter().position(|mode| Device::of(mode).is_some_and(|own| devices.contains(&own)))?)
+            })
+        };
+        let (mut parameter_parts, mut parameter_steps) = (Vec::new(), vec![0.0; data.modes[0].parameters.len()]);
+        for (number, mode) in modes() {
+            if let ([k], Some(part)) = (&mode.faulty_parameters().collect::<Vec<_>>()[..], part_of(number)) {
+                parameter_steps[*k] = mode.parameters[*k].middle() - mode.healthy_parameters[*k];
+                parameter_parts.extend((!parameter_parts.contains(&(*k, part))).then_some((*k, part)));
+            }
+        }
         let handicap = calibration.scatter_threshold - calibration.threshold;
         let (bias, bias_samples) = errors.map_or(BOUNDED_BIAS, |errors| (errors.bias, errors.bias_samples));
         let shows_at_once = |j: usize| {
@@ -103,6 +146,15 @@ impl EvidenceSetup {
         };
         let rest_evidence = |i: usize| errors.map_or(1.0, |e| LONGEST_REST_EVIDENCE / (1.0 + e.longest_rest[i]));
         Self {
+            released_explanations,
+            parts: data.parts.len(),
+            explanation_parts,
+            input_parts: (0..data.inputs.len()).map(|j| part_at(&[Device::Actuator(j), Device::Measured(j)])).collect(),
+            sensor_parts: (0..outputs).map(|i| part_at(&[Device::Sensor(i)])).collect(),
+            parameter_parts,
+            parameter_steps,
+            amplitude: data.amplitude.clone(),
+            measured: data.measured.clone(),
             handicaps: explanations.iter().map(|one| if one.fits_scatter() { handicap } else { 0.0 }).collect(),
             initial: (data.initial.center.clone(), covariance(&data.initial, data.sigma_entries[0])),
             lost: Matrix::from_diagonal(&state_reach.map(|reach| reach * reach)),

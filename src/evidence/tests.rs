@@ -76,12 +76,12 @@ fn the_sizes_and_their_covariance_are_those_of_conditioning_the_whole_record() {
         let mut setup = EvidenceSetup::new(&plant.data, plant.settings(), Calibration::default());
         setup.bias_variance = 0.0;
         let (mut evidence, fault) = (Evidence::new(&setup, 0), UNLISTED + 1);
-        (evidence.adrift, evidence.screen.settling) = (0, 0);
+        (evidence.locator.detector.adrift, evidence.locator.detector.screen.settling) = (0, 0);
         for k in 0..SAMPLES {
             let [ended, coming] = [k.saturating_sub(1), k].map(|k| u.column(k).into_owned());
             evidence.step(&setup, &y.as_slice()[2 * k..][..2], ended.as_slice(), coming.as_slice(), false);
         }
-        let found = evidence.onsets[fault].best();
+        let found = evidence.locator.detector.onsets[fault].best();
         assert_eq!(found.onset, ONSET as u64, "seed {seed}");
 
         let present: Vec<_> = (0..y.len()).filter(|&row| !y[row].is_nan()).collect();

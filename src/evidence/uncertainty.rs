@@ -141,6 +141,11 @@ impl Uncertainty {
         set_mapped(&mut self.precision, &self.whitening, &self.whitening);
     }
 
+    /// The covariance of the residuals that were last prepared for.
+    pub fn scatter(&self) -> &Matrix {
+        &self.scatter
+    }
+
     /// The variance of residual `i` once the others are known. It is infinite if that output is not scored.
     pub fn own_variance(&self, i: usize) -> f64 {
         self.precision[(i, i)].recip()

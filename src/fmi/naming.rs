@@ -64,6 +64,8 @@ impl Variable {
             Self::Output(Output::OutOfRange) => "out_of_range".into(),
             Self::Output(Output::PartConsistent(part)) => of_part(part, "consistent"),
             Self::Output(Output::PartWeight(part)) => of_part(part, "weight"),
+            Self::Output(Output::PartLikely(part)) => of_part(part, "likely"),
+            Self::Output(Output::YOff(i)) => item("y_off", i),
             Self::Output(Output::LikelyY(i)) => item("likely_y", i),
             Self::Input(Input::TypedY(i, kind)) => item(&format!("y_{}", kind.word()), i),
             Self::Input(Input::TypedUApplied(i, kind)) => item(&format!("u_applied_{}", kind.word()), i),
@@ -131,15 +133,17 @@ impl Variable {
                 "Not proven: the part that leads clearly; 0 for none, -2 if nothing listed fits"
             }
             Self::Output(Output::LikelyKind) => "Not proven: what is wrong with the likely part; 0 for no such part",
-            Self::Output(Output::LikelySize) => {
-                "Not proven: the likely fault's gain, value, offset, drift per second or parameter"
-            }
+            Self::Output(Output::LikelySize) => "Not proven: the likely fault's size, which its kind defines",
             Self::Output(Output::LikelyOnset) => "Not proven: the time at which the likely fault began",
             Self::Output(Output::OutOfRange) => {
                 "A measurement, or what an actuator delivers, lies outside the model's range"
             }
             Self::Output(Output::PartConsistent(_)) => "Some mode of this part may be the true one",
             Self::Output(Output::PartWeight(_)) => "Not proven: this part's share of the evidence, from 0 to 1",
+            Self::Output(Output::PartLikely(_)) => "Not proven: this part is thought to be faulty now",
+            Self::Output(Output::YOff(_)) => {
+                "Not proven: under a warning, this reading is among those that show the fault"
+            }
             Self::Output(Output::LikelyY(_)) => {
                 "What the model predicted for this sample's output under the likely fault"
             }
@@ -195,6 +199,7 @@ impl Variable {
             Self::Input(Input::TypedUApplied(i, _)) | Self::Output(Output::TypedU(i, _)) => Some(&plant.data.inputs[i]),
             Self::Output(Output::XMin(i) | Output::XMax(i)) => Some(&plant.data.states[i]),
             Self::Input(Input::YMissing(i))
+            | Self::Output(Output::YOff(i))
             | Self::Output(Output::SensorOffsetMin(_, i) | Output::SensorOffsetMax(_, i)) => {
                 Some(&plant.data.outputs[i])
             }

@@ -63,6 +63,8 @@ pub enum Output {
     ParameterMin(usize, usize),
     ParameterMax(usize, usize),
     TypedU(usize, Kind),
+    PartLikely(usize),
+    YOff(usize),
 }
 
 /// A variable of the FMU.
@@ -126,6 +128,8 @@ pub fn variables(plant: &Plant) -> Vec<Variable> {
         .chain(part_ports(plant))
         .chain(parameter_ports(plant))
         .chain(typed_ports(plant))
+        .chain((0..plant.part_names().len()).map(Output::PartLikely).map(Variable::Output))
+        .chain(outputs.map(Output::YOff).map(Variable::Output))
         .collect()
 }
 
@@ -228,6 +232,8 @@ impl Output {
             Self::OutOfRange => verdict.out_of_range.into(),
             Self::PartConsistent(part) => verdict.parts[part].consistent.into(),
             Self::PartWeight(part) => verdict.parts[part].weight,
+            Self::PartLikely(part) => verdict.parts[part].likely.into(),
+            Self::YOff(i) => verdict.y_off[i].into(),
             Self::LikelyY(i) => verdict.likely_outputs[i],
         }
     }
@@ -256,7 +262,7 @@ impl Variable {
             | Self::Output(Output::TypedU(_, kind))
             | Self::Constant(_, kind) => kind,
             Self::Input(Input::YValid | Input::Excite | Input::Restart | Input::YMissing(_))
-            | Self::Output(Output::Upset | Output::Recovered)
+            | Self::Output(Output::Upset | Output::Recovered | Output::PartLikely(_) | Output::YOff(_))
             | Self::Output(Output::Warning | Output::OutOfRange | Output::PartConsistent(_))
             | Self::Output(Output::FaultDetected | Output::CutShort | Output::Consistent(_)) => Kind::Boolean,
             Self::Output(Output::FaultyPart | Output::LikelyPart | Output::LikelyKind)

@@ -7,7 +7,7 @@ use crate::solve::{Matrix, Vector};
 
 /// The most past samples that an error model may use.
 const MAX_ERROR_LAGS: usize = 50;
-const THRESHOLD_KEYS: [&str; 3] = ["threshold", "scatter_threshold", "temperature"];
+const WEIGHING_KEYS: [&str; 4] = ["threshold", "scatter_threshold", "temperature", "measured_parts"];
 const MODEL_KEYS: [&str; 9] = [
     "covariance",
     "constant",
@@ -29,6 +29,8 @@ pub struct Calibration {
     pub scatter_threshold: f64,
     /// Evidence is divided by this before it becomes a weight.
     pub temperature: f64,
+    /// Whether the sensor of each measured input is a part.
+    pub measured_parts: bool,
     /// Without one, the bounds stand in for it.
     pub errors: Option<ErrorModel>,
 }
@@ -63,7 +65,7 @@ pub struct ErrorModel {
 impl Default for Calibration {
     /// With the right model, chance reaches this evidence once in about e^20, or 500 million, tries.
     fn default() -> Self {
-        Self { threshold: 20.0, scatter_threshold: 20.0, temperature: 1.0, errors: None }
+        Self { threshold: 20.0, scatter_threshold: 20.0, temperature: 1.0, measured_parts: false, errors: None }
     }
 }
 
@@ -109,7 +111,7 @@ fn at_least(node: &Node, least: f64) -> Result<f64, PlantError> {
 
 pub(super) fn read(root: &Table, inputs: Side, outputs: Side) -> Result<Calibration, PlantError> {
     let default = Calibration::default();
-    let Some(table) = root.optional("evidence", &[&THRESHOLD_KEYS[..], &MODEL_KEYS].concat())? else {
+    let Some(table) = root.optional("evidence", &[&WEIGHING_KEYS[..], &MODEL_KEYS].concat())? else {
         return Ok(default);
     };
     let number = |key: &str, least: f64, otherwise: f64| table.get(key).map_or(Ok(otherwise), |n| at_least(&n, least));
@@ -119,6 +121,7 @@ pub(super) fn read(root: &Table, inputs: Side, outputs: Side) -> Result<Calibrat
         threshold,
         scatter_threshold: number("scatter_threshold", 1.0, threshold)?.max(threshold),
         temperature: number("temperature", 1.0, default.temperature)?,
+        measured_parts: table.get("measured_parts").map_or(Ok(false), |node| node.boolean())?,
         errors: has_model.then(|| ErrorModel::read(&table, inputs, outputs)).transpose()?,
     })
 }

@@ -9,6 +9,8 @@ pub enum Device {
     Actuator(usize),
     /// The sensor behind this output.
     Sensor(usize),
+    /// The sensor behind this measured input.
+    Measured(usize),
 }
 
 /// One part, with every fault that it can have.
@@ -16,7 +18,7 @@ pub enum Device {
 pub struct Part {
     /// Its name in the FMU's variables.
     pub name: String,
-    /// The numbers of its modes.
+    /// The numbers of its modes. A part without any is known to the evidence alone, and is never excluded or proven.
     pub modes: Vec<usize>,
     /// The actuator or the sensor that it is named after, if it is.
     pub device: Option<Device>,
@@ -24,15 +26,17 @@ pub struct Part {
 
 impl Device {
     /// The device that `mode` touches, if it touches one and nothing else.
-    pub(super) fn of(mode: &Mode) -> Option<Self> {
+    pub(crate) fn of(mode: &Mode) -> Option<Self> {
         let mut touched = mode.faulty_actuators().map(Self::Actuator).chain(mode.faulty_sensors().map(Self::Sensor));
         touched.next().filter(|_| touched.next().is_none() && !mode.changes_model())
     }
 
+    /// The name of its part, if it is counted among its like.
     pub(super) fn name(self) -> String {
         match self {
             Self::Actuator(j) => format!("actuator_{}", j + 1),
             Self::Sensor(i) => format!("sensor_{}", i + 1),
+            Self::Measured(j) => format!("measured_{}", j + 1),
         }
     }
 }
@@ -54,4 +58,14 @@ pub(super) fn group(modes: &[Mode], stated: &[Option<String>]) -> Vec<Part> {
         }
     }
     parts
+}
+
+/// Adds a part for the sensor of each input that is `measured`, unless a fault has that name already.
+pub(super) fn add_measured(parts: &mut Vec<Part>, measured: &[bool]) {
+    for (number, j) in (0..measured.len()).filter(|&j| measured[j]).enumerate() {
+        let (device, name) = (Device::Measured(j), Device::Measured(number).name());
+        if parts.iter().all(|part| part.name != name) {
+            parts.push(Part { name, modes: Vec::new(), device: Some(device) });
+        }
+    }
 }

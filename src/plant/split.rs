@@ -76,7 +76,7 @@ impl Signal {
     /// The signal that `device` stands behind.
     pub fn of(device: Device) -> Self {
         match device {
-            Device::Actuator(j) => Self::Input(j),
+            Device::Actuator(j) | Device::Measured(j) => Self::Input(j),
             Device::Sensor(i) => Self::Output(i),
         }
     }

@@ -4,53 +4,49 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use zonodiag::internal::evidence::{CLEAR_LEAD, Odds, Rehearsal};
 use zonodiag::internal::plant::Calibration;
 use zonodiag::{LikelyPart, Plant};
-use zonodiag_run::WrittenFault;
 
 use super::Subject;
 use super::error_model::{Fold, learn};
-use super::record::{Record, Scale, without_spikes};
+use super::injection::Injection;
+use super::record::{Record, without_spikes};
 
 /// A threshold is this many times the most evidence that healthy stretches gave.
-const HEADROOM: f64 = 1.5;
+const HEADROOM: f64 = 2.0;
+/// The most evidence that chance gives in a few thousand samples, if the model is right.
+const CHANCE: f64 = 13.0;
 /// Real errors are larger on some days than any fitted log shows, so scatter needs at least this many times the least evidence.
 const SCATTER: f64 = 2.0;
 /// A rehearsal starts this many samples before its stretch, so that the state and the bias are known by then.
 const LEAD_IN: usize = 50;
-/// A written fault is watched for this many samples, and at most the second number of stretches of a fold get one.
-const WRITTEN: (usize, usize) = (200, 2);
+/// So many faults are written, and each is watched for the second number of samples. Half of them set the temperature, and
+/// the others say how well that serves.
+const WRITTEN: (usize, usize) = (24, 100);
 /// The temperature is raised by these factors in turn, until the weights mean what they say.
-const WARMINGS: [f64; 5] = [1.0, 2.0, 4.0, 8.0, 16.0];
+const FLATTENINGS: [f64; 3] = [1.0, 2.0, 4.0];
 
 /// The calibration, and how it fared.
 pub struct Calibrated {
     /// What goes into the plant file.
     pub calibration: Calibration,
-    /// How many faults were written into held-out stretches.
+    /// How many faults of a part were written into held-out stretches, beside those that set the temperature.
     pub written: usize,
     /// How many of them had their part leading clearly at the end.
     pub named: usize,
-    /// At how many of their samples some part led clearly.
+    /// At how many of their samples, and of those with a fault of the process, some part led clearly.
     pub clear: usize,
     /// At how many of those it was the right one.
     pub right: usize,
 }
 
-/// The evidence for each part at each sample of `watched` that has a warning, if `fault` begins with it.
-fn watch(fault: WrittenFault, mut rehearsal: Rehearsal, record: &Record, watched: Range<usize>) -> Vec<Option<Odds>> {
-    let take = |(age, k): (usize, usize)| {
-        let [mut u, mut y] = record.sample(k).map(<[f64]>::to_vec);
-        fault.apply(age, &mut u, &mut y);
-        rehearsal.step(&u, &y);
-        rehearsal.odds()
-    };
-    watched.enumerate().map(take).collect()
-}
+/// The part of a fault that was written, if it has one, and the odds at each sample that has a warning.
+type Watched = (Option<usize>, Vec<Option<Odds>>);
 
 /// The records as the diagnoser will see them. An FMU's have no noise yet, and get it at its stated bounds.
 fn with_stated_noise(subject: &Subject, records: &[Record]) -> Vec<Record> {
@@ -73,7 +69,7 @@ fn led_in(fresh: &Rehearsal, record: &Record, first: usize) -> Rehearsal {
 /// The most evidence of either sort that lasts longer than a glitch may, within the stretches of `fold`.
 fn healthy_peaks(plant: &Plant, records: &[Record], fold: &Fold) -> [f64; 2] {
     let errors = Some(fold.model.clone());
-    let silent = Calibration { threshold: f64::MAX, scatter_threshold: f64::MAX, temperature: 1.0, errors };
+    let silent = Calibration { threshold: f64::MAX, scatter_threshold: f64::MAX, errors, ..Calibration::default() };
     let (fresh, mut peaks) = (Rehearsal::new(plant, silent), [0.0_f64; 2]);
     for (number, stretch) in &fold.stretches {
         let mut rehearsal = led_in(&fresh, &records[*number], stretch.start);
@@ -88,45 +84,48 @@ fn healthy_peaks(plant: &Plant, records: &[Record], fold: &Fold) -> [f64; 2] {
     peaks
 }
 
-/// For each fault that is written into the longest stretches of `fold`: its part, and the evidence at each sample.
-fn written_faults(
-    plant: &Plant,
-    records: &[Record],
-    fold: &Fold,
-    calibration: &Calibration,
-) -> Vec<(usize, Vec<Option<Odds>>)> {
-    let fresh = Rehearsal::new(plant, Calibration { errors: Some(fold.model.clone()), ..calibration.clone() });
-    let sizes = Scale::of(records, |record| &record.y).deviation;
-    let sensors = sizes
-        .iter()
-        .enumerate()
-        .flat_map(|(i, &size)| [WrittenFault::Offset(i, size), WrittenFault::Drift(i, -size / WRITTEN.0 as f64)]);
-    let part_of = |fault: WrittenFault| plant.data().parts.iter().position(|part| part.device == Some(fault.device()));
-    let faults = (0..plant.inputs()).map(|j| WrittenFault::Gain(j, 0.5)).chain(sensors);
-    let faults: Vec<_> = faults.filter_map(|fault| Some((part_of(fault)?, fault))).collect();
-    let (mut stretches, mut runs) = (fold.stretches.clone(), Vec::new());
-    stretches.sort_by_key(|(_, stretch)| std::cmp::Reverse(stretch.len()));
-    for (number, stretch) in stretches.into_iter().take(WRITTEN.1).filter(|(_, stretch)| stretch.len() > LEAD_IN) {
-        let (record, onset) = (&records[number], stretch.start + stretch.len() / 4);
-        let (before, watched) = (led_in(&fresh, record, onset), onset..stretch.end.min(onset + WRITTEN.0));
-        runs.extend(faults.iter().map(|(part, fault)| (*part, watch(*fault, before.clone(), record, watched.clone()))));
-    }
-    runs
+/// Writes faults of every shape into the longest stretches of the `folds`, and watches each.
+fn watched_faults(plant: &Plant, records: &[Record], folds: &[Fold], calibration: &Calibration) -> Vec<Watched> {
+    let led_in_to = |fold: &Fold| {
+        let (number, stretch) = fold.stretches.iter().max_by_key(|(_, stretch)| stretch.len())?;
+        let fresh = Rehearsal::new(plant, Calibration { errors: Some(fold.model.clone()), ..calibration.clone() });
+        let (record, onset) = (&records[*number], stretch.start + stretch.len() / 4);
+        let watched = onset..stretch.end.min(onset + WRITTEN.1);
+        (stretch.len() > LEAD_IN).then(|| (led_in(&fresh, record, onset), record, watched))
+    };
+    let starts: Vec<_> = folds.iter().filter_map(led_in_to).collect();
+    let mut faults = Injection::all(plant, records, calibration, WRITTEN.1);
+    faults.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
+    // The two halves take turns, so each pair of faults goes to the next stretch.
+    let starts = starts.iter().flat_map(|start| [start; 2]).cycle();
+    let runs: Vec<_> = faults.iter().cycle().zip(starts).take(WRITTEN.0).collect();
+    let watch = |(fault, (before, record, watched)): (&Injection, &(Rehearsal, &Record, Range<usize>))| {
+        let mut rehearsal = before.clone();
+        let take = |[u, y]: [Vec<f64>; 2]| {
+            rehearsal.step(&u, &y);
+            rehearsal.odds()
+        };
+        (fault.part(plant), fault.written(plant, record, watched.clone()).map(take).collect())
+    };
+    runs.into_par_iter().map(watch).collect()
 }
 
 impl Calibrated {
-    /// How `calibration` fares on the `runs` with written faults.
-    fn judged(calibration: Calibration, runs: &[(usize, Vec<Option<Odds>>)]) -> Self {
-        let leader =
-            |odds: &Option<Odds>| match odds.clone()?.weights(calibration.temperature, calibration.threshold, true).1 {
-                LikelyPart::Part(number) => Some(number - 1),
-                _ => None,
-            };
-        let clear =
-            runs.iter().flat_map(|(part, samples)| samples.iter().filter_map(leader).map(move |led| led == *part));
-        let named = runs.iter().filter(|(part, samples)| samples.last().and_then(leader) == Some(*part)).count();
-        let (clear, right) = clear.fold((0, 0), |(clear, right), is_right| (clear + 1, right + usize::from(is_right)));
-        Self { calibration, written: runs.len(), named, clear, right }
+    /// How the `runs` fare if the temperature of `calibration` is raised by this `factor`.
+    fn judged<'a>(calibration: &Calibration, factor: f64, runs: impl Iterator<Item = &'a Watched>) -> Self {
+        let calibration = Calibration { temperature: calibration.temperature * factor, ..calibration.clone() };
+        let mut this = Self { calibration, written: 0, named: 0, clear: 0, right: 0 };
+        let leader = |odds: &Option<Odds>| match odds.as_ref()?.flattened(factor).weights().likely_part() {
+            LikelyPart::Part(number) => Some(number - 1),
+            _ => None,
+        };
+        for (part, samples) in runs {
+            this.written += usize::from(part.is_some());
+            this.named += usize::from(part.is_some() && samples.last().and_then(leader) == *part);
+            this.clear += samples.iter().filter_map(leader).count();
+            this.right += samples.iter().filter_map(leader).filter(|led| Some(*led) == *part).count();
+        }
+        this
     }
 
     fn is_trustworthy(&self) -> bool {
@@ -134,8 +133,12 @@ impl Calibrated {
     }
 }
 
-/// Calibrates the evidence of `plant` on its healthy `records`. `None` if they have too few whole samples.
-pub(super) fn calibrate(plant: &Plant, subject: &Subject, records: &[Record]) -> Option<Calibrated> {
+/// The error model and the thresholds of `plant`, with the folds that gave them and the records as they were used.
+fn learn_thresholds(
+    plant: &Plant,
+    subject: &Subject,
+    records: &[Record],
+) -> Option<(Calibration, Vec<Fold>, Vec<Record>)> {
     let records = with_stated_noise(subject, records);
     let cleaned = if subject.has_upsets { without_spikes(&records) } else { records.clone() };
     let learnt = learn(plant, &cleaned, subject.noise.is_empty())?;
@@ -143,14 +146,29 @@ pub(super) fn calibrate(plant: &Plant, subject: &Subject, records: &[Record]) ->
     let least = Calibration::default().threshold;
     let [threshold, scatter] =
         [0, 1].map(|sort| peaks.iter().map(|both| (HEADROOM * both[sort]).ceil()).fold(least, f64::max));
-    // If healthy data give so many times the evidence that chance would, all evidence is overstated by as much.
-    let (errors, temperature) = (Some(learnt.model), threshold / least);
-    let calibration =
-        Calibration { threshold, scatter_threshold: scatter.max(SCATTER * least).max(threshold), temperature, errors };
-    let runs: Vec<_> =
-        learnt.folds.par_iter().flat_map(|fold| written_faults(plant, &records, fold, &calibration)).collect();
-    let warmed = |factor: f64| {
-        Calibrated::judged(Calibration { temperature: temperature * factor, ..calibration.clone() }, &runs)
+    let calibration = Calibration {
+        threshold,
+        scatter_threshold: scatter.max(SCATTER * least).max(threshold),
+        // If healthy data give so many times the evidence that chance would, all evidence is overstated by as much.
+        temperature: (threshold / HEADROOM / CHANCE).max(1.0),
+        measured_parts: subject.measured.contains(&true),
+        errors: Some(learnt.model),
     };
-    WARMINGS.into_iter().map(warmed).reduce(|cooler, warmer| if cooler.is_trustworthy() { cooler } else { warmer })
+    Some((calibration, learnt.folds, records))
+}
+
+/// Calibrates the evidence of `plant` on its healthy `records`. `None` if they have too few whole samples. Unless it
+/// `writes_faults`, the temperature rests on the healthy data alone, which takes half the time.
+pub(super) fn calibrate(
+    plant: &Plant,
+    subject: &Subject,
+    records: &[Record],
+    writes_faults: bool,
+) -> Option<Calibrated> {
+    let (calibration, folds, records) = learn_thresholds(plant, subject, records)?;
+    let runs = if writes_faults { watched_faults(plant, &records, &folds, &calibration) } else { Vec::new() };
+    let half = |first: usize| runs.iter().skip(first).step_by(2);
+    let is_enough = |factor: &f64| Calibrated::judged(&calibration, *factor, half(0)).is_trustworthy();
+    let factor = FLATTENINGS.into_iter().find(is_enough).unwrap_or(FLATTENINGS[FLATTENINGS.len() - 1]);
+    Some(Calibrated::judged(&calibration, factor, half(1)))
 }

@@ -11,7 +11,7 @@ use super::algebra::{Gram, Matrix, Vector, indices, regress};
 use super::record::{Record, Scale};
 use super::sensor::{jitter, longest_rest, resolution};
 
-/// The samples are split into this many folds. Each is predicted by a fit to the others.
+/// The samples are split into at most this many folds. Each is predicted by a fit to the others.
 const FOLDS: usize = 4;
 const LAGS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];
 /// Each coefficient needs this many samples, and there are no more coefficients for an output than the second number.
@@ -44,9 +44,24 @@ struct Regression<'a> {
     signals: Vec<Matrix>,
     /// The record and the sample of each row.
     places: Vec<(usize, usize)>,
+    /// The row at which each fold begins, and then the end.
+    borders: Vec<usize>,
     inputs: usize,
     outputs: usize,
     lags: usize,
+}
+
+/// Where the folds meet among the rows at `places`. Tomorrow differs from today more than one hour of a log does from the
+/// next, so they meet where the logs do, as long as no fold then holds most of the rows. Else they are of equal length.
+fn borders(records: &[Record], places: &[(usize, usize)]) -> Vec<usize> {
+    let (rows, source) = (places.len(), |row: usize| &records[places[row].0].source);
+    let seams: Vec<_> = (1..rows).filter(|&row| source(row) != source(row - 1)).collect();
+    let even = (1..FOLDS).map(|fold| fold * rows / FOLDS);
+    let nearest = even.clone().filter_map(|row| seams.iter().copied().min_by_key(|seam| seam.abs_diff(row)));
+    let mut by_logs: Vec<_> = [0].into_iter().chain(nearest).chain([rows]).collect();
+    by_logs.dedup();
+    let is_balanced = by_logs.windows(2).all(|ends| 3 * (ends[1] - ends[0]) <= 2 * rows);
+    if is_balanced { by_logs } else { [0].into_iter().chain(even).chain([rows]).collect() }
 }
 
 impl<'a> Regression<'a> {
@@ -67,7 +82,7 @@ impl<'a> Regression<'a> {
         let fits = |&lags: &usize| lags * (inputs + outputs) <= (rows_for(lags) / BUDGET.0).min(BUDGET.1);
         let lags = LAGS.into_iter().rfind(fits)?;
         places.retain(|(record, k)| *k >= firsts[*record] + lags);
-        Some(Self { records, signals, places, inputs, outputs, lags })
+        Some(Self { borders: borders(records, &places), records, signals, places, inputs, outputs, lags })
     }
 
     fn row(&self, number: usize) -> impl Iterator<Item = f64> {
@@ -82,7 +97,11 @@ impl<'a> Regression<'a> {
     }
 
     fn fold(&self, fold: usize) -> Range<usize> {
-        fold * self.places.len() / FOLDS..(fold + 1) * self.places.len() / FOLDS
+        self.borders[fold]..self.borders[fold + 1]
+    }
+
+    fn folds(&self) -> Range<usize> {
+        0..self.borders.len() - 1
     }
 
     /// The Gram matrix of each fold's rows, with these weights.
@@ -92,7 +111,7 @@ impl<'a> Regression<'a> {
             self.fold(fold).for_each(|number| gram.add(self.row(number).map(|value| value * weights[number].sqrt())));
             gram.sum()
         };
-        (0..FOLDS).map(of_fold).collect()
+        self.folds().map(of_fold).collect()
     }
 
     /// The coefficients for this many lags, from all of `grams` but the one that is `left_out`.
@@ -105,7 +124,7 @@ impl<'a> Regression<'a> {
     /// What is left of each row's errors, as a column, under the coefficients that `of_fold` gives for its fold.
     fn residuals(&self, of_fold: impl Fn(usize) -> Matrix) -> Matrix {
         let mut residuals = Matrix::zeros(self.outputs, self.places.len());
-        for fold in 0..FOLDS {
+        for fold in self.folds() {
             let coefficients = of_fold(fold);
             for number in self.fold(fold) {
                 let length = self.outputs + coefficients.ncols();
@@ -220,6 +239,6 @@ pub(super) fn learn(plant: &Plant, records: &[Record], is_real: bool) -> Option<
             jitter: jitter.clone(),
         }
     };
-    let folds = (0..FOLDS).map(|fold| Fold { stretches: rows.stretches(fold), model: model(Some(fold)) }).collect();
+    let folds = rows.folds().map(|fold| Fold { stretches: rows.stretches(fold), model: model(Some(fold)) }).collect();
     Some(Learnt { model: model(None), folds })
 }

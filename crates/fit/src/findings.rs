@@ -120,8 +120,8 @@ impl Fit {
             ),
         };
         format!(
-            "- the evidence ended on the right part for {named} of {} (halved actuators, and sensors that jump or drift by \
-             their usual swing). {trust}.",
+            "- the evidence ended on the right part for {named} of {} (actuators that are halved, stick, lag or have \
+             play or limited travel, and sensors that jump, drift or cut out). {trust}.",
             counted(*written as u64, "written fault")
         )
     }

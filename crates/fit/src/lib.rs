@@ -19,6 +19,7 @@ mod experiments;
 mod file;
 mod findings;
 mod fmu;
+mod injection;
 mod logs;
 mod model;
 mod nonlinear;
@@ -220,7 +221,7 @@ impl Fit {
     /// Learns what the evidence needs.
     fn calibrate(&mut self, progress: &dyn Progress) -> Result<()> {
         progress.stage("Calibrating the evidence", 0);
-        self.calibrated = calibration::calibrate(&self.plant()?, &self.numbers.subject, &self.records);
+        self.calibrated = calibration::calibrate(&self.plant()?, &self.numbers.subject, &self.records, true);
         Ok(())
     }
 

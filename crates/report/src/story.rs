@@ -204,7 +204,7 @@ impl Story {
 
     pub fn tell<'a>(&self, plant: &'a Plant, account: &Account, verdict: &'a Verdict) -> Telling<'a> {
         let words = Words { data: plant.data(), origin: account.origin };
-        let faults = verdict.likely_faults().map(|fault| self.chronicle.placed(fault)).collect();
+        let faults = verdict.likely_faults.iter().copied().map(|fault| self.chronicle.placed(fault)).collect();
         let naming = Naming { words, verdict, faults, is_lasting: self.is_lasting(verdict) };
         let of_sets = |name: &dyn Fn(usize) -> String| match () {
             () if naming.is_lasting => self.lasting(&words),

@@ -58,7 +58,7 @@ impl<'a> Stretch<'a> {
 
     fn is_detected(&self, part: Device, size: f64) -> Result<bool> {
         let fault = match part {
-            Device::Actuator(j) => WrittenFault::Gain(j, 1.0 - size / 100.0),
+            Device::Actuator(j) | Device::Measured(j) => WrittenFault::Gain(j, 1.0 - size / 100.0),
             Device::Sensor(i) => WrittenFault::Offset(i, size),
         };
         let mut test = self.pieces[0].0.clone();
@@ -81,7 +81,9 @@ impl<'a> Stretch<'a> {
     fn limit(&self, part: Device) -> Result<String> {
         let data = self.plant.data();
         let (name, what, sizes, shown): (_, _, _, &dyn Fn(f64) -> String) = match part {
-            Device::Actuator(j) => (signal_name("u", j, &data.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%")),
+            Device::Actuator(j) | Device::Measured(j) => {
+                (signal_name("u", j, &data.inputs[j]), "a loss", LOSSES, &|loss| format!("{loss}%"))
+            }
             Device::Sensor(i) => {
                 let (label, bound) = (&data.outputs[i], output_bounds(data)[i]);
                 let sizes = OFFSETS.map(|times| rounded(times * bound, 2).parse().unwrap_or(0.0));

@@ -97,6 +97,7 @@ pub fn part_name(data: &PlantData, part: usize) -> String {
     match data.parts[part].device {
         Some(Device::Actuator(j)) if !data.inputs[j].name.is_empty() => data.inputs[j].name.clone(),
         Some(Device::Sensor(i)) if !data.outputs[i].name.is_empty() => format!("the {} sensor", data.outputs[i].name),
+        Some(Device::Measured(j)) if !data.inputs[j].name.is_empty() => format!("the {} sensor", data.inputs[j].name),
         _ => data.parts[part].name.clone(),
     }
 }

@@ -6,7 +6,7 @@
 
 use super::layout::Layout;
 use crate::diagnoser::{Diagnosis, Single, Verdict};
-use crate::evidence::ranking::{CLEAR_LEAD, LikelyPart};
+use crate::evidence::ranking::{CLEAR_LEAD, LikelyFault, LikelyPart};
 use crate::plant::split::Signal;
 
 /// More faults than this at once are taken for one fault of the process that shows widely.
@@ -142,11 +142,12 @@ fn is_proven(layout: &Layout, groups: &[Single], verdict: &Verdict, part: usize)
 pub fn join(layout: &Layout, groups: &[Single], verdict: &mut Verdict) {
     for (shown, part) in verdict.parts.iter_mut().zip(&layout.parts) {
         shown.consistent = part.modes.is_empty() || part.modes.iter().any(|&mode| verdict.modes[mode].consistent);
-        shown.weight = 0.0;
+        (shown.weight, shown.likely) = (0.0, false);
     }
     verdict.warning = groups.iter().any(|group| group.verdict().warning);
     (verdict.faulty_part, verdict.likely_part) = (None, LikelyPart::Undecided);
     (verdict.likely_kind, verdict.likely_size, verdict.likely_onset) = (None, None, None);
+    verdict.likely_faults.clear();
     if !verdict.warning && !verdict.fault_detected {
         return;
     }
@@ -161,10 +162,13 @@ pub fn join(layout: &Layout, groups: &[Single], verdict: &mut Verdict) {
         verdict.faulty_part = is_proven(layout, groups, verdict, part).then_some(part + 1);
         if let Some((number, own)) = witness(layout, groups, part) {
             let Single { setup, state } = &groups[number];
-            let likely = state.evidence.likely_fault(&setup.evidence, |mode| setup.parts[own].modes.contains(&mode));
-            verdict.likely_kind = likely.as_ref().and_then(|likely| likely.kind());
-            verdict.likely_size = likely.as_ref().map(|likely| likely.size());
-            verdict.likely_onset = likely.as_ref().map(|likely| likely.onset());
+            let described = state.evidence.describe(&setup.evidence, own, |_| true);
+            let fault = described.map(|one| LikelyFault { part: part + 1, ..one.fault(&setup.evidence) });
+            verdict.likely_kind = fault.map(|fault| fault.kind);
+            verdict.likely_size = fault.map(|fault| fault.size);
+            verdict.likely_onset = fault.map(|fault| fault.onset);
+            verdict.likely_faults.extend(fault);
+            verdict.parts[part].likely = true;
         }
     } else if contest.0.iter().map(|(_, weight)| weight).sum::<f64>() < 1.0 - CLEAR_LEAD {
         verdict.likely_part = LikelyPart::Unlisted;
@@ -175,8 +179,8 @@ impl Single {
     /// The logarithm of the odds against the healthy plant: for each part, and for the process.
     fn log_odds(&self) -> (Vec<f64>, f64) {
         let (setup, calibration) = (&self.setup, &self.setup.evidence.calibration);
-        let odds = self.state.evidence.odds(&setup.evidence, &setup.parts, |_| true);
-        let tempered = |evidence: f64| (evidence - calibration.threshold / 2.0) / calibration.temperature;
-        (odds.parts.iter().copied().map(tempered).collect(), tempered(odds.unlisted))
+        let odds = self.state.evidence.log_odds(&setup.evidence);
+        let doubted = |odds: f64| odds - calibration.threshold / 2.0 / calibration.temperature;
+        (odds.parts.iter().copied().map(doubted).collect(), doubted(odds.process))
     }
 }

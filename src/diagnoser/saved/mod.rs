@@ -1,5 +1,5 @@
 //! The diagnoser's part of saved state. [`Saved`] and its types are part of format 2, and must not change.
-//! Format 3 adds [`SavedNaming`].
+//! Format 3 adds [`SavedNaming`], and format 4 [`SavedRest`].
 
 pub mod v1;
 
@@ -13,7 +13,7 @@ use super::{Breach, Diagnoser, Setup, Single, State, Verdict};
 use crate::design::joint::OpenLoop;
 use crate::design::saved::SavedProber;
 use crate::evidence::Evidence;
-use crate::evidence::saved::SavedEvidence;
+use crate::evidence::saved::{SavedEvidence, SavedFaults};
 use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
@@ -50,6 +50,14 @@ pub struct SavedNaming {
     postponed: Vec<usize>,
 }
 
+/// What format 4 adds. The earlier parts hold a plant with one model, or the first group of a split plant.
+#[derive(Serialize, Deserialize)]
+pub struct SavedRest {
+    faults: SavedFaults,
+    further_groups: Vec<(Saved, SavedNaming, SavedFaults)>,
+    held: Vec<f64>,
+}
+
 #[derive(Serialize, Deserialize)]
 struct SavedSuspect {
     observer: SavedObserver,
@@ -81,8 +89,21 @@ impl Diagnoser {
         self.singles()[0].saved_naming()
     }
 
-    pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>) -> Option<Self> {
-        self.with_singles(vec![self.singles()[0].resumed(saved, naming)?], Vec::new())
+    pub(crate) fn saved_rest(&self) -> SavedRest {
+        let faults = |single: &Single| SavedFaults::new(&single.state.evidence);
+        let further = self.singles()[1..].iter().map(|single| (single.saved(), single.saved_naming(), faults(single)));
+        SavedRest { faults: faults(&self.singles()[0]), further_groups: further.collect(), held: self.held().into() }
+    }
+
+    /// A diagnoser with this one's plant and settings that goes on from what was saved, if that suits them.
+    pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>, rest: Option<SavedRest>) -> Option<Self> {
+        let (faults, further, held) =
+            rest.map_or((None, Vec::new(), Vec::new()), |rest| (Some(rest.faults), rest.further_groups, rest.held));
+        (1 + further.len() == self.singles().len()).then_some(())?;
+        let further = further.into_iter().map(|(saved, naming, faults)| (saved, Some(naming), Some(faults)));
+        let all = std::iter::once((saved, naming, faults)).chain(further).zip(self.singles());
+        let singles = all.map(|((saved, naming, faults), like)| like.resumed(saved, naming, faults));
+        self.with_singles(singles.collect::<Option<_>>()?, held)
     }
 }
 
@@ -122,7 +143,7 @@ impl Single {
 
     /// A diagnoser with this one's plant and settings that goes on from `saved`, if that suits them. Without `naming`,
     /// the evidence begins at the next sample.
-    pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>) -> Option<Self> {
+    fn resumed(&self, saved: Saved, naming: Option<SavedNaming>, faults: Option<SavedFaults>) -> Option<Self> {
         let Setup { model, probe, evidence: setup, .. } = &*self.setup;
         let history = saved.history.restored(model)?;
         let outputs = self.state.unwound.len();
@@ -131,7 +152,7 @@ impl Single {
             Some(SavedNaming {
                 evidence, refuted_until, lasting_until, strayed_until, out_of_range, unwound, ..
             }) => (
-                evidence.restored(setup)?,
+                evidence.restored(setup, faults)?,
                 Misgivings { refuted_until, lasting_until, strayed_until },
                 out_of_range,
                 unwound,
@@ -249,9 +270,10 @@ mod tests {
         let fresh = Diagnoser::new(&crate::Plant::parse(&format!("{text}\n[design]\nupsets = 1")).unwrap());
         let (mut kept, mut twin) = (fresh.clone(), fresh.clone());
         for sample in 0..50 {
-            let bytes = postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()))).unwrap();
-            let (saved, naming) = postcard::from_bytes(&bytes).unwrap();
-            twin = fresh.resumed(saved, naming).unwrap();
+            let bytes =
+                postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()), Some(twin.saved_rest()))).unwrap();
+            let (saved, naming, rest) = postcard::from_bytes(&bytes).unwrap();
+            twin = fresh.resumed(saved, naming, rest).unwrap();
             let y = [0.386 - 0.008 * f64::from(sample).sqrt(), 0.204 - 0.002 * f64::from(sample).sqrt(), 0.295];
             assert_eq!(twin.step(crate::Sample::new(&y)), kept.step(crate::Sample::new(&y)), "sample {sample}");
         }
@@ -272,10 +294,13 @@ mod tests {
                         diagnoser.lose_track();
                         twin.lose_track();
                     }
-                    let bytes = postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()))).unwrap();
-                    let (saved, naming) = postcard::from_bytes(&bytes).unwrap();
-                    twin =
-                        fresh.resumed(saved, naming).unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
+                    let bytes =
+                        postcard::to_stdvec(&(twin.saved(), Some(twin.saved_naming()), Some(twin.saved_rest())))
+                            .unwrap();
+                    let (saved, naming, rest) = postcard::from_bytes(&bytes).unwrap();
+                    twin = fresh
+                        .resumed(saved, naming, rest)
+                        .unwrap_or_else(|| panic!("seed {seed}, sample {sample}: refused"));
                     let naming = |one: &Diagnoser| (one.verdict().parts.clone(), one.verdict().likely_size);
                     assert_eq!(naming(&twin), naming(diagnoser), "seed {seed}, sample {sample}");
                     assert_eq!(twin.step(signals), diagnoser.step(signals), "seed {seed}, sample {sample}");

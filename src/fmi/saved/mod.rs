@@ -10,16 +10,17 @@
 mod v1;
 mod v2;
 mod v3;
+mod v4;
 
 use super::snapshot::Snapshot;
 use crate::plant::{Plant, digest};
 
 const MAGIC: &[u8; 4] = b"ZDST";
-const VERSION: u32 = 3;
+const VERSION: u32 = 4;
 
 pub fn encode(fingerprint: &[u8; 16], snapshot: &Snapshot) -> Result<Vec<u8>, String> {
     let payload =
-        postcard::to_stdvec(&v3::Saved::of(snapshot)).map_err(|error| format!("cannot save the state: {error}"))?;
+        postcard::to_stdvec(&v4::Saved::of(snapshot)).map_err(|error| format!("cannot save the state: {error}"))?;
     Ok(sealed(fingerprint, VERSION, &payload))
 }
 
@@ -47,9 +48,11 @@ pub fn decode(plant: &Plant, fingerprint: &[u8; 16], current: &Snapshot, bytes: 
     if owner != fingerprint {
         return Err("the saved state belongs to another plant file".into());
     }
+    let from_v2 = |saved| v4::Saved::migrated(v3::Saved::migrated(saved));
     let saved = match version {
-        1 => postcard::from_bytes(payload).map(v1::Saved::migrated).map(v3::Saved::migrated),
-        2 => postcard::from_bytes(payload).map(v3::Saved::migrated),
+        1 => postcard::from_bytes(payload).map(v1::Saved::migrated).map(from_v2),
+        2 => postcard::from_bytes(payload).map(from_v2),
+        3 => postcard::from_bytes(payload).map(v4::Saved::migrated),
         _ => postcard::from_bytes(payload),
     };
     saved.map_err(|_| damaged())?.restored(plant, current)

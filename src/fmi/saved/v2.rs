@@ -12,6 +12,9 @@ use crate::plant::settings::{SETTINGS, Settings};
 use crate::set::Interval;
 
 const PHASES: [Phase; 4] = [Phase::Instantiated, Phase::Initializing, Phase::Stepping, Phase::Terminated];
+/// What formats 3 and 4 add to the diagnoser.
+type Later = (Option<saved::SavedNaming>, Option<saved::SavedRest>);
+
 const MISFIT: &str = "the saved state does not fit this plant";
 
 #[derive(Serialize, Deserialize)]
@@ -111,16 +114,11 @@ impl Saved {
         }
     }
 
-    pub fn restored(
-        self,
-        naming: Option<saved::SavedNaming>,
-        plant: &Plant,
-        current: &Snapshot,
-    ) -> Result<Snapshot, String> {
+    pub fn restored(self, later: Later, plant: &Plant, current: &Snapshot) -> Result<Snapshot, String> {
         let settings = settings(plant, &self.parameters)?;
         let restore = |saved: Sampler| match current.sampler.as_ref().filter(|_| current.settings == settings) {
-            Some(like) => saved.restored(naming, plant, &like.diagnoser),
-            None => saved.restored(naming, plant, &sampler::Sampler::new(plant, &settings)?.diagnoser),
+            Some(like) => saved.restored(later, plant, &like.diagnoser),
+            None => saved.restored(later, plant, &sampler::Sampler::new(plant, &settings)?.diagnoser),
         };
         let (sampler, open) = match (self.sampler.map(restore).transpose()?, self.open) {
             (Some(before), Some(OpenSample { time, inputs, u_was_read })) => {
@@ -188,18 +186,13 @@ impl Sampler {
         }
     }
 
-    fn restored(
-        self,
-        naming: Option<saved::SavedNaming>,
-        plant: &Plant,
-        like: &Diagnoser,
-    ) -> Result<sampler::Sampler, String> {
+    fn restored(self, later: Later, plant: &Plant, like: &Diagnoser) -> Result<sampler::Sampler, String> {
         let Self { u, restart_seen, first_command, conditioner, diagnoser } = self;
         let (inputs, outputs) = (plant.inputs(), plant.outputs());
         let conditioner =
             conditioner.map_or_else(|| conditioning::Conditioner::new(inputs, outputs), Conditioner::restored);
         let fits = u.len() == inputs && conditioner.fits(inputs, outputs);
-        let diagnoser = like.resumed(diagnoser, naming).filter(|_| fits).ok_or(MISFIT)?;
+        let diagnoser = like.resumed(diagnoser, later.0, later.1).filter(|_| fits).ok_or(MISFIT)?;
         Ok(sampler::Sampler { diagnoser, conditioner, u, restart_seen, first_command, strayed: None })
     }
 }

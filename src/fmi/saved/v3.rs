@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::v2;
-use crate::diagnoser::saved::SavedNaming;
+use crate::diagnoser::saved::{SavedNaming, SavedRest};
 use crate::fmi::snapshot::Snapshot;
 use crate::plant::Plant;
 
@@ -25,7 +25,7 @@ impl Saved {
         Self { base, naming: None }
     }
 
-    pub fn restored(self, plant: &Plant, current: &Snapshot) -> Result<Snapshot, String> {
-        self.base.restored(self.naming, plant, current)
+    pub fn restored(self, rest: Option<SavedRest>, plant: &Plant, current: &Snapshot) -> Result<Snapshot, String> {
+        self.base.restored((self.naming, rest), plant, current)
     }
 }

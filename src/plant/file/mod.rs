@@ -110,11 +110,14 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     let (range, calibration) = (range::read(root, inputs, outputs)?, calibration::read(root, inputs, outputs)?);
     let (states_named, inputs, outputs) =
         (labels(root, "x", states)?, labels(root, "u", inputs)?, labels(root, "y", outputs)?);
-    let Modes { modes, parts, delay_lines, equations } = match &mut split {
+    let Modes { modes, mut parts, delay_lines, equations } = match &mut split {
         Some(split) => groups::modes(root, split, &stated, &input, settings.feedthrough)?,
         None => faults::modes(root, &stated, (&input, &range), settings.feedthrough)?,
     };
     let InputTable { limits, measured, measured_range, amplitude, output_change, rate } = input;
+    if calibration.measured_parts {
+        super::part::add_measured(&mut parts, &measured);
+    }
     if equations.is_some() {
         let dynamics = &modes[0].dynamics;
         stated.point[1] =

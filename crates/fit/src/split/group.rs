@@ -120,7 +120,7 @@ impl FittedGroup {
         (numbers.range, numbers.output_range) = (ends(&inputs), ends(outputs));
         let detection_trials = vec![Vec::new(); inputs.len()];
         let tuning = Tuning { margin: margin(&numbers, &records)?, budget: BUDGET, detection_trials, cost: 0.0 };
-        let calibrated = calibrate(&numbers.plant(&tuning, None, &[])?, &subject, &records);
+        let calibrated = calibrate(&numbers.plant(&tuning, None, &[])?, &subject, &records, false);
         let mut calibration = calibrated.context("too few samples have all of its outputs")?.calibration;
         super::allow_for_many(&mut calibration);
         let plant = numbers.plant(&tuning, Some(&calibration), &[])?;
