@@ -121,7 +121,11 @@ impl<'a> Simulated<'a> {
 impl Process for Simulated<'_> {
     fn initial_state(&mut self) -> DVector<f64> {
         let Zonotope { center, generators } = &self.data.system.initial;
-        center + generators.tr_mul(&self.weights(generators.nrows(), 0))
+        let drawn = center + generators.tr_mul(&self.weights(generators.nrows(), 0));
+        // A box that reaches past the range only says that the start is not known, and its corners are no states of the plant.
+        let mut ranges =
+            self.data.equations.iter().flat_map(|equations| &equations.range).zip(self.data.system.initial.bounds());
+        if ranges.any(|(range, start)| start.min < range.min || start.max > range.max) { center.clone() } else { drawn }
     }
 
     fn advance(&mut self, state: &mut DVector<f64>, sample: u64, command: &DVector<f64>) -> Result<DVector<f64>> {
