@@ -48,6 +48,8 @@ pub struct Run<'a> {
     held: DVector<f64>,
     /// Whether the latest command has yet to act.
     is_due: bool,
+    /// What the actuators and the sensors passed on last, for those that distort their signals.
+    passed: [DVector<f64>; 2],
     /// How many samples have been taken.
     pub samples: u64,
     /// The state of the model. It is empty for a user's FMU.
@@ -131,6 +133,7 @@ impl<'a> ClosedLoop<'a> {
             load,
             held,
             is_due: false,
+            passed: [DVector::zeros(0), DVector::zeros(0)],
             samples: 0,
             state,
             true_outputs: DVector::zeros(0),
@@ -156,8 +159,10 @@ impl Run<'_> {
             rest -= feedback * (&self.state - target);
         }
         let coming = &self.held + &rest;
-        let [true_outputs, noise] = self.process.outputs(&self.state, sample, &coming)?;
-        self.y = self.scenario.reading(sample, &true_outputs, &noise, &self.y);
+        let passed = self.scenario.distorted(sample, Place::Input, &coming, &self.passed[0]);
+        let [true_outputs, noise] = self.process.outputs(&self.state, sample, &passed)?;
+        self.passed[1] = self.scenario.distorted(sample, Place::Output, &true_outputs, &self.passed[1]);
+        self.y = self.scenario.reading(sample, &self.passed[1], &noise, &self.y);
         self.true_outputs = true_outputs;
         let applied = if rig.settings.applied_input == AppliedInput::Past { &self.acted } else { &coming };
         unit.sample(self.y.as_slice(), applied.as_slice())?;
@@ -172,7 +177,9 @@ impl Run<'_> {
     /// Lets the latest command act, unless it has. [`Self::step`] does so by itself.
     pub fn go_on(&mut self) -> Result<()> {
         if std::mem::take(&mut self.is_due) {
-            self.acted = self.process.advance(&mut self.state, self.samples - 1, &self.command)?;
+            self.passed[0] = self.scenario.distorted(self.samples - 1, Place::Input, &self.command, &self.passed[0]);
+            let lost = &self.command - &self.passed[0];
+            self.acted = self.process.advance(&mut self.state, self.samples - 1, &self.passed[0])? + lost;
         }
         Ok(())
     }

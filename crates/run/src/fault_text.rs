@@ -1,6 +1,7 @@
 //! Faults and upsets as the user types them, and as a sentence gives them back.
 
 use anyhow::{Context, Result, bail, ensure};
+use zonodiag::internal::evidence::{Backlash, Ceiling, Distortion, Floor, Slow, Sticking};
 use zonodiag::internal::plant::{Label, Mode, PlantData};
 use zonodiag::{Interval, Plant};
 
@@ -10,8 +11,8 @@ use zonodiag_support::names::squashed;
 use zonodiag_support::text::{counted, listed, rounded, seconds};
 
 const LARGEST: f64 = 1e30;
-const KEYS: &str =
-    "gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen, parameter:X or over:SECONDS";
+const KEYS: &str = "gain:G, offset:X, stuck:X, sensor_gain:G, sensor_offset:X, drift:PER_SECOND, frozen, stiction:X, \
+    backlash:X, slow:SECONDS, max:X, min:X, noise:X, intermittent, parameter:X or over:SECONDS";
 
 #[derive(Clone, Copy, PartialEq)]
 enum StatedSize {
@@ -20,6 +21,7 @@ enum StatedSize {
     SensorGain,
     SensorOffset,
     Drift,
+    Noise,
     Frozen,
     Parameter,
 }
@@ -31,14 +33,35 @@ pub struct FaultChoice {
     pub mode: usize,
     /// Each a kind, an actuator or a sensor, and a value.
     sizes: Vec<(StatedSize, usize, f64)>,
+    distortions: Vec<(Place, Distortion)>,
+    is_intermittent: bool,
     ramp: f64,
+}
+
+/// The distortion that `key` stands for, if it is one, with this `size` in the user's units.
+fn distortion(key: &str, size: f64, period: f64) -> Result<Option<Distortion>> {
+    let distortion = match key {
+        "stiction" | "sticking" => Distortion::Sticking(Sticking(size)),
+        "backlash" => Distortion::Backlash(Backlash(size)),
+        "slow" => Distortion::Slow(Slow(size / period)),
+        "max" | "short_travel" => return Ok(Some(Distortion::Ceiling(Ceiling(size)))),
+        "min" | "passing" => return Ok(Some(Distortion::Floor(Floor(size)))),
+        _ => return Ok(None),
+    };
+    ensure!(size > 0.0, "{key} expects a size above 0");
+    Ok(Some(distortion))
 }
 
 /// Reads `u[2]`, `y1` or `x_3`, a signal's name, or the name of a part that is one actuator or sensor.
 fn place(plant: &Plant, text: &str) -> Option<Place> {
     let (data, text) = (plant.data(), squashed(text));
     let among = |labels: &[Label]| labels.iter().position(|label| !text.is_empty() && squashed(&label.name) == text);
-    let part = data.parts.iter().find(|part| squashed(&part.name) == text).map(|part| &data.modes[part.modes[0]]);
+    let part = data
+        .parts
+        .iter()
+        .find(|part| squashed(&part.name) == text)
+        .and_then(|part| part.modes.first())
+        .map(|&mode| &data.modes[mode]);
     let of_part = part.and_then(|mode| {
         mode.faulty_actuators().next().map(Place::Input).or(mode.faulty_sensors().next().map(Place::Output))
     });
@@ -84,8 +107,8 @@ fn items<'a>(text: &'a str, usual: &'a str) -> Result<Vec<(&'a str, Vec<f64>)>> 
     let mut items = Vec::<(&str, Vec<f64>)>::new();
     for word in text.split(',').map(str::trim) {
         let (key, value) = word.split_once(':').map_or((None, word), |(key, value)| (Some(key.trim()), value));
-        if word == "frozen" {
-            items.push((word, vec![1.0]));
+        if word == "frozen" || word == "intermittent" {
+            items.push((word, vec![if word == "frozen" { 1.0 } else { 0.0 }]));
             continue;
         }
         let value = number(value).with_context(|| format!("expected a gain such as 0.5, or any of {KEYS}"))?;
@@ -119,7 +142,20 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
     let mut choice = FaultChoice { mode, ..FaultChoice::default() };
     for (key, values) in given.map_or(Ok(Vec::new()), |given| items(given, usual))? {
         let is_sensor = actuators.is_empty() && !sensors.is_empty();
+        if let Some(distortion) = distortion(key, values[0], period)? {
+            let places = actuators.iter().map(|&j| Place::Input(j)).chain(sensors.iter().map(|&i| Place::Output(i)));
+            let places: Vec<_> = places.collect();
+            ensure!(places.len() == 1 && values.len() == 1, "{key} expects one size, for one actuator or one sensor");
+            choice.distortions.push((places[0], distortion));
+            continue;
+        }
+        choice.is_intermittent |= key == "intermittent";
         let (size, scale) = match key {
+            // Without a size, it makes the other sizes come and go.
+            "intermittent" if values == [0.0] => continue,
+            "intermittent" if !is_sensor => (StatedSize::InputOffset, 1.0),
+            "intermittent" => (StatedSize::SensorOffset, 1.0),
+            "noise" => (StatedSize::Noise, 1.0),
             "over" => {
                 ensure!(values.len() == 1 && values[0] >= 0.0, "over expects one time of 0 s or more");
                 choice.ramp = values[0] / period;
@@ -151,6 +187,14 @@ pub fn fault(plant: &Plant, flag: &str) -> Result<FaultChoice> {
             .extend(faulty.iter().zip(values.iter().cycle()).map(|(&index, value)| (size, index, value * scale)));
         choice.sizes.extend(faulty.iter().filter(|_| key == "stuck").map(|&index| (gain, index, 0.0)));
     }
+    if choice.is_intermittent && mode == 0 && choice.sizes.is_empty() && choice.distortions.is_empty() {
+        ensure!(sensors.is_empty(), "say what comes and goes, as in y1=intermittent:2");
+        choice.sizes.extend(actuators.iter().map(|&j| (StatedSize::Gain, j, 0.0)));
+    }
+    // A distortion of an actuator is no fault that a plant file can list.
+    if choice.distortions.iter().any(|(place, _)| matches!(place, Place::Input(_))) {
+        choice.mode = 0;
+    }
     Ok(choice)
 }
 
@@ -162,17 +206,24 @@ impl FaultChoice {
 
     /// Whether this is a fault that the plant file does not list.
     pub fn is_unlisted(&self) -> bool {
-        self.mode == 0 && !self.sizes.is_empty()
+        self.mode == 0 && self.has_sizes()
+    }
+
+    fn has_sizes(&self) -> bool {
+        !self.sizes.is_empty() || !self.distortions.is_empty()
     }
 
     /// Puts the given sizes in place of those that were drawn. Beside them, a size that may be healthy is.
     pub(super) fn apply(&self, data: &PlantData, scenario: &mut Scenario) {
-        let Scenario { gains, input_offsets, sensor_gains, sensor_offsets, drift, frozen, parameters, ramp, .. } =
-            scenario;
-        let (mode, mut lists) = (&data.modes[self.mode], [gains, input_offsets, sensor_gains, sensor_offsets, drift]);
+        (scenario.distortions, scenario.is_intermittent) = (self.distortions.clone(), self.is_intermittent);
+        let Scenario {
+            gains, input_offsets, sensor_gains, sensor_offsets, drift, noise, frozen, parameters, ramp, ..
+        } = scenario;
+        let (mode, mut lists) =
+            (&data.modes[self.mode], [gains, input_offsets, sensor_gains, sensor_offsets, drift, noise]);
         let stated =
             [(&mode.gains, 1.0), (&mode.input_offsets, 0.0), (&mode.sensor_gains, 1.0), (&mode.sensor_offsets, 0.0)];
-        for (values, (ranges, healthy)) in lists.iter_mut().zip(stated).filter(|_| !self.sizes.is_empty()) {
+        for (values, (ranges, healthy)) in lists.iter_mut().zip(stated).filter(|_| self.has_sizes()) {
             values
                 .iter_mut()
                 .zip(ranges)
@@ -224,15 +275,25 @@ pub fn sizes(plant: &Plant, scenario: &Scenario) -> Vec<String> {
             (gain != 1.0 && !is_stuck).then(|| format!("gain {}", rounded(gain, 4))),
             (offset != 0.0 && !is_stuck).then(|| format!("offset {shown}")),
             (drift != 0.0).then(|| format!("drifting by {} per second", amount(&rounded(drift, 4), label))),
+            (is_sensor && scenario.noise[index] != 0.0)
+                .then(|| format!("erratic by {}", amount(&rounded(scenario.noise[index], 4), label))),
             (is_sensor && scenario.frozen[index]).then(|| "frozen".to_owned()),
         ];
-        let sizes: Vec<_> = sizes.into_iter().flatten().collect();
+        let place = if is_sensor { Place::Output(index) } else { Place::Input(index) };
+        let distorted = scenario.distortions.iter().filter(|(at, _)| *at == place).map(|(_, distortion)| {
+            let size = distortion.size(period);
+            let size =
+                if let Distortion::Slow(_) = distortion { seconds(size) } else { amount(&rounded(size, 4), label) };
+            format!("{} ({size})", distortion.kind().word())
+        });
+        let sizes: Vec<_> = sizes.into_iter().flatten().chain(distorted).collect();
         words.extend(
             (!sizes.is_empty()).then(|| format!("{} {}", signal_name(array, index, label), sizes.join(" and "))),
         );
     }
     let changed = plant.parameter_names().zip(&scenario.parameters).filter(|(_, [healthy, value])| healthy != value);
     words.extend(changed.map(|(name, [_, value])| format!("{name} = {}", rounded(*value, 4))));
+    words.extend(scenario.is_intermittent.then(|| "coming and going".into()));
     words.extend((scenario.ramp > 1.0).then(|| format!("growing over {}", seconds(scenario.ramp * period))));
     words
 }

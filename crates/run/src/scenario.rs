@@ -1,7 +1,10 @@
 //! What happens to the plant in one run. A fault acts at the plant's ports, so it serves any kind of plant.
 
 use nalgebra::DVector;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use zonodiag::Interval;
+use zonodiag::internal::evidence::{Distortion, intermittent};
 use zonodiag::internal::plant::PlantData;
 
 /// A sensor that may read anything is given an offset of this many times what its bounds allow in one sample.
@@ -24,8 +27,14 @@ pub struct Scenario {
     pub parameters: Vec<[f64; 2]>,
     /// What is added to each sensor's offset per sample.
     pub drift: Vec<f64>,
+    /// The root mean square of the noise that each sensor adds beside its usual.
+    pub noise: Vec<f64>,
     /// Which sensors keep the last reading that they gave before the onset.
     pub frozen: Vec<bool>,
+    /// The actuators and the sensors that stick, lag or the like.
+    pub distortions: Vec<(Place, Distortion)>,
+    /// Whether the gains and the offsets come and go.
+    pub is_intermittent: bool,
     /// The samples over which the fault grows evenly from healthy to its full size; 0 for a step.
     pub ramp: f64,
     /// The number of the first input, and of the first measurement, that meets the fault.
@@ -90,7 +99,10 @@ impl Scenario {
             sensor_offsets: vec![0.0; outputs],
             parameters: Vec::new(),
             drift: vec![0.0; outputs],
+            noise: vec![0.0; outputs],
             frozen: vec![false; outputs],
+            distortions: Vec::new(),
+            is_intermittent: false,
             ramp: 0.0,
             onset: 0,
             repair: u64::MAX,
@@ -126,7 +138,7 @@ impl Scenario {
     pub(super) fn grown(&self, sample: u64) -> f64 {
         sample
             .checked_sub(self.onset)
-            .filter(|_| sample < self.repair)
+            .filter(|age| sample < self.repair && (!self.is_intermittent || intermittent::is_acting(*age)))
             .map_or(0.0, |age| ((age + 1) as f64 / self.ramp).min(1.0))
     }
 
@@ -162,6 +174,32 @@ impl Scenario {
         })
     }
 
+    /// What the distortions at each `place` make of `values` at `sample`, after they gave `last` at the one before.
+    pub(super) fn distorted(
+        &self,
+        sample: u64,
+        place: fn(usize) -> Place,
+        values: &DVector<f64>,
+        last: &DVector<f64>,
+    ) -> DVector<f64> {
+        values.map_with_location(|index, _, value| {
+            let own = self.distortions.iter().filter(|(at, _)| *at == place(index) && self.grown(sample) > 0.0);
+            own.fold(value, |value, (_, distortion)| distortion.pass(*last.get(index).unwrap_or(&value), value))
+        })
+    }
+
+    /// The further noise of sensor `i` at `sample`. It is uniform, and the same whenever it is asked for.
+    fn erratic(&self, sample: u64, i: usize) -> f64 {
+        match self.between(sample, 0.0, self.noise[i]) {
+            0.0 => 0.0,
+            size => {
+                let mut random = ChaCha8Rng::seed_from_u64(!self.seed);
+                random.set_stream(sample.wrapping_mul(self.noise.len() as u64).wrapping_add(i as u64));
+                size * 3_f64.sqrt() * random.random_range(-1.0..=1.0)
+            }
+        }
+    }
+
     /// What the sensors make of the `true_outputs` at `sample`, after giving `last` at the one before.
     pub(super) fn reading(
         &self,
@@ -175,7 +213,7 @@ impl Scenario {
             Some(last) if self.frozen[i] && sample >= self.onset => *last,
             _ => {
                 let offset = self.between(sample, 0.0, self.sensor_offsets[i]) + age * self.drift[i];
-                let spike = self.upset(sample, Place::Output(i));
+                let spike = self.upset(sample, Place::Output(i)) + self.erratic(sample, i);
                 self.between(sample, 1.0, self.sensor_gains[i]) * value + offset + noise[i] + spike
             }
         })
@@ -196,7 +234,7 @@ impl Scenario {
         let sensor = |i: usize| {
             let offsets = mode.sensor_offsets[i];
             let is_free = offsets.min == f64::NEG_INFINITY && offsets.max == f64::INFINITY && !mode.constant;
-            let is_steady = !self.frozen[i] && self.drift[i] == 0.0;
+            let is_steady = !self.frozen[i] && self.drift[i] == 0.0 && self.noise[i] == 0.0;
             is_free
                 || is_steady
                     && holds(mode.sensor_gains[i], self.sensor_gains[i], 1.0)
@@ -204,7 +242,11 @@ impl Scenario {
         };
         let model = self.ramp <= 1.0 || mode.gradual || !mode.changes_model();
         let parameter = |([healthy, value], range): (&[f64; 2], &Interval)| holds(*range, *value, *healthy);
+        let is_free = |i: usize| mode.sensor_offsets[i].radius() == f64::INFINITY && !mode.constant;
+        let is_covered = |(place, _): &(Place, _)| matches!(*place, Place::Output(i) if is_free(i));
         model
+            && self.distortions.iter().all(is_covered)
+            && (!self.is_intermittent || mode.contains_healthy() && !mode.constant)
             && self.parameters.iter().zip(&mode.parameters).all(parameter)
             && (0..self.gains.len()).all(actuator)
             && (0..self.frozen.len()).all(sensor)
