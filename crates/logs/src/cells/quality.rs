@@ -86,9 +86,14 @@ pub fn unmarked(cell: &str) -> (&str, bool) {
     }
 }
 
+/// Whether `code` is such a one, and not a small negative number.
+fn is_severe(code: u32) -> bool {
+    (SEVERE..0xffff_0000).contains(&code)
+}
+
 /// Whether `cell` is a code that only a quality can be.
 pub fn is_telling(cell: &str) -> bool {
-    code(cell).is_some_and(|code| (192..=219).contains(&code) || code >= SEVERE)
+    code(cell).is_some_and(|code| (192..=219).contains(&code) || is_severe(code))
 }
 
 /// Whether `cell` can be a quality, and not a measure of the product's.
@@ -134,7 +139,7 @@ impl Codes {
             (Scheme::Valid, _, Some(truth)) => Ok(truth),
             (Scheme::Doubtful, _, Some(truth)) => Ok(!truth),
             (Scheme::Valid | Scheme::Doubtful, _, None) if !super::is_word(cell) => bail!("expected true or false"),
-            (Scheme::Unsure, Some(code), _) => Ok(code < SEVERE),
+            (Scheme::Unsure, Some(code), _) => Ok(!is_severe(code)),
             (_, found, _) if stated.is_some() && scheme != Scheme::Unsure => {
                 Ok(stated.is_some_and(|good| good.eq_ignore_ascii_case(cell) || found.is_some() && code(good) == found))
             }

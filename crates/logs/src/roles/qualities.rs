@@ -48,9 +48,10 @@ pub struct Qualifier {
 /// The word and the scheme of a heading that has only such a word. pandas numbers repeated headings.
 pub fn bare(heading: &Heading) -> Option<(&'static str, Scheme)> {
     let key = squashed(&heading.text);
-    WORDS.into_iter().find(|(word, _)| {
-        key.strip_prefix(word).is_some_and(|rest| rest.is_empty() || word.len() > 2 && rest.parse::<u16>().is_ok())
-    })
+    let is_bare =
+        |word: &str| key.strip_prefix(word).is_some_and(|rest| rest.is_empty() || rest.parse::<u16>().is_ok());
+    // A `q` alone is a flow.
+    WORDS.into_iter().find(|(word, _)| word.len() > 2 && is_bare(word))
 }
 
 /// The diagnoser's own flags.
@@ -102,6 +103,7 @@ pub fn find(head: &Head, free: &[usize], signals: &[Signal], request: &Request) 
         let mut cells = head.cells(column);
         let is_only_value = named.is_none() && signals.len() == 1 && key == "status";
         let scheme = match scheme {
+            Scheme::Unsure if !is_only_value && !cells.clone().all(quality::is_plausible) => continue,
             Scheme::Unsure if is_only_value || cells.clone().any(quality::is_telling) => Scheme::Coded,
             // A product has a quality too.
             Scheme::Coded if named.is_none() && signals.len() > 1 && !cells.all(quality::is_plausible) => continue,
