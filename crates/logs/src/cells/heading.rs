@@ -78,6 +78,12 @@ impl Heading {
         self.text.ends_with(')') && !is_known(&self.unit) && unremarked(&self.text) == self.text
     }
 
+    /// What else it goes by: the label that a HOBO logger's user has given it, or its name without a unit at the end.
+    pub fn other_name(&self) -> &str {
+        let label = self.text.split_once(", LBL: ").and_then(|(_, rest)| rest.strip_suffix(')'));
+        label.or_else(|| Some(self.suffixed()?.0)).unwrap_or("")
+    }
+
     /// The two parts of a name such as `time_ms`, `flow / l/min` or `level in m`, if it ends in a known unit.
     pub fn suffixed(&self) -> Option<(&str, &str)> {
         let splits =

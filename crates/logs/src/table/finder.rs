@@ -67,7 +67,7 @@ pub fn is_long(headings: &[Heading]) -> bool {
     !all_called(headings, TAG_NAMES).is_empty() && !all_called(headings, VALUE_NAMES).is_empty()
 }
 
-/// The headings in the three spellings that are searched: whole, without brackets, and without a unit at the end.
+/// The headings in the three spellings that are searched: whole, without brackets, and by their other names.
 pub struct Finder<'a> {
     headings: &'a [Heading],
     spellings: [Vec<String>; 3],
@@ -76,8 +76,7 @@ pub struct Finder<'a> {
 impl<'a> Finder<'a> {
     pub fn new(headings: &'a [Heading]) -> Self {
         let spelled = |spell: fn(&Heading) -> &str| headings.iter().map(|heading| spell(heading).to_owned()).collect();
-        let spellings =
-            [spelled(|h| &h.text), spelled(|h| &h.name), spelled(|h| h.suffixed().map_or("", |pieces| pieces.0))];
+        let spellings = [spelled(|h| &h.text), spelled(|h| &h.name), spelled(Heading::other_name)];
         Self { headings, spellings }
     }
 
