@@ -234,6 +234,10 @@ fn a_quality_may_stand_in_the_cell_and_one_in_doubt_needs_the_users_word() {
         })
     };
     is_plain(read(flagged("valve Status")), "");
+    for (name, first) in [("q", 190), ("valve Status", -1), ("Quality", 97), ("Good", 0)] {
+        let row = |k: usize| format!("{},{},{}", stamp(k), cells(k), first + k as i32 % 3);
+        is_plain(read(table(&format!("Timestamp,{NAMES},{name}"), 0..ROWS, row)), "");
+    }
     is_refused(read(flagged("temp 1 Quality")), "give --good-quality");
     let columns = Columns { good_quality: Some("1".into()), ..Columns::default() };
     assert_eq!(
@@ -370,6 +374,7 @@ fn headings_give_their_units_and_words_their_states() {
     let fahrenheit = |k: usize| format!("{},{},{},{}", stamp(k), values(k)[0], values(k)[1] * 1.8 + 32.0, values(k)[2]);
     for header in [
         "\"Date Time, GMT-05:00\",\"valve, % (LGR S/N: 1, SEN S/N: 2)\",\"temp 1, °F (LGR S/N: 1, SEN S/N: 3)\",temp 2",
+        "Time,valve,\"Temp, °F (LGR S/N: 1, LBL: temp 1)\",\"Temp, °C (LGR S/N: 1, LBL: temp 2)\"",
         "Date/Time,valve [%](TimeStep),temp 1 [F](TimeStep),temp 2 [](Hourly)",
         "Time,valve,temp 1,temp 2\n,% (Ratio),°F (Temperature),",
     ] {

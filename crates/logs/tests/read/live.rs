@@ -76,6 +76,39 @@ fn every_form_gives_the_samples_of_the_file() {
 }
 
 #[test]
+fn rows_that_are_fine_uneven_or_late_give_the_samples_of_the_file() {
+    type Time = fn(usize) -> f64;
+    let clocks: [Time; 4] = [
+        |k| 15.0 * k as f64,
+        |k| 15.0 * k as f64 + (k * k % 7) as f64 / 5.0,
+        |k| 60.0 * k as f64 + (k * k % 5) as f64 / 3.0,
+        |k| 20.0 * (k + k / 90 * 25) as f64,
+    ];
+    for (time, filter, late_u) in
+        clocks.into_iter().flat_map(|time| [(time, "none", false), (time, "median", false), (time, "mean", true)])
+    {
+        let tables = format!(
+            "wiring = {{ input_filter = 'mean', output_filter = '{filter}' }}\nlog = {{ interpolate = true, late_u = {late_u} }}"
+        );
+        let (plant, text) = (
+            Plant::parse(&format!("{PLANT}{tables}")).unwrap(),
+            table(&format!("time,{NAMES}"), 0..400, |k| format!("{},{}", time(k), cells(k))),
+        );
+        let mut watched = Watched(Stream::new(&plant, &Columns::default()).unwrap(), Vec::new(), Vec::new());
+        watched.push(&text);
+        let mut whole = Vec::new();
+        let keep = |sample: &Sample| {
+            whole.push(brief(sample));
+            Ok(())
+        };
+        zonodiag_logs::read(text.as_bytes(), &plant, &Columns::default(), keep).unwrap();
+        let streamed = watched.finish();
+        let differing = Vec::from_iter(streamed.iter().zip(&whole).filter(|(one, other)| one != other));
+        assert!(streamed.len() == whole.len() && differing.is_empty(), "{} {filter}: {differing:?}", time(9));
+    }
+}
+
+#[test]
 fn a_sample_is_given_when_the_next_row_comes() {
     for late_u in [false, true] {
         let mut watched = Watched::new(&Columns { late_u: Some(late_u), ..Columns::default() });
