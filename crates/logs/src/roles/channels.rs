@@ -72,7 +72,7 @@ fn alternating_clocks(head: &Head, time: usize) -> Vec<usize> {
     let columns: Vec<_> = (time % 2..head.headings.len()).step_by(2).collect();
     let cells = |column: usize| head.cells(column);
     let numbers = |column: usize| Vec::from_iter(cells(column).filter_map(|cell| Some(number::split(cell)?.0)));
-    let (model, is_dated) = (numbers(time), cells(time).any(|cell| is_stamp(cell)));
+    let (model, is_dated) = (numbers(time), cells(time).any(is_stamp));
     let runs_alike = |&column: &usize| match (&numbers(column)[..], &model[..]) {
         (own @ [first, ..], [start, .., end]) => {
             own.is_sorted_by(|a, b| a < b) && 4.0 * (first - start).abs() < end - start
