@@ -13,24 +13,11 @@ use serde::{Deserialize, Serialize};
 
 use super::words;
 
-/// How a quality in words begins if the value does not count.
-const DOUBTS: [&str; 4] = ["bad", "uncertain", "questionable", "invalid"];
+/// What a quality in words holds if the value does not count.
+const DOUBTS: &str = "bad|uncertain|questionable|invalid";
 /// The same in a column that surely is a quality. In another, `Error` may be the state of a machine.
-const FAILURES: [&str; 13] = [
-    "error",
-    "fault",
-    "fail",
-    "stale",
-    "down",
-    "offline",
-    "disabled",
-    "comm",
-    "not",
-    "timeout",
-    "doubtful",
-    "schlecht",
-    "ungültig",
-];
+const FAILURES: &str = "error|fault|fail|stale|down|offline|disabled|not |not_|notgood|timeout|doubtful|suspect|last known|\
+                        last usable|out of service|waiting|exceeded|false|schlecht|ungültig|unsicher";
 const NIAGARA_DOUBTS: [&str; 5] = ["down", "fault", "stale", "disabled", "null"];
 /// From here on, OPC UA's and Ignition's codes are uncertain or bad.
 const SEVERE: u32 = 1 << 30;
@@ -149,9 +136,9 @@ impl Codes {
             (Scheme::Coded, Some(code), _) => self.is_good(code),
             _ => {
                 let word = cell.to_lowercase();
-                let begins = |starts: &[&str]| starts.iter().any(|start| word.starts_with(start));
-                let has_failed = begins(&FAILURES) || words::is_lost(cell) || word == "false";
-                Ok(unmarked(cell).1 && !begins(&DOUBTS) && (scheme == Scheme::Unsure || !has_failed))
+                let holds = |parts: &str| parts.split('|').any(|part| word.contains(part));
+                let has_failed = holds(FAILURES) || words::is_lost(cell);
+                Ok(unmarked(cell).1 && !holds(DOUBTS) && (scheme == Scheme::Unsure || !has_failed))
             }
         }
     }

@@ -183,6 +183,8 @@ fn a_value_counts_only_if_its_systems_code_says_that_it_is_good() {
         ("StatusCode", "0x00000000", "0x80310000"),
         ("StatusCode", "9830400", "1083179008"),
         ("StatusCode", "Good", "UncertainLastUsableValue"),
+        ("StatusCode", "0x00000000 (Good)", "0x80310000 (BadNoCommunication)"),
+        ("Quality", "Local Override", "Sensor Failure"),
         ("dataintegrity", "192", "0"),
         ("QualityCode", "192", "-2147483132"),
         ("Validity", "1", "0"),
