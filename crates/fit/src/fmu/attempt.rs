@@ -108,6 +108,9 @@ impl Attempt {
         for FaultyRun { words, run, .. } in &self.runs.faulty {
             let fate = match run {
                 None => "could not be tried, since the FMU failed".into(),
+                Some(ClosingRun { is_wrong: true, .. }) => {
+                    "left its own bounds, so a sound part may be blamed for it".into()
+                }
                 Some(ClosingRun { named_after: Some(samples), .. }) => {
                     format!("was named after {}", duration(*samples))
                 }
