@@ -128,7 +128,7 @@ fn equations_pasted_from_modelica_matlab_and_python_mean_the_same() {
         q12 = noEvent(if h1 > h2 then k*sqrt(h1 - h2) else -k*sqrt(h2 - h1)); // both ways\n  out = 1.4*sqrt(h2);\n\
         spill = if h1 > 4.2 then Modelica.Constants.pi*(h1 - 4.2)^n else 0;\n\
         pumped = Modelica.Math.Vectors.interpolate(speeds, {0, 1.5, 2}, q1);'''\nh = ['h1', 'flow = out']";
-    let matlab = "f = '''% Two tanks\nd = x(1) - x(2); % head\nq12 = k.*sign(d).*abs(d).^0.5;\n\
+    let matlab = "f = '''% Two tanks\ndxdt = zeros(2,1);\nd = x(1) - x(2); % head\nq12 = k.*sign(d).*abs(d).^0.5;\n\
         dxdt(2) = (u(2) + q12 - 1.4*sqrt(x(2)))./15;\n\
         dxdt(1) = (interp1(speeds, [0 1.5 2], u(1)) - q12 ...\n - pi*max(x(1) - 4.2, 0)^n)/A;'''\nh = 'y = [x(1); 1.4*sqrt(x(2))];'";
     let python = "time = 'continuous'\nf = '''\nh1, h2 = x\nq12 = k * np.sign(h1 - h2) * np.sqrt(np.abs(h1 - h2))  # both ways\n\

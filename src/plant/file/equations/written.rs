@@ -55,6 +55,16 @@ fn as_derivative(Expression { column, shape }: Expression) -> Expression {
     Expression { column, shape: Shape::Call("der".into(), vec![Expression { column, shape: state }]) }
 }
 
+/// Whether `statement` is one such as `dxdt = zeros(2, 1)`.
+fn only_makes_room(statement: &Statement) -> bool {
+    let is_empty = matches!(statement.right.name().map(builtin::unqualified), Some("zeros" | "zeros_like" | "empty"));
+    defined(statement).is_some_and(|name| is_empty && is_result_vector(name))
+}
+
+fn is_result_vector(name: &str) -> bool {
+    RATES.contains(&name) || name == "y"
+}
+
 impl<'a> Texts<'a> {
     /// What is wrong with the names is left to their own tables.
     pub fn new(root: &Table<'a>) -> Self {
@@ -101,6 +111,11 @@ impl<'a> Texts<'a> {
             let read = statements(node.long_text()?, self.nodes.len(), &is_declared);
             self.nodes.push(node);
             all.extend(read.map_err(|error| self.error(error))?);
+        }
+        if all.iter().any(only_makes_room) {
+            // Its entries are the results, so `return dxdt` adds none.
+            let is_handed_back = |one: &Statement| one.left.is_none() && one.right.name().is_some_and(is_result_vector);
+            all.retain(|statement| !only_makes_room(statement) && !is_handed_back(statement));
         }
         Ok(all
             .into_iter()
