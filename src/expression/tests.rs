@@ -83,7 +83,11 @@ fn every_value_in_a_box_lies_in_its_form_and_is_the_one_that_rust_gives() {
     let (mut random, mut enclosed) = (Random::new(3), 0);
     for case in 0..12_000 {
         let (text, oracle) = random_expression(&mut random, 1 + case % 4);
-        let (tape, width) = (tape(&text).unwrap(), [0.0, 1e-9, 1e-3, 0.3, 3.0][case % 5]);
+        let (tape, width) = match tape(&text) {
+            // An exponent that holds no variable may come out larger than is allowed.
+            Err((_, problem)) if problem.contains("exponent is larger") => continue,
+            tape => (tape.unwrap(), [0.0, 1e-9, 1e-3, 0.3, 3.0][case % 5]),
+        };
         let ranges =
             [(); 3].map(|()| Interval::around((4.0 * random.uniform()).round() / 2.0, width * random.uniform().abs()));
         let enclosure = Enclosure::new(&tape, &ranges);
