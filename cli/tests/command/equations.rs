@@ -147,7 +147,7 @@ fn a_halved_pump_is_named_with_equations_as_people_write_them() {
 fn a_healthy_plant_that_is_flat_at_its_start_and_steep_elsewhere_never_warns() {
     let (fan, replay) = (case!("drag"), "replay plant.toml log.csv");
     fan.write("slow.toml", fan.text("plant.toml").replace("sample_time=2", "sample_time=10"));
-    for (folder, line) in [(&fan, replay), (&fan, "simulate slow.toml --samples 150")] {
+    for (folder, line) in [(&fan, replay), (&fan, "simulate slow.toml --samples 150"), (&case!("reciprocal"), replay)] {
         folder.prints(&format!("{line} --csv out.csv"), "");
         assert_eq!([course(folder, "warning"), course(folder, "fault_detected")], [["0"]; 2], "{line}");
     }
