@@ -1,11 +1,10 @@
 //! Names the part: what the sets have proven, what the evidence makes likely, and when a name has to be withheld.
 
 use super::{Diagnosis, Setup, State};
-use crate::evidence::ranking::{CLEAR_LEAD, LikelyPart};
+use crate::evidence::ranking::{CLEAR_LEAD, Described, LikelyPart};
+use crate::evidence::weighing::{Standing, ruled_out};
 use crate::set::Interval;
 
-/// A proven name is withheld unless the process has less than this weight. A tie must not pass for the luck of a few samples.
-const RULED_OUT: f64 = 1e-4;
 /// Out of range the model is not known to hold, so the evidence is taken to be overstated so many times.
 const OUT_OF_RANGE: f64 = 3.0;
 
@@ -80,12 +79,24 @@ impl State {
             shown.consistent = part.modes.is_empty() || part.modes.iter().any(|&mode| verdict.modes[mode].consistent);
         }
         let (evidence, calibration) = (&self.evidence, &setup.evidence.calibration);
-        verdict.warning = evidence.warns(&setup.evidence) || samples < self.misgivings.lasting_until;
+        // Without `recover`, no mode comes back after a repair, and their absence then says nothing.
+        let is_lasting =
+            samples < self.misgivings.lasting_until && (setup.model.settings.recover || evidence.repair().is_none());
+        verdict.warning = evidence.warns(&setup.evidence) || is_lasting;
 
         // Outside the bounds or the range, or with two faults at once, an exclusion proves nothing.
         let is_void =
             verdict.diagnosis == Diagnosis::Unexplained || verdict.out_of_range || evidence.has_standing_fault();
-        let odds = evidence.odds_within_bounds(&setup.evidence, |part| !is_void && !verdict.parts[part].consistent);
+        let is_definite = |&mode: &usize| {
+            verdict.modes[mode].consistent && setup.modes[mode].sensor_offsets.iter().all(Interval::is_bounded)
+        };
+        let standing = |part: usize| match verdict.parts[part].consistent {
+            false if is_void => Standing::Open,
+            false => Standing::Excluded,
+            true if setup.parts[part].modes.iter().any(is_definite) => Standing::Definite,
+            true => Standing::Open,
+        };
+        let odds = evidence.odds_within_bounds(&setup.evidence, standing);
         let odds = if verdict.out_of_range { odds.flattened(OUT_OF_RANGE) } else { odds };
         let weights = match evidence.suspects_a_fault() {
             true => odds.weights(),
@@ -101,13 +112,7 @@ impl State {
             _ => None,
         };
         evidence.likely_faults(&setup.evidence, latest.as_ref(), &mut verdict.likely_faults);
-        let shown = verdict.likely_faults.last().filter(|_| latest.is_some());
-        verdict.likely_kind = shown.map(|fault| fault.kind);
-        verdict.likely_size = shown.map(|fault| fault.size);
-        verdict.likely_onset = shown.map(|fault| fault.onset);
-        for (number, part) in (1..).zip(&mut verdict.parts) {
-            part.likely = verdict.likely_faults.iter().any(|fault| fault.part == number);
-        }
+        verdict.show_likely_faults();
         verdict.repaired = evidence.repair().map(|sample| sample as f64 * setup.evidence.sample_time);
         verdict.y_off.iter_mut().enumerate().for_each(|(i, off)| *off = evidence.is_off(i));
         verdict
@@ -128,11 +133,12 @@ impl State {
         let has_modes = |(number, _): &(usize, _)| !setup.parts[*number].modes.is_empty();
         let mut left = verdict.parts.iter().enumerate().filter(has_modes).filter(|(_, part)| part.consistent);
         let only = left.next().filter(|(_, part)| left.next().is_none() && part.weight > CLEAR_LEAD);
-        // The weights favour a part over the process before any data. For a proof the data alone must, unless the plant
-        // file itself says just what this fault does.
-        let is_stated = latest.as_ref().is_some_and(|latest| latest.is_stated(&setup.evidence));
-        let may_be_the_process = latest.as_ref().is_none_or(|latest| latest.may_be_the_process(&setup.evidence));
-        let only = only.filter(|_| is_stated || verdict.process_weight < RULED_OUT && !may_be_the_process);
+        // The weights favour a part over the process before any data. For a proof, the data must too.
+        let is_beyond_the_process = |latest: &Described| {
+            let leads = verdict.process_weight < ruled_out(&setup.evidence);
+            latest.changes_model() || leads && !latest.may_be_the_process(&setup.evidence)
+        };
+        let only = only.filter(|_| latest.as_ref().is_some_and(is_beyond_the_process));
         let is_doubted = is_void || samples <= self.misgivings.refuted_until.max(self.misgivings.strayed_until);
         verdict.faulty_part = only.filter(|_| verdict.fault_detected && !is_doubted).map(|(part, _)| part + 1);
     }

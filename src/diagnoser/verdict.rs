@@ -168,6 +168,17 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    /// Brings all that follows from `likely_faults` and `likely_part` up to date.
+    pub(crate) fn show_likely_faults(&mut self) {
+        let latest = self.likely_faults.last().filter(|fault| self.likely_part == LikelyPart::Part(fault.part));
+        self.likely_kind = latest.map(|fault| fault.kind);
+        self.likely_size = latest.map(|fault| fault.size);
+        self.likely_onset = latest.map(|fault| fault.onset);
+        for (number, part) in (1..).zip(&mut self.parts) {
+            part.likely = self.likely_faults.iter().any(|fault| fault.part == number);
+        }
+    }
+
     /// What can be said before the first sample.
     pub(crate) fn initial(plant: &Plant) -> Self {
         let (system, states) = (&plant.data.system, plant.states());

@@ -29,7 +29,8 @@ pub enum Form {
     /// A constant from the onset on.
     Step,
     Linear(Linear),
-    Distorted(Distortion),
+    /// From this position in the stretch on.
+    Distorted(Distortion, usize),
     /// It is either nothing or its full size, in a pattern that was read from the data.
     Switching {
         /// What that pattern costs.
@@ -59,7 +60,7 @@ impl Form {
     /// Whether the factor on its signal is fitted, and whether a constant is fitted beside it.
     fn unknowns(self) -> (bool, bool) {
         match self {
-            Self::Nothing | Self::Distorted(_) => (false, false),
+            Self::Nothing | Self::Distorted(..) => (false, false),
             Self::Step => (false, true),
             Self::Switching { .. } => (true, false),
             Self::Linear(shape) => shape.unknowns(),
@@ -70,7 +71,7 @@ impl Form {
     fn price(self, factor: f64) -> f64 {
         match self {
             Self::Linear(shape) if !shape.admits(factor) => f64::INFINITY,
-            Self::Distorted(_) => (FAMILIES.iter().map(|family| family.trials).sum::<usize>() as f64).ln(),
+            Self::Distorted(..) => (FAMILIES.iter().map(|family| family.trials).sum::<usize>() as f64).ln(),
             Self::Switching { price, .. } => price,
             _ => 0.0,
         }

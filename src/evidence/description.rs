@@ -215,11 +215,11 @@ impl Describer<'_> {
         let (Place::Input(index) | Place::Sensor(index)) = self.suspect.place else { return None };
         let (period, onset) = (self.setup.sample_time, self.sample(self.suspect.onset));
         Some(match form {
-            Form::Distorted(distortion) => {
+            Form::Distorted(distortion, first) => {
                 let ended = &self.values[..self.values.len() - 1];
-                let last = ended.last()? + distortion.signal(ended, self.suspect.first).last()?;
+                let last = ended.last()? + distortion.signal(ended, first).last()?;
                 let correction = Correction::Distorted { input: index, distortion, last };
-                Description::new(distortion.kind(), distortion.size(period), self.stretch.scored, Some(correction))
+                Description::new(distortion.kind(), distortion.size(period), self.sample(first), Some(correction))
             }
             Form::Switching { mean, .. } => self.shapeless(FaultKind::Intermittent, sizes.factor * mean * self.sign()),
             Form::Linear(Linear::Drift) if self.sign() < 0.0 => {

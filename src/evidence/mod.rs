@@ -28,6 +28,8 @@ mod readout;
 pub mod rehearsal;
 mod response;
 mod review;
+#[cfg(test)]
+mod review_tests;
 pub mod saved;
 mod screen;
 mod setup;
@@ -37,7 +39,7 @@ mod suspect;
 mod tests;
 mod uncertainty;
 mod unknown;
-mod weighing;
+pub mod weighing;
 mod window;
 
 use serde::{Deserialize, Serialize};
@@ -48,7 +50,7 @@ use description::Description;
 use detector::{Detector, LONGEST_PROBATION};
 pub use hypothesis::{log_student, student_weight};
 pub use kind::FaultKind;
-use locator::Locator;
+use locator::{Ended, Locator};
 pub use setup::EvidenceSetup;
 
 /// Evidence that is worth following, though far from a warning: odds of 150 to 1.
@@ -180,7 +182,8 @@ impl Evidence {
         if let Some(changed) = changed {
             // A standing fault that is wrongly undone has ended or changed. If it is still there, it is found again.
             self.standing.remove(changed);
-            (self.locator, self.successor) = (Locator::new(setup, number), None);
+            let ended = leader.map(|new| Ended { fault: None, sample: new.description.onset, start: number });
+            (self.locator, self.successor) = (Locator { ended, ..Locator::new(setup, number) }, None);
             return;
         }
         let is_blind = |correction: &Correction| matches!(correction, Correction::Blind(_));

@@ -3,9 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::description::Description;
-use super::likelihood::log_sum;
 use super::setup::{RECOVERY, UNLISTED};
-use super::weighing::against_excluded;
 use super::{Evidence, EvidenceSetup, FaultKind};
 use crate::solve::reuse::Short;
 
@@ -170,19 +168,6 @@ impl Evidence {
         odds
     }
 
-    /// The same once the sets are heard. An actuator or a sensor that `is_excluded` can still have a fault of a shape that
-    /// is not listed, though that is less likely. Any other part hands its odds to what is not listed.
-    pub fn odds_within_bounds(&self, setup: &EvidenceSetup, is_excluded: impl Fn(usize) -> bool) -> Odds {
-        let mut odds = self.log_odds(setup);
-        for (part, own) in odds.parts.iter_mut().enumerate().filter(|(part, _)| is_excluded(*part)) {
-            *own -= against_excluded(setup);
-            if !setup.input_parts.iter().chain(&setup.sensor_parts).any(|device| *device == Some(part)) {
-                odds.process = log_sum(odds.process, std::mem::replace(own, f64::NEG_INFINITY));
-            }
-        }
-        odds
-    }
-
     /// What is wrong with `part` in the latest fault. A listed explanation counts only if its mode `is_possible`, unless
     /// none of the part's is.
     pub(crate) fn describe(
@@ -272,7 +257,6 @@ impl Evidence {
     }
 
     /// Each output's latest error against the healthy model, in standard deviations; NaN if it was no evidence.
-    #[allow(dead_code, reason = "teaching is about to read it")]
     pub fn errors(&self) -> impl Iterator<Item = f64> {
         let window = &self.locator.detector.window;
         let row = (window.end() > window.first()).then(|| window.row(window.end() - 1));
@@ -306,12 +290,8 @@ impl Described {
             && setup.input_parts.contains(&Some(self.part))
     }
 
-    /// Whether it is a fault as the plant file states it: a change of the model, or any of a fixed size in a file that has
-    /// no error model, and whose bounds are therefore its author's word.
-    pub fn is_stated(&self, setup: &EvidenceSetup) -> bool {
-        self.description.explanation.map(|number| &setup.explanations[number]).is_some_and(|explanation| {
-            matches!(explanation.kind, Some(FaultKind::Parameter | FaultKind::ChangedModel))
-                || setup.learnt().is_none() && explanation.sizes.iter().all(|size| size.range.is_bounded())
-        })
+    /// Whether it is a change of the model that the plant file states. That is itself a fault of the process.
+    pub fn changes_model(&self) -> bool {
+        matches!(self.description.kind, FaultKind::Parameter | FaultKind::ChangedModel)
     }
 }

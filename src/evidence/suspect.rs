@@ -41,7 +41,7 @@ pub struct Suspect<'a> {
     energies: [f64; 3],
     /// The position in the stretch from which a known shape acts.
     pub onset: usize,
-    /// The earliest from which a signal shows in the samples that are scored. A distortion acts from there on.
+    /// The earliest from which a signal shows in the samples that are scored.
     pub first: usize,
     step: Vec<f64>,
     /// The best account without a shape.
@@ -190,14 +190,15 @@ impl<'a> Suspect<'a> {
         self.shaped = self.best_of(trials, FINALISTS);
     }
 
-    /// The size that fits best of each family of distortions.
+    /// The few distortions that fit best, each of another family, with their best sizes and onsets.
     fn distortions(&self, unknown: Unknown, commands: &[f64]) -> Vec<Trial> {
         let range = commands.iter().skip(self.first).map(|&u| Interval::around(u, 0.0)).reduce(Interval::hull);
         let Some(range) = range.filter(|range| range.radius() > 0.0) else { return Vec::new() };
-        let trial = |&(family, share): &(usize, f64)| {
+        let from = |first: usize, (family, share): (usize, f64)| {
             let distortion = (FAMILIES[family].sized)(share, range);
-            Trial { form: Form::Distorted(distortion), signal: distortion.signal(commands, self.first) }
+            Trial { form: Form::Distorted(distortion, first), signal: distortion.signal(commands, first) }
         };
+        let trial = |size: &(usize, f64)| from(self.first, *size);
         let spacing = |family: usize| (FAMILIES[family].trials as f64).recip();
         let evenly =
             |family: usize| (0..FAMILIES[family].trials).map(move |k| (family, (k as f64 + 0.5) * spacing(family)));
@@ -215,6 +216,23 @@ impl<'a> Suspect<'a> {
             let is_close = |family: &usize| best[*family].0 >= most.min(CLOSE * most);
             tried = (0..FAMILIES.len()).filter(is_close).flat_map(around).collect();
         }
-        (0..FAMILIES.len()).map(|family| trial(&(family, best[family].1))).collect()
+        // The stretch may begin well before the fault does.
+        let later = successors(Some(4), |delay| Some(2 * delay))
+            .map(|delay| self.first + delay)
+            .take_while(|first| *first < self.onset);
+        let onsets: Vec<_> =
+            [self.first].into_iter().chain(later).chain(Some(self.onset).filter(|onset| *onset > self.first)).collect();
+        let best_onset = |family: usize| {
+            let trials: Vec<_> = onsets.iter().map(|&first| from(first, (family, best[family].1))).collect();
+            let accounts = self.with_shapes(unknown, &trials);
+            accounts
+                .into_iter()
+                .zip(trials)
+                .max_by(|a, b| a.0.evidence.total_cmp(&b.0.evidence))
+                .map(|(_, trial)| trial)
+        };
+        let mut ranked: Vec<_> = (0..FAMILIES.len()).collect();
+        ranked.sort_by(|a, b| best[*b].0.total_cmp(&best[*a].0));
+        ranked.into_iter().take(FINALISTS).filter_map(best_onset).collect()
     }
 }

@@ -233,3 +233,18 @@ fn a_point_is_followed_through_a_stiff_corner_and_along_a_jump() {
         }
     }
 }
+
+#[test]
+fn a_parameter_that_creeps_is_named_with_its_present_value_and_its_rate() {
+    let text =
+        TANK.replace("constant = true", "gradual = true") + "\n[[fault]]\nname = 'any'\nsensor_offsets = [[-inf, inf]]";
+    let (mut diagnoser, mut level) = (Diagnoser::new(&Plant::parse(&text).unwrap()), 4.2_f64);
+    for sample in 0..400 {
+        let (pump, leak) = (if sample / 30 % 2 == 0 { 3.0 } else { 1.0 }, 0.001 * f64::from(sample - 50).max(0.0));
+        diagnoser.step(Sample::new(&[level + 0.01 * f64::from(sample).sin()]).applied(&[pump])).unwrap();
+        (0..200).for_each(|_| level += 0.01 * (pump - (1.0 + leak) * level.sqrt()) / 10.0);
+    }
+    let fault = diagnoser.verdict().likely_faults[0];
+    assert_eq!((fault.part, fault.kind), (1, FaultKind::Parameter));
+    assert!((fault.size - 0.35).abs() < 0.02 && (fault.rate.unwrap() / 0.0005 - 1.0).abs() < 0.1, "{fault:?}");
+}

@@ -1,5 +1,7 @@
 //! Parts, the evidence, and the names that are withheld, on a plant whose file is written by hand.
 
+use std::cell::Cell;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use zonodiag::{Diagnoser, Diagnosis, FaultKind, LikelyPart, Plant, Sample, Verdict};
@@ -110,6 +112,107 @@ fn every_kind_of_fault_gets_its_part_its_size_and_its_onset() {
             last.likely_onset
         );
     }
+}
+
+/// Runs with a first heater that makes something else of each command, given what it delivered last.
+fn distorted(seed: u64, distort: fn(f64, f64) -> f64) -> Vec<Verdict> {
+    let last = Cell::new(2.0);
+    run(FAULTS, seed, 3 * ONSET, |now| {
+        if now.sample >= ONSET {
+            now.delivered[0] = distort(last.get(), now.command[0]);
+        }
+        last.set(now.delivered[0]);
+    })
+}
+
+#[test]
+fn a_fault_of_a_shape_that_is_not_listed_gets_its_part_its_kind_and_its_size() {
+    type Case = (fn(f64, f64) -> f64, FaultKind, f64);
+    let cases: [Case; 4] = [
+        (|last, command| last.clamp(command - 0.3, command + 0.3), FaultKind::Backlash, 0.6),
+        (|last, command| last + (command - last) / 8.0, FaultKind::Slow, 15.0),
+        (|_, command| command.min(2.2), FaultKind::LimitedTravel, 2.2),
+        (|_, command| command.max(1.9), FaultKind::LimitedTravel, 1.9),
+    ];
+    for (seed, (distort, kind, size)) in (1..).zip(cases) {
+        let verdicts = distorted(seed, distort);
+        let last = &verdicts[verdicts.len() - 1];
+        assert!(verdicts.iter().all(|verdict| verdict.faulty_part.is_none_or(|named| named == 1)), "{kind:?}");
+        assert_eq!((last.likely_part, last.likely_kind), (LikelyPart::Part(1), Some(kind)));
+        assert!((last.likely_size.unwrap() / size - 1.0).abs() < 0.2, "{kind:?}: {:?}", last.likely_size);
+    }
+}
+
+#[test]
+fn a_fault_of_the_process_names_no_part_and_says_where_it_shows() {
+    let verdicts =
+        run(FAULTS, 2, 3 * ONSET, from_onset(|now| now.knock = [0.06, 0.05].map(|push| push * (1.0 + now.chance))));
+    let last = &verdicts[verdicts.len() - 1];
+    assert!(verdicts.iter().all(|verdict| verdict.faulty_part.is_none_or(|part| part == 4)));
+    assert!(last.likely_part == LikelyPart::Unlisted && last.process_weight > 0.9 && last.y_off[0], "{last:?}");
+    assert!(verdicts[..ONSET].iter().all(|verdict| !verdict.y_off.contains(&true)));
+}
+
+#[test]
+fn a_second_fault_is_named_while_the_first_stays_and_each_repair_is_recognised() {
+    let verdicts = run(FAULTS, 3, 1000, |now| {
+        now.delivered[1] *= if (ONSET..500).contains(&now.sample) { 0.5 } else { 1.0 };
+        now.readings[0] += if (300..750).contains(&now.sample) { 0.8 } else { 0.0 };
+    });
+    let likely = |sample: usize| Vec::from_iter(verdicts[sample].likely_faults.iter().map(|fault| fault.part));
+    assert_eq!([290, 490, 740, 999].map(likely), [vec![2], vec![2, 3], vec![3], vec![]]);
+    let both = &verdicts[490];
+    assert!(both.parts[1].likely && both.parts[2].likely && both.faulty_part.is_none());
+    assert_eq!((both.likely_part, both.likely_kind), (LikelyPart::Part(3), Some(FaultKind::SensorOffset)));
+    assert!(!verdicts[999].warning);
+}
+
+#[test]
+fn a_repair_is_dated_and_a_fault_that_returns_adds_up_to_one() {
+    let is_off = |sample: usize| (ONSET..ONSET + 30).contains(&sample) || (400..430).contains(&sample);
+    let verdicts = run(FAULTS, 4, 600, |now| now.readings[0] += 0.8 * f64::from(is_off(now.sample)));
+    let (between, last) = (&verdicts[390], &verdicts[599]);
+    assert!(!between.warning && between.likely_faults.is_empty());
+    assert!((between.repaired.unwrap() / 2.0 - (ONSET + 30) as f64).abs() <= 4.0, "{:?}", between.repaired);
+    assert_eq!((last.likely_part, last.likely_kind), (LikelyPart::Part(3), Some(FaultKind::Intermittent)));
+    assert!((last.likely_onset.unwrap() / 2.0 - ONSET as f64).abs() <= 4.0, "{:?}", last.likely_onset);
+}
+
+#[test]
+fn a_diagnoser_that_is_restored_amid_two_faults_goes_on_alike() {
+    let plant = Plant::parse(&format!("{ROOMS}{FAULTS}")).unwrap();
+    let (mut kept, mut x) = (Diagnoser::new(&plant), [4.0; 2]);
+    let mut twin = kept.clone();
+    for k in 0..700 {
+        let u = [2.0 + (f64::from(k / 7)).sin(), 2.0 + (f64::from(k / 5)).cos()];
+        let y =
+            [x[0] + 0.8 * f64::from(k >= 200), x[1], (x[0] + x[1]) / 2.0].map(|y| y + 0.02 * f64::from(k * k).sin());
+        if k % 23 == 0 {
+            twin = Diagnoser::restore(&plant, &twin.save(&plant).unwrap()).unwrap();
+        }
+        let sample = Sample::new(&y).applied(&u).excite(false);
+        let [own, other] = [&mut kept, &mut twin].map(|one| one.step(sample).unwrap().likely_faults.clone());
+        assert_eq!(own, other, "sample {k}");
+        let gain = if k < 60 { 1.0 } else { 0.5 };
+        x = [0.85 * x[0] + 0.05 * x[1] + 0.2 * u[0], 0.04 * x[0] + 0.88 * x[1] + 0.16 * gain * u[1]];
+    }
+    assert_eq!(kept.verdict().likely_faults.len(), 2);
+}
+
+#[test]
+fn the_sensor_of_a_measured_input_is_a_part_if_the_file_says_so() {
+    let text = ROOMS.replace("max = [3, 3] }", "max = [3, 3], measured = [2] }") + "evidence.measured_parts = true";
+    let plant = Plant::parse(&text).unwrap();
+    assert_eq!(plant.part_names().collect::<Vec<_>>(), ["actuator_1", "measured_1"]);
+    let (mut diagnoser, mut x) = (Diagnoser::new(&plant), [4.0; 2]);
+    for k in 0..200 {
+        let (u, y) = ([2.0 + f64::from(k / 9).sin(), 2.0 + f64::from(k / 6).cos()], [x[0], x[1], (x[0] + x[1]) / 2.0]);
+        diagnoser.step(Sample::new(&y).applied(&[u[0], u[1] + 0.7 * f64::from(k >= 100)]).excite(false)).unwrap();
+        x = [0.85 * x[0] + 0.05 * x[1] + 0.2 * u[0], 0.04 * x[0] + 0.88 * x[1] + 0.16 * u[1]];
+    }
+    let verdict = diagnoser.verdict();
+    assert_eq!((verdict.likely_part, verdict.likely_kind), (LikelyPart::Part(2), Some(FaultKind::SensorOffset)));
+    assert!((verdict.likely_size.unwrap() - 0.7).abs() < 0.05 && verdict.faulty_part.is_none(), "{verdict:?}");
 }
 
 #[test]

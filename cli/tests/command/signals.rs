@@ -26,7 +26,7 @@ fn boolean_and_integer_ports_are_actuators_and_sensors() {
     ROOM.write(&folder, "room.fmu");
     folder.prints(
         "fit room.fmu --u heater,fan --y air,counts --noise 0.02,1 --sample-time 1 -o room.toml",
-        "(`heater`) at gain 0.5 was detected",
+        "(`heater`) at gain 0.5 was the likely fault",
     );
     assert!(folder.text("room.toml").contains("u_type = [\"boolean\", \"integer\"]"));
     let line = "simulate room.toml --plant room.fmu --noise 0.02,0";

@@ -183,3 +183,25 @@ fn the_test_inputs_effect_and_energy_are_those_of_the_record() {
         "{text}"
     );
 }
+
+#[test]
+fn every_shape_is_injected_and_described_in_the_users_units() {
+    let folder = Folder::new(EVERY_KIND);
+    for (flag, injected, described) in [
+        ("u1=stiction:0.5", "u[1] sticking (0.5 V)", "actuator_1, sticking until the command has moved by about"),
+        ("u1=backlash:0.6", "u[1] backlash (0.6 V)", "actuator_1, with a backlash of about"),
+        ("u1=slow:3", "u[1] slow (3 s)", "actuator_1, lagging by about"),
+        ("u1=max:2.2", "u[1] limited travel (2.2 V)", "actuator_1, unable to travel past 2."),
+        (
+            "y1=intermittent:-1",
+            "y[1] offset -1 m, coming and going",
+            "sensor_1, now and then reading about 1 m too low",
+        ),
+        ("y1=noise:0.3", "y[1] erratic by 0.3 m", "sensor_1, erratic by about 0."),
+    ] {
+        let text = folder.prints(&format!("simulate plant.toml --fault {flag} --onset 10 --samples 200"), injected);
+        assert!(text.replace("most likely ", "").contains(described), "{text}");
+    }
+    folder.refuses("simulate plant.toml --fault u1=stiction:0", "a size above 0");
+    folder.refuses("simulate plant.toml --fault y1=intermittent", "say what comes and goes");
+}
