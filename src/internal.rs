@@ -38,6 +38,13 @@ pub mod healthy {
     pub use crate::diagnoser::healthy::{HealthyTest, Outcome};
 }
 
+/// The symptoms by which a fault is taught.
+pub mod taught {
+    pub use crate::plant::taught::Relations;
+    pub use crate::taught::symptoms::{Errors, FAINT, MEMORY, Moments, direction};
+    pub use crate::taught::{ALIKE, HEADROOM, directions, listed_leader};
+}
+
 /// Matrix helpers.
 pub mod linalg {
     pub use crate::solve::{Matrix, Vector, orthonormaliser, side_by_side, spectral_radius, stack};

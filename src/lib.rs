@@ -55,6 +55,7 @@ mod observer;
 mod plant;
 mod set;
 mod solve;
+mod taught;
 #[cfg(test)]
 mod testing;
 

@@ -2,12 +2,14 @@
 
 use super::joined::Joined;
 use super::{Sample, SampleError, Single, Verdict};
-use crate::plant::settings::Settings;
+use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::{Plant, PlantError};
+use crate::solve::reuse::Short;
+use crate::taught::{Recogniser, Recollection};
 
 /// Finds out which part of a plant has failed, one sample at a time. See the [crate] page for an example.
 #[derive(Clone, Debug)]
-pub struct Diagnoser(pub(super) Form);
+pub struct Diagnoser(pub(super) Form, pub(super) Option<Box<Recogniser>>);
 
 #[derive(Clone, Debug)]
 pub(super) enum Form {
@@ -36,10 +38,11 @@ impl Diagnoser {
     /// # Errors
     /// If a setting is out of range or does not suit the plant.
     pub fn with_settings(plant: &Plant, settings: &Settings) -> Result<Self, PlantError> {
-        Ok(Self(match &plant.data.split {
+        let form = match &plant.data.split {
             Some(split) => Form::Split(Box::new(Joined::new(plant, split, settings)?)),
             None => Form::Single(Box::new(Single::with_settings(plant, settings)?)),
-        }))
+        };
+        Ok(Self(form, Recogniser::new(plant).map(Box::new)))
     }
 
     /// The latest verdict. Before the first sample, its input is the centre of the limits.
@@ -60,6 +63,7 @@ impl Diagnoser {
     /// Clears the verdict at the next sample, after a repair for example.
     pub fn restart(&mut self) {
         either!(&mut self.0, inner => inner.restart());
+        self.1.iter_mut().for_each(|recogniser| recogniser.restart());
     }
 
     /// Takes one sample.
@@ -67,13 +71,42 @@ impl Diagnoser {
     /// # Errors
     /// If a signal has the wrong length or is not finite. Nothing has changed then.
     pub fn step(&mut self, sample: Sample) -> Result<&Verdict, SampleError> {
-        either!(&mut self.0, inner => inner.step(sample))
+        either!(&mut self.0, inner => inner.step(sample))?;
+        if let Some(mut recogniser) = self.1.take() {
+            self.recognise(&mut recogniser, sample);
+            recogniser.amend(either!(&mut self.0, inner => inner.verdict_mut()));
+            self.1 = Some(recogniser);
+        }
+        Ok(self.verdict())
+    }
+
+    /// Gives `recogniser` the `sample` that has just been taken.
+    fn recognise(&self, recogniser: &mut Recogniser, sample: Sample) {
+        let (verdict, wiring, number) = (self.verdict(), self.settings().applied_input, self.samples() - 1);
+        let command = |(j, designed): (usize, &f64)| match wiring {
+            AppliedInput::Own if !recogniser.is_measured(j) => *designed,
+            AppliedInput::Past => f64::NAN,
+            _ => sample.applied[j],
+        };
+        let mut signals: Short<f64> = verdict.input.iter().enumerate().map(command).collect();
+        let is_skipped = number < self.settings().skip_samples as u64;
+        signals.extend(sample.outputs(verdict.y_off.len(), is_skipped).unwrap_or_default());
+        let ended = Some(sample.applied).filter(|_| wiring == AppliedInput::Past);
+        recogniser.step(number, (signals.into_iter(), ended), self.errors(), verdict);
+    }
+
+    /// The latest errors of the evidence's predictors, in standard deviations, with NaN for those that were no evidence. They
+    /// are for this repository's other crates, and not part of the library's interface.
+    #[doc(hidden)]
+    pub fn errors(&self) -> impl Iterator<Item = f64> {
+        self.singles().iter().flat_map(|single| single.state.evidence.errors())
     }
 
     /// Gives up what is known about the state and the commands so far. Call it before the first sample after a gap in
     /// which the commands are not known. Excluded modes stay excluded, and the state is found again from the outputs.
     pub fn lose_track(&mut self) {
         either!(&mut self.0, inner => inner.lose_track());
+        self.1.iter_mut().for_each(|recogniser| recogniser.lose_track());
     }
 
     /// A full turn of each output, or 0 if it never wraps.
@@ -102,11 +135,21 @@ impl Diagnoser {
         }
     }
 
-    /// This diagnoser with other [`Self::singles`] and [`Self::held`], if they are as many as it needs.
-    pub(crate) fn with_singles(&self, mut singles: Vec<Single>, held: Vec<f64>) -> Option<Self> {
-        Some(Self(match &self.0 {
+    /// This diagnoser with other [`Self::singles`] and [`Self::held`], and with another `recollection` of taught faults, if
+    /// they suit it.
+    pub(crate) fn with_singles(
+        &self,
+        mut singles: Vec<Single>,
+        held: Vec<f64>,
+        recollection: Option<Recollection>,
+    ) -> Option<Self> {
+        let mut form = match &self.0 {
             Form::Single(_) => Form::Single(Box::new(singles.pop().filter(|_| singles.is_empty() && held.is_empty())?)),
             Form::Split(joined) => Form::Split(Box::new(joined.resumed(singles, held)?)),
-        }))
+        };
+        let Some(recogniser) = &self.1 else { return Some(Self(form, None)) };
+        let mut recogniser = recogniser.resumed(recollection?)?;
+        recogniser.amend(either!(&mut form, inner => inner.verdict_mut()));
+        Some(Self(form, Some(Box::new(recogniser))))
     }
 }

@@ -118,6 +118,10 @@ impl Single {
         &self.state.verdict
     }
 
+    fn verdict_mut(&mut self) -> &mut Verdict {
+        &mut self.state.verdict
+    }
+
     pub fn samples(&self) -> u64 {
         self.state.history.samples()
     }

@@ -18,6 +18,7 @@ pub mod settings;
 pub mod signals;
 pub mod split;
 pub mod system;
+pub mod taught;
 
 use std::sync::Arc;
 
@@ -84,6 +85,8 @@ pub struct PlantData {
     pub signals: signals::SignalTypes,
     /// How the evidence is weighed.
     pub calibration: Calibration,
+    /// The faults that were taught.
+    pub taught: taught::Taught,
     /// The operating point's input and output.
     pub operating_point: [Vec<f64>; 2],
     /// Where the joint design's open-loop sets start.

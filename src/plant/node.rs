@@ -143,6 +143,18 @@ impl<'a> Node<'a> {
         position.ok_or_else(|| self.error(format!("unknown value \"{word}\"; {}", suggestion(word, words))))
     }
 
+    /// The name of a fault or of a part, which is called `what`.
+    pub fn variable_name(&self, what: &str) -> Result<String, PlantError> {
+        let name = self.text()?;
+        if name.trim().is_empty() || !name.is_ascii() || name.contains('`') {
+            let problem = format!(
+                "a {what}'s name becomes part of FMI variable names, so it must be ASCII text without backticks"
+            );
+            return Err(self.error(problem));
+        }
+        Ok(name.to_owned())
+    }
+
     pub fn boolean(&self) -> Result<bool, PlantError> {
         self.value.as_bool().ok_or_else(|| self.mismatch("true or false"))
     }

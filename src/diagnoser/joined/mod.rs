@@ -60,6 +60,10 @@ impl Joined {
         &self.verdict
     }
 
+    pub fn verdict_mut(&mut self) -> &mut Verdict {
+        &mut self.verdict
+    }
+
     pub fn samples(&self) -> u64 {
         self.groups[0].samples()
     }

@@ -18,6 +18,7 @@ use crate::observer::history::History;
 use crate::observer::model::Model;
 use crate::observer::saved::{Ends, SavedHistory, SavedObserver, ends, intervals, matrix, vector};
 use crate::solve::reuse::Scratch;
+use crate::taught::Recollection;
 
 /// Everything that a diagnoser has learnt.
 #[derive(Serialize, Deserialize)]
@@ -56,6 +57,8 @@ pub struct SavedRest {
     faults: SavedFaults,
     further_groups: Vec<(Saved, SavedNaming, SavedFaults)>,
     held: Vec<f64>,
+    /// If the plant was taught any fault.
+    recollection: Option<Recollection>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -92,18 +95,25 @@ impl Diagnoser {
     pub(crate) fn saved_rest(&self) -> SavedRest {
         let faults = |single: &Single| SavedFaults::new(&single.state.evidence);
         let further = self.singles()[1..].iter().map(|single| (single.saved(), single.saved_naming(), faults(single)));
-        SavedRest { faults: faults(&self.singles()[0]), further_groups: further.collect(), held: self.held().into() }
+        SavedRest {
+            faults: faults(&self.singles()[0]),
+            further_groups: further.collect(),
+            held: self.held().into(),
+            recollection: self.1.as_ref().map(|recogniser| recogniser.state.clone()),
+        }
     }
 
     /// A diagnoser with this one's plant and settings that goes on from what was saved, if that suits them.
     pub(crate) fn resumed(&self, saved: Saved, naming: Option<SavedNaming>, rest: Option<SavedRest>) -> Option<Self> {
-        let (faults, further, held) =
-            rest.map_or((None, Vec::new(), Vec::new()), |rest| (Some(rest.faults), rest.further_groups, rest.held));
+        let (faults, further, held, recollection) = match rest {
+            Some(rest) => (Some(rest.faults), rest.further_groups, rest.held, rest.recollection),
+            None => (None, Vec::new(), Vec::new(), None),
+        };
         (1 + further.len() == self.singles().len()).then_some(())?;
         let further = further.into_iter().map(|(saved, naming, faults)| (saved, Some(naming), Some(faults)));
         let all = std::iter::once((saved, naming, faults)).chain(further).zip(self.singles());
         let singles = all.map(|((saved, naming, faults), like)| like.resumed(saved, naming, faults));
-        self.with_singles(singles.collect::<Option<_>>()?, held)
+        self.with_singles(singles.collect::<Option<_>>()?, held, recollection)
     }
 }
 

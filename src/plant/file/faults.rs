@@ -74,7 +74,7 @@ pub fn modes<'a>(
         changes.extend(change.map(|node| (modes.len(), node)));
         modes.push(mode);
         changed_parameters.push(parameters.unwrap_or_default());
-        part_names.push(node.entry("part").map(|name| variable_name(&name, "part")).transpose()?);
+        part_names.push(node.entry("part").map(|name| name.variable_name("part")).transpose()?);
     }
     for actuator in actuators {
         let mut mode = Mode { name: format!("actuator_{}", actuator + 1), ..modes[0].clone() };
@@ -145,7 +145,7 @@ fn fault<'a>(
 ) -> Result<(Mode, Option<Node<'a>>), PlantError> {
     let (table, healthy) = (node.table(&KEYS)?, &earlier[0]);
     let label = table.require("name")?;
-    let name = variable_name(&label, "fault")?;
+    let name = label.variable_name("fault")?;
     if earlier.iter().any(|mode| mode.name == name) {
         return Err(label.error(format!("duplicate name \"{name}\": another mode has it")));
     }
@@ -185,15 +185,4 @@ fn fault<'a>(
 /// One interval per actuator or sensor, each `healthy` if there is no `node`.
 fn intervals(node: Option<Node>, (side, what): (Side, &str), healthy: Interval) -> Result<Vec<Interval>, PlantError> {
     node.map_or(Ok(vec![healthy; side.0]), |node| node.intervals(side, what))
-}
-
-/// The name of a fault or of a part, which is called `what`.
-fn variable_name(node: &Node, what: &str) -> Result<String, PlantError> {
-    let name = node.text()?;
-    if name.trim().is_empty() || !name.is_ascii() || name.contains('`') {
-        let problem =
-            format!("a {what}'s name becomes part of FMI variable names, so it must be ASCII text without backticks");
-        return Err(node.error(problem));
-    }
-    Ok(name.to_owned())
 }

@@ -18,7 +18,7 @@ use faults::Modes;
 use input::InputTable;
 use model::{Sides, Stated};
 
-const TOP_LEVEL: [&str; 18] = [
+const TOP_LEVEL: [&str; 20] = [
     "name",
     "sample_time",
     "model",
@@ -37,6 +37,8 @@ const TOP_LEVEL: [&str; 18] = [
     "signals",
     "split",
     "group",
+    "symptoms",
+    "taught",
 ];
 
 pub fn read(text: &str) -> Result<Plant, PlantError> {
@@ -118,6 +120,8 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
     if calibration.measured_parts {
         super::part::add_measured(&mut parts, &measured);
     }
+    let errors = split.as_ref().map_or(outputs.len(), |split| split.groups.iter().map(|one| one.outputs.len()).sum());
+    let taught = super::taught::read(root, inputs.len() + outputs.len(), errors, &mut parts)?;
     if equations.is_some() {
         let dynamics = &modes[0].dynamics;
         stated.point[1] =
@@ -146,6 +150,7 @@ fn data(root: &Table, sample_time: f64, settings: &Settings) -> Result<PlantData
         range,
         signals: signals::read(root, [stated.sides.inputs, stated.sides.outputs], &outputs)?,
         calibration,
+        taught,
         operating_point: stated.point.map(|point: Vector| point.data.into()),
         sigma_entries: stated.sigma_entries,
         open_loop_initial,
