@@ -34,6 +34,8 @@ mod split;
 mod structure;
 mod subspace;
 mod survey;
+mod symptoms;
+mod teach;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -52,6 +54,7 @@ pub use parameters::ParameterFault;
 pub use quality::{Errors, Quality};
 pub use record::Record;
 pub use split::{Link, SplitFit};
+pub use teach::{Example, Learnt, Teaching, carry_over};
 
 use zonodiag_support::progress::Progress;
 use zonodiag_support::text::listed;

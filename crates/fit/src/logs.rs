@@ -193,10 +193,10 @@ pub fn from_logs(
     let filter = if is_fine { best_filter(&logs, sample_time)? } else { OutputFilter::None };
     let Sampled { records, is_held, mut notes } = sampled(&logs, sample_time, filter)?;
     subject.allows_feedthrough = is_held && !is_fine;
-    let (table, unused) = (logs[0].log_table(), logs[0].unused.clone());
+    let (tables, unused) = (logs[0].log_table() + &super::symptoms::table(&records), logs[0].unused.clone());
     drop(logs);
 
-    let fitted = fit_records(subject, records, (filter, &table), progress);
+    let fitted = fit_records(subject, records, (filter, &tables), progress);
     let mut fitted = fitted.map_err(|error| anyhow!("{error:#}\n{}", notes.join("\n")))?;
     progress.stage("Looking at the other columns", 0);
     notes.extend(unnamed_switches(paths, columns, &unused, sample_time));
