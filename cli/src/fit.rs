@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
-use zonodiag_fit::{Fitted, FmuOptions, from_fmu, from_logs};
+use zonodiag_fit::{Fitted, FmuOptions, carry_over, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
 use zonodiag_logs::Columns;
 use zonodiag_report::fit_page;
-use zonodiag_support::files::{Draft, Kind};
+use zonodiag_support::files::{Draft, Kind, read_plant};
 use zonodiag_support::names::split;
 use zonodiag_support::progress::Progress;
 
@@ -138,7 +138,12 @@ pub(crate) fn run(Arguments { sources, output, report, form, options }: &Argumen
     let report = report.as_ref().map(|report| Draft::new(report, Kind::Page, &files)).transpose()?;
 
     let fit = fit(&output.file_stem().unwrap_or_default().to_string_lossy(), sources, options, &Bar::new("Fitting"))?;
-    let plant = fit.plant()?;
+    let (mut plant, mut findings) = (fit.plant()?, fit.findings());
+    let old = Some(output).filter(|output| output.is_file()).and_then(|output| read_plant(output).ok());
+    if let Some((taught, sentence)) = old.and_then(|old| carry_over(&old, &plant)) {
+        plant = taught.unwrap_or(plant);
+        findings.push(sentence);
+    }
     report.map(|report| report.finish(fit_page(&fit)?.as_bytes())).transpose()?;
     let backup = plant_file.finish(plant.source().as_bytes())?.map_or(String::new(), |kept| kept + "\n");
     let (source, output) = (sources[0].display(), output.display());
@@ -150,7 +155,7 @@ pub(crate) fn run(Arguments { sources, output, report, form, options }: &Argumen
     };
     let [inputs, outputs] =
         [&plant.data().inputs, &plant.data().outputs].map(|labels| labels.iter().map(|label| &*label.name).collect());
-    let (sample_time, parts, findings) = (plant.sample_time(), plant.part_names().collect(), fit.findings());
+    let (sample_time, parts) = (plant.sample_time(), plant.part_names().collect());
     let text = format!("{}\n{backup}Wrote {output}. Next: zonodiag {next}", findings.join("\n"));
     let file = output.to_string();
     Ok(form.reply(text, &Summary { plant: plant.name(), file, sample_time, inputs, outputs, parts, findings }))

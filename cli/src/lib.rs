@@ -14,6 +14,7 @@ mod progress;
 pub mod replay;
 mod reply;
 mod simulate;
+pub mod teach;
 
 use std::ffi::OsString;
 
@@ -43,6 +44,8 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Diagnoses a recorded log
     Replay(replay::Arguments),
+    /// Teaches the plant file a fault from a log that shows it
+    Teach(teach::Arguments),
     /// Wires your plant's FMU to the diagnoser as an SSP system
     Connect(connect::Arguments),
     /// Steps a plant's FMU on behalf of another zonodiag process
@@ -61,6 +64,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Build(arguments) => build::run(&arguments).map(Reply::from),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
+        Command::Teach(arguments) => teach::run(&arguments).map(Reply::from),
         Command::Connect(arguments) => connect::run(&arguments).map(Reply::from),
         Command::Worker => zonodiag_host::serve(),
     };
