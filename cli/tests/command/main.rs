@@ -16,9 +16,11 @@ mod outputs;
 mod plant_fmu;
 mod protocol;
 mod replay;
+mod rigs;
 mod signals;
 mod simulate;
 mod simulate_plant;
+mod teach;
 
 use std::fs;
 use std::process::Command;
