@@ -144,11 +144,19 @@ fn with_every_kind(plant: &Plant) -> Plant {
     )
 }
 
+/// `plant` with twenty taught faults, each in a direction of its own.
+fn with_lessons(plant: &Plant) -> Plant {
+    let symptoms = |lesson: usize| Vec::from_iter((1..=2 * plant.outputs()).map(|k| 9.0 * ((k * lesson) as f64).sin()));
+    let table = |lesson: usize| format!("[[taught]]\nname = 'taught_{lesson}'\nexamples = [{:?}]\n", symptoms(lesson));
+    plants::with(plant, &(1..=20).map(table).collect::<String>())
+}
+
 fn run(plant: &Plant, case: &str) -> Run {
     let samples = if plant.states() > 10 { 1000 } else { 2000 };
     let with_events = |lines: &str| plants::with(plant, &format!("[design]\nupsets = 2\nrecover = true\n{lines}"));
     match case {
         "usual" => Run::new(plant, samples, false, HEALTHY),
+        "taught" => Run::new(&with_lessons(plant), samples, false, HEALTHY),
         "bounds" => Run::new(plant, samples, true, HEALTHY),
         "gain" => {
             let script: Script = |k| [if k < ONSET { 1.0 } else { 0.6 }, 0.0, 0.0];
@@ -168,19 +176,20 @@ fn run(plant: &Plant, case: &str) -> Run {
 fn main() {
     println!(
         "| Plant | Usual step, µs | Its allocations | Noise on its bounds | Narrowing a gain | an offset \
-         | Every kind of fault, per mode | p99.9 / median, with events | the same, `max_iterations = 20` | The evidence adds, % \
+         | Every kind of fault, per mode | Twenty taught faults | p99.9 / median, with events | the same, `max_iterations = 20` | The evidence adds, % \
          | with every kind of fault |\n{}|",
-        "|---".repeat(11)
+        "|---".repeat(12)
     );
     for plant in plants::examples().iter().filter(|plant| plants::is_chosen(plant)) {
-        let mut runs = ["usual", "bounds", "gain", "offset", "kinds", "events", "capped"].map(|case| run(plant, case));
+        let mut runs =
+            ["usual", "bounds", "gain", "offset", "kinds", "events", "capped", "taught"].map(|case| run(plant, case));
         (0..REPEATS).for_each(|_| runs.iter_mut().for_each(Run::replay));
         let modes = runs[4].fresh.verdict().modes.len() as f64 / plant.mode_names().len() as f64;
         let allocations = mean(&runs[0].allocations());
         let shares = [&runs[0], &runs[4]].map(Run::evidence_share);
-        let [usual, bounds, gain, offset, kinds, events, capped] = runs.map(|run| run.seconds);
+        let [usual, bounds, gain, offset, kinds, events, capped, taught] = runs.map(|run| run.seconds);
         let usual = mean(&usual);
-        let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes];
+        let means = [mean(&bounds), mean(&gain[ONSET..]), mean(&offset[ONSET..]), mean(&kinds) / modes, mean(&taught)];
         let cells = means.map(|mean| mean / usual).into_iter().chain([tail(events), tail(capped)]).chain(shares);
         let cells: Vec<_> = cells.map(|cell| format!("{cell:.1}")).collect();
         println!("| {} | {:.0} | {allocations:.1} | {} |", plant.name(), usual * 1e6, cells.join(" | "));
