@@ -4,6 +4,7 @@ pub mod frame;
 pub mod json;
 pub mod layout;
 mod mat;
+mod parquet;
 mod scope;
 pub mod source;
 mod text;
@@ -37,6 +38,7 @@ fn of_bytes<'a>(mut source: Box<dyn Read + 'a>, request: &Request, is_unpacked: 
             ensure!(!is_unpacked, "this file is packed twice with gzip; unpack it once");
             of_bytes(Box::new(MultiGzDecoder::new(whole)), request, true)
         }
+        ([b'P', b'A', b'R', b'1', 0..0x20, ..], _) => boxed(parquet::open(whole)),
         ([b'P', b'K', 3, 4, ..], _) => boxed(workbook::open(whole, request)),
         (_, Some(version)) => boxed(mat::open(whole, version, request)),
         _ if json::is_json(&start) => boxed(json::open(whole)),

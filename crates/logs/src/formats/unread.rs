@@ -3,8 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 /// How each begins, what it is, and what to do.
-const FORMATS: [(&[u8], &str, &str); 28] = [
-    (b"PAR1\x15", "a Parquet file", "save it as CSV"),
+const FORMATS: [(&[u8], &str, &str); 27] = [
     (b"\xd0\xcf\x11\xe0", "an .xls workbook, or one with a password", "save it as plain .xlsx, or as CSV"),
     (b"TDSm", "a TDMS file", "save it as CSV with npTDMS: TdmsFile(path).as_dataframe(time_index=True).to_csv(..)"),
     (b"TDSh", "the index of a TDMS file", "convert the .tdms file beside it to CSV, with npTDMS"),

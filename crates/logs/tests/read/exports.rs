@@ -419,6 +419,32 @@ fn gzip_json_lines_and_columns_in_memory_read_as_the_text_does() {
     assert_eq!(account.origin.unwrap().stamp(0.0).unwrap(), "2024-03-12T23:00:00");
 }
 
+/// Written by `parquet/write.py` with pyarrow, from the same table.
+#[test]
+fn parquet_is_read_in_each_packing_and_refused_past_its_limits() {
+    let file = |name: &str| {
+        std::fs::read(format!("{}/tests/read/parquet/{name}.parquet", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    };
+    for name in ["snappy", "gzip", "zstd", "lz4", "int96", "long"] {
+        let origin = is_plain(read(file(name)), "").origin.unwrap();
+        assert!(origin.stamp(0.0).unwrap().starts_with("2024-03-12T23:00:00"), "{name}");
+    }
+    is_refused(read(file("brotli")), "packed with Brotli");
+    is_refused(read(file("vast")), "may unpack to at most");
+    is_refused(read(&file("snappy")[..900]), "damaged or cut off");
+    // The first page's header states its size in its fourth byte and on.
+    let sound = file("snappy");
+    is_refused(
+        read([&sound[..7], &[0xfe, 0xff, 0xff, 0xff, 0x0f, 0x15, 2, 0], &sound[15..]].concat()),
+        "may unpack to at most",
+    );
+    for (name, at) in ["int96", "lz4"].into_iter().flat_map(|name| (5..3000).step_by(23).map(move |at| (name, at))) {
+        let mut damaged = file(name);
+        damaged[at] = [0, 0xff, 1][at % 3];
+        assert!(read(damaged).ok().is_none_or(|(samples, _)| !samples.is_empty()), "{name} {at}");
+    }
+}
+
 #[test]
 fn another_binary_format_is_refused_by_its_name() {
     let noise = Vec::from_iter((0..2000_u32).map(|k| (k * k * 31 % 251) as u8 | 1));
