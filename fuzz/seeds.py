@@ -121,7 +121,7 @@ def states(command: str) -> Iterator[bytes]:
             for k in range(9):
                 fmu.setReal([0, 1], [0.6 * 0.8**k if k != 6 or number == 0 else 5.0] * 2)
                 fmu.doStep(k, 1.0)
-            yield bytes([4 + number]) + bytes(fmu.serializeFMUstate(fmu.getFMUstate()))[PAYLOAD]
+            yield bytes([6 + number]) + bytes(fmu.serializeFMUstate(fmu.getFMUstate()))[PAYLOAD]
             fmu.freeInstance()
 
 

@@ -91,7 +91,7 @@ fn log_file(bytes: &[u8]) {
     drop(account.map(|account| account.origin.map(|origin| origin.stamp(1e5))));
     std::fs::write(&*PATH, bytes).unwrap();
     drop(
-        Recording::read(std::slice::from_ref(&PATH), &columns, 1.0, None)
+        Recording::read(std::slice::from_ref(&*PATH), &columns, 1.0, None)
             .map(|(recording, _)| recording.sampled(1.0, PLANTS[1].settings())),
     );
 }
@@ -162,7 +162,7 @@ fn stream(bytes: &[u8]) {
 /// The first byte chooses the plant and the format, and the rest is the payload.
 fn saved_state(bytes: &[u8]) {
     if let Some((which, payload)) = bytes.split_first() {
-        resume_payload(&PLANTS[usize::from(which % 2)], 1 + u32::from(which / 2 % 3), payload);
+        resume_payload(&PLANTS[usize::from(which % 2)], 1 + u32::from(which / 2 % 4), payload);
     }
 }
 
