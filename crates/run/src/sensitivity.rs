@@ -27,21 +27,27 @@ const WINDOWS: usize = 2;
 const SETTLING: u64 = 10;
 /// At most this many actuators and sensors are tried.
 const MOST_PARTS: usize = 12;
+/// So many are tried for each stretch's length of the log. A part takes three trials, and a trial costs at most about a
+/// sixth of a replay of the stretch, so all of them cost no more than twice the log's.
+const PARTS_PER_STRETCH: u64 = 4;
 
 /// The last samples of a log, in up to two pieces, each with the healthy mode as it was before it.
 pub struct Stretch<'a> {
     plant: &'a Plant,
     pieces: VecDeque<(HealthyTest, Vec<Sample>)>,
+    /// The samples of the whole log.
+    replayed: u64,
 }
 
 impl<'a> Stretch<'a> {
     pub fn new(plant: &'a Plant) -> Self {
-        Self { plant, pieces: VecDeque::new() }
+        Self { plant, pieces: VecDeque::new(), replayed: 0 }
     }
 
     /// Keeps `sample`, which `diagnoser` is about to take.
     pub fn add(&mut self, diagnoser: &Diagnoser, sample: &Sample) {
         let length = SAMPLES.max(WINDOWS * self.plant.settings().window);
+        self.replayed += 1;
         match self.pieces.back_mut() {
             _ if diagnoser.samples() < SETTLING => {}
             Some((_, samples)) if samples.len() < length => samples.push(sample.clone()),
@@ -116,14 +122,15 @@ impl<'a> Stretch<'a> {
             return Ok(vec!["The log is too short to say what could have been seen in it.".into()]);
         }
         let actuators = (0..plant.inputs()).filter(|&j| !plant.data().measured[j]).map(Device::Actuator);
-        let tried: Vec<_> = actuators.chain((0..plant.outputs()).map(Device::Sensor)).take(MOST_PARTS).collect();
+        let all: Vec<_> = actuators.chain((0..plant.outputs()).map(Device::Sensor)).collect();
+        let affordable = MOST_PARTS.min((PARTS_PER_STRETCH * self.replayed / count) as usize);
+        let tried = &all[..all.len().min(affordable)];
         progress.stage("Trying what could have been seen", tried.len() as u64);
         let lines = tried
             .par_iter()
             .map(|part| self.limit(*part).inspect(|_| progress.advance(1)))
             .collect::<Result<Vec<_>>>()?;
-        let which =
-            if tried.len() == MOST_PARTS { format!(", for the first {MOST_PARTS} parts") } else { String::new() };
+        let which = if tried.len() < all.len() { format!(", for the first {affordable} parts") } else { String::new() };
         let title = format!(
             "What could and could not have been seen, from faults written into the last {}{which}:",
             counted(count, "sample")
