@@ -89,7 +89,7 @@ fn a_plant_with_a_switch_gets_a_split_file() {
     folder
         .prints("fit a.csv --u heater --y near,far --sample-time 1 -o q.toml", "each value of `<fan>`, which was not");
     let page = folder.text("fit.html");
-    assert!(page.contains("<td>near<td>&lt;fan&gt; is 1<td>heater") && !page.contains("<fan>"), "{page}");
+    assert!(page.contains("<td>near<td class=state>&lt;fan&gt; is 1<td>heater") && !page.contains("<fan>"), "{page}");
     folder.prints("replay p.toml a.csv", "o fault was found");
     folder.prints("replay p.toml ill.csv --report run.html --csv run.csv", "The faulty part is heater");
     folder.prints("build p.toml -o p.fmu", "p.fmu");

@@ -119,7 +119,7 @@ pub(super) fn in_words(parts: &[(String, Reach)]) -> (Option<String>, Vec<String
     let seen = parts.iter().filter(|(_, reach)| *reach > Reach::Unseen).count();
     let blind = (4 * seen <= parts.len()).then(|| {
         format!(
-            "This file would see next to nothing: a large fault raised a warning for only {seen} of its {} parts. Record \
+            "This file would see next to nothing: a large fault raised a warning for {seen} of its {} parts. Record \
              for longer, with larger moves of the commands or of the set points.",
             parts.len()
         )

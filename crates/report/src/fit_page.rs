@@ -127,7 +127,8 @@ fn structure(fit: &SplitFit) -> String {
     let mut html = format!(
         "<h2>Which signals act on which</h2>\n<p class=key>Check this against the piping. Beside each signal stands the \
          factor by which the errors grow without it. A link means that one signal helps to predict the other, so it can \
-         also run against the flow, or stand in for a cause that is not logged. Errors are those one sample ahead, on \
+         also run against the flow, or stand in for a cause that is not logged, above all \
+         below 1.05. Errors are those one sample ahead, on \
          stretches that were held out.\n<table>\n<tr><th>Group<th>Signal{}<th>Predicted from<th>Error<th>Variation\n",
         if has_switches { "<th>While" } else { "" }
     );
@@ -150,7 +151,8 @@ fn structure(fit: &SplitFit) -> String {
         } else {
             "<tr><td>".into()
         };
-        let condition = condition.iter().map(|condition| format!("<td>{}", escape(condition.replace('`', ""))));
+        let condition =
+            condition.iter().map(|condition| format!("<td class=state>{}", escape(condition.replace('`', ""))));
         html += &format!(
             "{opening}<td>{}{}{}<td>{causes}<td>{}<td>{}\n",
             name(*signal),

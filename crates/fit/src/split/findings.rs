@@ -165,7 +165,12 @@ impl SplitFit {
 
     /// What was fitted, what it can do for each part, and what to record to do better, in sentences.
     pub fn findings(&self) -> Vec<String> {
-        let (blind, parts) = reach::in_words(&self.reach());
+        let (blind, mut parts) = reach::in_words(&self.reach());
+        if self.groups.iter().flat_map(|group| &group.inputs).any(|signal| matches!(signal, Signal::Output(_))) {
+            parts.push(
+                "A group that reads another group's sensor can always blame that, and so proves nothing alone.".into(),
+            );
+        }
         let summary = format!(
             "Fitted {} as {}, to {}. --report shows which signals act on which.",
             counted((self.subject.inputs.len() + self.subject.outputs.len()) as u64, "signal"),
