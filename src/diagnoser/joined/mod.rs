@@ -147,7 +147,7 @@ impl Joined {
     /// Works out the verdict from those of the groups.
     fn join(&mut self) {
         sets::join(&self.layout, &self.groups, &self.held, &mut self.verdict);
-        naming::join(&self.layout, &self.groups, &mut self.verdict);
+        naming::join(&self.layout, &self.groups, &self.held, &mut self.verdict);
     }
 }
 

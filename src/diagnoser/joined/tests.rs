@@ -108,6 +108,43 @@ fn the_true_mode_stays_and_its_part_is_named() {
 }
 
 #[test]
+fn only_the_readings_of_the_faulty_place_are_off() {
+    let last = verdicts(&text(), &record(2, [1.0, 0.5], [0.0; 4])).pop().unwrap();
+    assert_eq!(last.y_off, [false, false, true, true]);
+    assert_eq!(Vec::from_iter(last.likely_faults.iter().map(|fault| fault.part)), [2]);
+    assert!((last.likely_size.unwrap() - 0.5).abs() < 0.05, "{:?}", last.likely_faults);
+}
+
+#[test]
+fn faults_in_places_apart_are_both_likely_and_neither_is_proven() {
+    let text = text().replace("[[0.3, 0.2], [0.2, 0]]", "[[0.3, 0], [0.2, 0]]").replace("['u2', 'y1']", "['u2', 'u3']");
+    // The heat that the second place felt of the first is taken off its reading.
+    let (first, second) = (record(1, [0.5, 1.0], [0.0; 4]), record(1, [1.0, 0.5], [0.0; 4]));
+    let mut felt = 0.0;
+    let apart = |((u, y), (_, other)): (&([f64; 3], [f64; 4]), &([f64; 3], [f64; 4]))| {
+        let own = other[2] - felt;
+        felt = 0.7 * felt + 0.2 * other[0];
+        (*u, [y[0], y[1], own, other[3]])
+    };
+    let last = verdicts(&text, &Vec::from_iter(first.iter().zip(&second).map(apart))).pop().unwrap();
+    let likely: Vec<_> = last.parts.iter().map(|part| part.likely).collect();
+    assert_eq!((likely, last.faulty_part), (vec![true, true, false, false, false, false], None));
+}
+
+#[test]
+fn a_restored_split_plant_goes_on_alike() {
+    let plant = Plant::parse(&text()).unwrap();
+    let (mut kept, mut twin) = (Diagnoser::new(&plant), Diagnoser::new(&plant));
+    for (k, (u, y)) in record(1, [0.5, 1.0], [0.0; 4]).iter().enumerate() {
+        if k.is_multiple_of(10) {
+            twin = Diagnoser::restore(&plant, &twin.save(&plant).unwrap()).unwrap();
+        }
+        let sample = Sample::new(y).applied(u);
+        assert_eq!(twin.step(sample), kept.step(sample), "sample {k}");
+    }
+}
+
+#[test]
 fn an_actuator_of_unknown_effect_bars_every_proof() {
     let text = text().replace("outputs = 4 }", "outputs = 4, unknown_effect = ['u2'] }");
     let last = verdicts(&text, &record(1, [0.5, 1.0], [0.0; 4])).pop().unwrap();
