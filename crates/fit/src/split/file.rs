@@ -9,6 +9,8 @@ use super::{BUDGET, FittedGroup, SplitFit, WINDOW};
 use crate::file::toml::{comment, list, numbers, quoted, remarked};
 use crate::file::{RANGE_MARGIN, TITLE, parse, tables};
 
+const MEASURED_PARTS: &str = "# The sensor of each measured input is a part too.\n[evidence]\nmeasured_parts = true\n";
+
 fn signals(signals: impl IntoIterator<Item = Signal>) -> String {
     list(signals, |signal| quoted(&signal.name()))
 }
@@ -86,6 +88,7 @@ impl SplitFit {
                 + &tables::input(subject, &u)
                 + &tables::measured(subject),
             tables::labels(subject) + &tables::design(WINDOW, BUDGET),
+            if subject.measured.contains(&true) { MEASURED_PARTS.into() } else { String::new() },
             subject.tables.clone(),
         ];
         sections.extend(self.groups.iter().map(|group| self.group_table(group)));

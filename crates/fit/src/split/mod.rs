@@ -33,11 +33,12 @@ pub(crate) const SMALL: usize = 12;
 /// in every group.
 const WINDOW: usize = 24;
 const BUDGET: UpsetBudget = UpsetBudget { upsets: 4, span: 100 };
+/// The whole plant warns if any one group does, so each group's thresholds are this many times those of a lone plant.
+const HEADROOM: f64 = 1.5;
 
-/// Raises a group's thresholds, since the whole plant warns if any one group does.
 fn allow_for_many(calibration: &mut Calibration) {
-    calibration.threshold *= 2.0;
-    calibration.scatter_threshold *= 2.0;
+    calibration.threshold *= HEADROOM;
+    calibration.scatter_threshold *= HEADROOM;
 }
 
 /// What the logs show before any model is fitted.
