@@ -107,8 +107,13 @@ impl Story {
             None => (
                 format!("a fault was detected at {detected}, and it is {names}."),
                 format!(
-                    "These {} modes all explain the data. `zonodiag check` says whether an input can tell them apart.",
-                    left.len()
+                    "These {} modes all explain the data.{}",
+                    left.len(),
+                    if plant.data().split.is_some() {
+                        ""
+                    } else {
+                        " `zonodiag check` says whether an input can tell them apart."
+                    }
                 ),
             ),
         };
