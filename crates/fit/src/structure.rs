@@ -173,9 +173,10 @@ impl<'a> StructureSearch<'a> {
             let orders = outputs.min(subspace.states).max(1)..=subspace.states;
             let mut fitted =
                 orders.map(|order| self.refined(&problem, subspace.model(order), delays, "Fitting a group"));
-            let first = fitted.next()?;
-            let (Ok(best) | Err(best)) =
-                fitted.try_fold(first, |best, next| if next.cost < best.cost { Ok(next) } else { Err(best) });
+            let mut best = fitted.next()?;
+            while let Some(better) = fitted.next().filter(|next| next.cost < best.cost) {
+                best = better;
+            }
             Some(best)
         };
         // A slow start looks like dead time.
