@@ -1,7 +1,7 @@
 //! A split plant that is written by hand, against a simulation of the whole.
 
 use crate::testing::Random;
-use crate::{AppliedInput, Diagnoser, Diagnosis, LikelyPart, Plant, Sample, Settings, Verdict};
+use crate::{AppliedInput, Diagnoser, Diagnosis, LikelyPart, Plant, Sample, Verdict};
 
 const NOISE: f64 = 0.01;
 
@@ -165,7 +165,8 @@ fn a_state_without_a_model_is_out_of_range_and_no_fault() {
 #[test]
 fn a_command_that_comes_a_sample_late_gives_the_same_verdicts() {
     let (plant, record) = (Plant::parse(&text()).unwrap(), record(3, [1.0, 0.5], [0.0; 4]));
-    let settings = Settings { applied_input: AppliedInput::Past, ..plant.settings().clone() };
+    let mut settings = plant.settings().clone();
+    settings.applied_input = AppliedInput::Past;
     let mut late = Diagnoser::with_settings(&plant, &settings).unwrap();
     for (k, expected) in verdicts(&text(), &record).iter().enumerate() {
         let verdict = late.step(Sample::new(&record[k].1).applied(&record[k.saturating_sub(1)].0)).unwrap();
