@@ -13,6 +13,7 @@ mod tests;
 use std::sync::Arc;
 
 use super::{Sample, SampleError, Single, Verdict};
+use crate::evidence::Evidence;
 use crate::plant::settings::{AppliedInput, Settings};
 use crate::plant::split::{Group, Signal, Split};
 use crate::plant::{Plant, PlantError};
@@ -123,6 +124,9 @@ impl Joined {
             if !follows {
                 single.lose_track();
             }
+            if !ended.is_empty() && !layout.split.selects(group, &ended) {
+                single.rest_evidence();
+            }
             let is_tested = follows && (!links.feeds_through || runs(&layout.split, group, &now));
             let reading = |signal: &Signal| match *signal {
                 _ if !is_tested => f64::NAN,
@@ -148,6 +152,17 @@ impl Joined {
     fn join(&mut self) {
         sets::join(&self.layout, &self.groups, &self.held, &mut self.verdict);
         naming::join(&self.layout, &self.groups, &self.held, &mut self.verdict);
+    }
+}
+
+impl Single {
+    /// Lets the evidence begin afresh while the group's model does not hold, unless it suspects a fault. Its predictors
+    /// would run on with the wrong model, and its thresholds are those of stretches that each began afresh.
+    fn rest_evidence(&mut self) {
+        let number = self.samples();
+        if !self.state.evidence.suspects_a_fault() {
+            self.state.evidence = Evidence::new(&self.setup.evidence, number);
+        }
     }
 }
 
