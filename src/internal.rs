@@ -45,6 +45,11 @@ pub mod taught {
     pub use crate::taught::{ALIKE, HEADROOM, directions, listed_leader};
 }
 
+/// What an operator can do to tell parts apart.
+pub mod advice {
+    pub use crate::design::step_test::{StepTest, step_test};
+}
+
 /// Matrix helpers.
 pub mod linalg {
     pub use crate::solve::{Matrix, Vector, orthonormaliser, side_by_side, spectral_radius, stack};

@@ -16,6 +16,7 @@ pub mod saved;
 mod schedule;
 mod separation;
 mod shaping;
+pub mod step_test;
 mod turning;
 mod visibility;
 

@@ -156,6 +156,11 @@ impl Responses {
         this
     }
 
+    /// The most samples that an input takes to show, beyond the horizon.
+    pub(super) fn longest_silence(&self) -> usize {
+        self.skipped.iter().copied().max().unwrap_or(0)
+    }
+
     /// The causes in which `rival` may see that `truth` differs from it. A true sensor that may read anything is taken
     /// to be cut off.
     pub(super) fn differences(&self, model: &Model, truth: usize, rival: usize) -> impl Iterator<Item = Cause> {
@@ -205,7 +210,7 @@ impl Responses {
             Cause::InputOffset(a) => (vec![one], self.horizon + MEMORY + 1, self.skipped[a]),
             _ => (vec![one], self.horizon + MEMORY + 1, 0),
         };
-        let longest = samples + self.skipped.iter().copied().max().unwrap_or(0);
+        let longest = samples + self.longest_silence();
         let residuals = rival_filter.filter.residuals(&departure, plant.as_ref(), &entries, longest);
         let cut = |index: usize, skipped: usize| {
             column_of(&residuals, index)[skipped * self.outputs..][..samples * self.outputs].to_vec()
