@@ -60,6 +60,7 @@ pub enum Happening {
     SilenceEnded(usize),
     /// A live stream has brought nothing for this many seconds.
     Stalled(f64),
+    StallEnded,
 }
 
 /// One event of a run.
@@ -71,6 +72,8 @@ pub struct Entry {
     pub(crate) state: State,
     /// The weight of the part that it names.
     pub(crate) weight: f64,
+    /// For a fault that has ended, when it most likely did.
+    pub(crate) ended: f64,
     /// Whether the reading that broke its bound lay within its band, so that only several together did.
     pub(crate) is_within_band: bool,
 }
@@ -129,20 +132,23 @@ impl Chronicle {
             let band = verdict.predicted_outputs[breach.output];
             (band.min..=band.max).contains(&signals.y[breach.output])
         });
+        let ended = verdict.repaired.filter(|_| !signals.is_restart).map_or(at.time, |time| self.time(time));
         let entry = |mut what| {
             let mut weight = 0.0;
             if let Happening::Verdict(Event::Likely(fault) | Event::Ended(fault)) = &mut what {
                 (*fault, weight) = (self.placed(*fault), verdict.parts[fault.part - 1].weight);
             }
-            Entry { at, what, state: State::of(verdict), weight, is_within_band }
+            Entry { at, what, state: State::of(verdict), weight, ended, is_within_band }
         };
         all.into_iter().map(entry).collect()
     }
 
-    /// The event of a live stream that has brought no row for `wait` seconds.
-    pub fn stalled(&self, wait: f64) -> Entry {
+    /// The event of a live stream that has brought no row for `wait` seconds, or else of one that brings rows again.
+    pub fn stall(&self, wait: Option<f64>, verdict: &Verdict) -> Entry {
+        let (what, state) =
+            wait.map_or((Happening::StallEnded, State::of(verdict)), |wait| (Happening::Stalled(wait), State::Unknown));
         let at = Moment { sample: self.samples.saturating_sub(1), time: self.span[1] };
-        Entry { at, what: Happening::Stalled(wait), state: State::Unknown, weight: 0.0, is_within_band: false }
+        Entry { at, what, state, weight: 0.0, ended: at.time, is_within_band: false }
     }
 
     /// How many samples there have been.

@@ -31,6 +31,8 @@ pub struct Past {
     /// When it first showed.
     pub since: f64,
     pub until: f64,
+    /// When its end showed.
+    pub seen: f64,
     pub was_proven: bool,
     /// Whether the user has told of the repair.
     pub is_told: bool,
@@ -72,7 +74,7 @@ impl Events {
             Happening::Restart => (self.counts, self.restarted) = (Counts::default(), Some(entry.at.time)),
             Happening::Verdict(event) => {
                 self.count(event, &entry);
-                self.remember(event, entry.at.time);
+                self.remember(event, &entry);
             }
             _ => {}
         }
@@ -110,22 +112,28 @@ impl Events {
     }
 
     /// Keeps what was wrong once it is over: a fault that had a name, or whatever a told repair has ended.
-    fn remember(&mut self, event: &Event, until: f64) {
-        let is_told = self.restarted == Some(until);
+    fn remember(&mut self, event: &Event, entry: &Entry) {
+        let (seen, until, is_told) = (entry.at.time, entry.ended, self.restarted == Some(entry.at.time));
         match event {
-            Event::Warning | Event::Detected(_) => _ = self.amiss.get_or_insert((until, Vec::new())),
+            Event::Warning | Event::Detected(_) => _ = self.amiss.get_or_insert((seen, Vec::new())),
             Event::Proven(part) => {
-                let (_, proven) = self.amiss.get_or_insert((until, Vec::new()));
+                let (_, proven) = self.amiss.get_or_insert((seen, Vec::new()));
                 proven.extend((!proven.contains(part)).then_some(*part));
             }
             Event::Ended(fault) => {
                 let was_proven = self.amiss.as_ref().is_some_and(|(_, proven)| proven.contains(&fault.part));
-                self.past.push_back(Past { fault: Some(*fault), since: fault.onset, until, was_proven, is_told });
+                self.past.push_back(Past { fault: Some(*fault), since: fault.onset, until, seen, was_proven, is_told });
             }
             Event::Cleared => {
                 let is_unnamed = is_told && self.past.back().is_none_or(|past| past.until != until);
-                let past =
-                    self.amiss.take().map(|(since, _)| Past { fault: None, since, until, was_proven: false, is_told });
+                let past = self.amiss.take().map(|(since, _)| Past {
+                    fault: None,
+                    since,
+                    until,
+                    seen,
+                    was_proven: false,
+                    is_told,
+                });
                 self.past.extend(past.filter(|_| is_unnamed));
             }
             _ => {}

@@ -8,6 +8,8 @@ use zonodiag_support::text::joined;
 
 /// Parts with less weight than this are not mentioned.
 const SLIGHT: f64 = 0.01;
+/// Whatever has this much weight is a serious rival.
+const SERIOUS: f64 = 0.1;
 /// A sentence names at most this many other parts.
 const MOST_NAMED: usize = 4;
 
@@ -42,9 +44,10 @@ impl Past {
 }
 
 impl Naming<'_> {
-    /// The parts that the sets have not excluded.
+    /// The parts whose listed faults the sets have not excluded.
     fn left(&self) -> impl Iterator<Item = usize> {
-        (1..).zip(&self.verdict.parts).filter(|(_, part)| part.consistent).map(|(number, _)| number)
+        let parts = (1..).zip(self.verdict.parts.iter().zip(&self.words.data.parts));
+        parts.filter(|(_, (shown, part))| shown.consistent && !part.modes.is_empty()).map(|(number, _)| number)
     }
 
     /// Whether the plant is known not to be healthy.
@@ -66,6 +69,7 @@ impl Naming<'_> {
     fn doubt(&self, part: usize) -> String {
         let others: Vec<_> = self.left().filter(|&other| other != part).map(|other| self.words.part(other)).collect();
         match others.len() {
+            _ if self.words.data.parts[part - 1].modes.is_empty() => "Not proven: it rests on evidence alone.".into(),
             _ if self.verdict.out_of_range => "Not proven: the plant is outside the range of its model.".into(),
             _ if self.faults.len() > 1 => "Not proven: the proof covers one fault at a time.".into(),
             _ if self.is_lasting || self.left().next().is_none() => {
@@ -101,6 +105,48 @@ impl Naming<'_> {
         ranked
     }
 
+    /// The serious rivals for a fault that has no name yet, the heaviest first. `None` stands for the process.
+    pub fn leaders(&self) -> Vec<Option<usize>> {
+        let named = |part: usize| self.faults.iter().any(|fault| fault.part == part);
+        let parts =
+            self.ranked().into_iter().filter(|(part, _)| !named(*part)).map(|(part, weight)| (Some(part), weight));
+        let process = self.is_amiss().then_some((None, self.verdict.process_weight));
+        let mut all: Vec<_> = parts.chain(process).filter(|(_, weight)| *weight >= SERIOUS).collect();
+        all.sort_by(|a, b| b.1.total_cmp(&a.1));
+        all.into_iter().map(|(leader, _)| leader).take(MOST_NAMED).collect()
+    }
+
+    /// Each of `leaders` by name.
+    pub fn named(&self, leaders: &[Option<usize>]) -> Vec<String> {
+        leaders.iter().map(|leader| leader.map_or("the process".into(), |part| self.words.part(part))).collect()
+    }
+
+    /// The names of the readings that show the fault.
+    pub fn readings_off(&self) -> Vec<String> {
+        (0..self.verdict.y_off.len()).filter(|&i| self.verdict.y_off[i]).map(|i| self.words.output(i)).collect()
+    }
+
+    /// What can be said of a fault that has no name: what it may be, and where it shows.
+    fn unnamed(&self, opening: &str) -> String {
+        let (leaders, mut off) = (self.leaders(), self.readings_off());
+        if let Some(more) = off.len().checked_sub(MOST_NAMED).filter(|more| *more > 1) {
+            off.splice(MOST_NAMED.., [format!("{more} other readings")]);
+        }
+        let shows = if off.is_empty() { String::new() } else { format!(" It shows in {}.", joined(&off, "and")) };
+        match self.verdict.likely_part {
+            LikelyPart::Unlisted => format!(
+                "{opening}, but no fault that the plant file lists fits the data. It may lie in the process.{shows}"
+            ),
+            _ if leaders.len() > 1 => {
+                format!(
+                    "{opening}, but which part cannot be told yet. It may be {}.{shows}",
+                    joined(&self.named(&leaders), "or")
+                )
+            }
+            _ => format!("{opening}, but which part cannot be told yet.{shows}"),
+        }
+    }
+
     /// The sentence, and another on how sure it is. `None` if nothing is amiss.
     pub fn headline(&self) -> Option<String> {
         let (words, proven) = (&self.words, self.verdict.faulty_part);
@@ -128,10 +174,7 @@ impl Naming<'_> {
                     self.doubt(fault.part)
                 )
             }
-            _ if self.verdict.likely_part == LikelyPart::Unlisted => {
-                format!("{wrong}, but no fault that the plant file lists fits the data.")
-            }
-            _ if self.is_amiss() => format!("{wrong}, but which part cannot be told yet."),
+            _ if self.is_amiss() => self.unnamed(wrong),
             _ => return None,
         })
     }
@@ -140,8 +183,10 @@ impl Naming<'_> {
     pub fn weights_in_words(&self) -> Option<String> {
         let shown = |(part, weight): (usize, f64)| format!("{} ({})", self.words.part(part), percent(weight));
         let mut ranked: Vec<_> = self.ranked().into_iter().take(MOST_NAMED).map(shown).collect();
-        let rest = 1.0 - self.verdict.parts.iter().map(|part| part.weight).sum::<f64>();
-        ranked.extend((rest >= SLIGHT).then(|| format!("something that is not listed ({})", percent(rest))));
+        let rest = self.verdict.process_weight;
+        ranked.extend(
+            (rest >= SLIGHT).then(|| format!("the process, or something that is not listed ({})", percent(rest))),
+        );
         let Verdict { fault_detected, warning, faulty_part, likely_part, .. } = *self.verdict;
         let is_worth_saying =
             (fault_detected || warning) && faulty_part.is_none() && likely_part != LikelyPart::Unlisted;

@@ -4,6 +4,7 @@
 use serde::Serialize;
 use zonodiag::{Event, LikelyFault};
 
+use super::advice::{Advice, HandStep};
 use super::chronicle::{Chronicle, Entry, Happening, State};
 use super::events::Past;
 use super::story::{Story, Telling};
@@ -26,9 +27,25 @@ struct Run<'a> {
     likely: Vec<Part<'a>>,
     candidates: Vec<Part<'a>>,
     past: Vec<Part<'a>>,
+    off: Vec<String>,
+    next: Option<Next<'a>>,
     details: Vec<&'a str>,
     events: Vec<Happened<'a>>,
     events_left_out: u64,
+}
+
+#[derive(Serialize)]
+struct Next<'a> {
+    sentence: &'a str,
+    #[serde(flatten)]
+    step: Option<Step>,
+}
+
+#[derive(Serialize)]
+struct Step {
+    input: String,
+    change: f64,
+    seconds: f64,
 }
 
 /// A part, with as much as is known of its fault.
@@ -87,7 +104,7 @@ impl<'a> Printer<'a> {
     }
 
     fn stamp(&self, time: f64) -> Option<String> {
-        self.words.origin?.after(time)
+        self.words.origin?.stamp(time)
     }
 
     fn part(&self, number: usize, weight: Option<f64>) -> Part<'a> {
@@ -142,6 +159,7 @@ fn name(what: &Happening) -> &'static str {
         Happening::Silent(_) => "silent",
         Happening::SilenceEnded(_) => "silence_ended",
         Happening::Stalled(_) => "stalled",
+        Happening::StallEnded => "stall_ended",
         Happening::Verdict(event) => match event {
             Event::Recovered => "recovered",
             Event::Upset(_) => "upset",
@@ -180,6 +198,7 @@ pub fn run(story: &Story, telling: &Telling, account: &Account, worst_state: Sta
     let (naming, verdict) = (&telling.naming, telling.naming.verdict);
     let printer = Printer { words: naming.words, start: story.chronicle.start() };
     let likely = |fault: &LikelyFault| printer.fault(fault, Some(verdict.parts[fault.part - 1].weight));
+    let told = |HandStep { input, change, seconds }| Step { input: naming.words.input(input), change, seconds };
     line(&Run {
         format: FORMAT,
         state: telling.state,
@@ -191,6 +210,8 @@ pub fn run(story: &Story, telling: &Telling, account: &Account, worst_state: Sta
         likely: naming.faults.iter().map(likely).collect(),
         candidates: naming.ranked().into_iter().map(|(part, weight)| printer.part(part, Some(weight))).collect(),
         past: story.events.past.iter().map(|past| printer.past(past)).collect(),
+        off: naming.readings_off(),
+        next: telling.advice.as_ref().map(|Advice { sentence, step }| Next { sentence, step: step.map(told) }),
         details: telling.details.iter().chain(&account.source).map(|line| line.trim()).collect(),
         events: story.events.kept().map(|entry| printer.event(entry)).collect(),
         events_left_out: story.events.dropped,

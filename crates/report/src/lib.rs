@@ -4,6 +4,7 @@
 //! memory. At the end, `story` words the verdict, which opens with the `headline`, and `json` and `page` show the same. A
 //! [`Table`] has a row for every sample, and [`fit_page()`] draws the report of a fit.
 
+mod advice;
 mod ailment;
 mod chart;
 mod chronicle;
@@ -13,6 +14,7 @@ mod fit_page;
 mod headline;
 mod json;
 mod page;
+mod plotted;
 mod recorder;
 mod sizes;
 mod story;

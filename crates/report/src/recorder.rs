@@ -8,7 +8,8 @@ use zonodiag::{Diagnoser, Plant};
 
 use super::chronicle::State;
 use super::json;
-use super::page::Report;
+use super::page::page;
+use super::plotted::Plotted;
 use super::story::Story;
 use super::table::{Table, spelled};
 use zonodiag_run::{Account, Signals};
@@ -19,7 +20,7 @@ pub struct Recorder<'a> {
     plant: &'a Plant,
     story: Story,
     table: Option<(Table, csv::Writer<File>, Draft)>,
-    report: Option<Report<'a>>,
+    report: Option<Plotted>,
     report_file: Option<Draft>,
 }
 
@@ -50,21 +51,21 @@ impl<'a> Recorder<'a> {
             plant,
             story: Story::default(),
             table: table.transpose()?,
-            report: report.map(|_| Report::new(plant)),
+            report: report.map(|_| Plotted::new(plant)),
             report_file: report_file.transpose()?,
         })
     }
 
     /// A recorder that writes no file, and makes the report.
     pub fn in_memory(plant: &'a Plant) -> Self {
-        Self { plant, story: Story::default(), table: None, report: Some(Report::new(plant)), report_file: None }
+        Self { plant, story: Story::default(), table: None, report: Some(Plotted::new(plant)), report_file: None }
     }
 
     /// Takes in the sample that `diagnoser` has just taken.
     pub fn add(&mut self, signals: &Signals, diagnoser: &Diagnoser) -> Result<()> {
         self.story.add(self.plant, signals, diagnoser.verdict());
         if let Some(report) = &mut self.report {
-            report.add(signals, diagnoser.verdict());
+            report.add(signals, diagnoser);
         }
         let Some((table, writer, _)) = &mut self.table else { return Ok(()) };
         let row = table.row(signals, diagnoser, &self.story.chronicle);
@@ -74,7 +75,8 @@ impl<'a> Recorder<'a> {
     /// Puts the files in their places.
     pub fn finish(self, account: &Account, diagnoser: &Diagnoser) -> Result<Record> {
         let telling = self.story.tell(self.plant, account, diagnoser.verdict());
-        let page = self.report.map(|report| report.page(account, &telling)).transpose()?;
+        let page =
+            self.report.map(|plotted| page(self.plant.name(), &plotted, &self.story, &telling, account)).transpose()?;
         if let Some((_, mut writer, draft)) = self.table {
             writer.flush().context("cannot write the CSV file")?;
             drop(writer);

@@ -3,6 +3,7 @@
 use zonodiag::internal::fmi::UNEXPLAINED_ADVICE;
 use zonodiag::{Plant, Verdict};
 
+use super::advice::{Advice, advice};
 use super::chronicle::{Chronicle, State};
 use super::events::{Counts, Episode, Events};
 use super::excursions::Excursions;
@@ -23,6 +24,8 @@ pub struct Story {
     excursions: Excursions,
     /// The worst that any sample has said.
     pub worst: State,
+    /// The latest command that is known.
+    command: Vec<f64>,
     /// The samples that were out of range.
     strayed: u64,
     cut_short: u64,
@@ -38,6 +41,8 @@ pub struct Telling<'a> {
     pub verdict: String,
     /// The same with the modes' names in the plant file, which are those that `--fault` takes.
     keyed_verdict: String,
+    /// What to do next, if anything is amiss.
+    pub advice: Option<Advice>,
     pub details: Vec<String>,
     /// Each event's time and text.
     pub events: Vec<[String; 2]>,
@@ -58,6 +63,7 @@ impl Story {
     pub fn add(&mut self, plant: &Plant, signals: &Signals, verdict: &Verdict) {
         self.chronicle.add(plant, signals, verdict).into_iter().for_each(|entry| self.events.add(entry));
         self.excursions.add(plant.data(), signals);
+        signals.u.into_iter().for_each(|u| u.clone_into(&mut self.command));
         self.worst = self.worst.max(State::of(verdict));
         self.strayed += u64::from(verdict.out_of_range);
         self.cut_short += u64::from(verdict.cut_short);
@@ -68,7 +74,7 @@ impl Story {
     fn is_lasting(&self, verdict: &Verdict) -> bool {
         let Counts { refutations, first_detection, episode, .. } = &self.events.counts;
         let pace = (episode.detected.sample - first_detection.sample) / refutations.saturating_sub(1).max(1);
-        let is_over = self.events.past.back().is_some_and(|past| past.until >= episode.detected.time);
+        let is_over = self.events.past.back().is_some_and(|past| past.seen >= episode.detected.time);
         let is_due = *refutations >= 3 && self.chronicle.samples() - episode.detected.sample <= 2 * pace && !is_over;
         verdict.faulty_part.is_none() && (*refutations >= 2 && verdict.warning || is_due)
     }
@@ -131,7 +137,7 @@ impl Story {
         if account.is_thin && detections == 0 {
             let detail =
                 "The few samples that could be used agree with a healthy plant, but a fault may lie in the others.";
-            return ("cannot tell, since most of the log's samples were lost.".into(), vec![detail.into()]);
+            return ("cannot tell, since too few of the log's samples could be used.".into(), vec![detail.into()]);
         }
         if endings > 0 {
             return ("no fault at the end. What was wrong has been repaired, or comes and goes.".into(), Vec::new());
@@ -198,7 +204,7 @@ impl Story {
     /// is amiss, or only a detection that they account for.
     fn opening(&self, naming: &Naming) -> (Option<String>, Vec<String>) {
         let mut past = self.events.past.iter().rev().take(MOST_TOLD).map(|past| past.sentence(&naming.words));
-        let ended = self.events.past.back().filter(|past| past.until > self.events.counts.episode.detected.time);
+        let ended = self.events.past.back().filter(|past| past.seen > self.events.counts.episode.detected.time);
         let is_quiet = !naming.verdict.warning && naming.faults.is_empty() && naming.verdict.faulty_part.is_none();
         let headline = match naming.headline() {
             Some(headline) if !(is_quiet && ended.is_some()) => Some(headline),
@@ -229,7 +235,8 @@ impl Story {
             state => state,
         };
         let (details, events) = (details.collect(), self.events.listed(&words));
-        Telling { naming, state, headline, verdict: told, keyed_verdict, details, events }
+        let advice = advice(plant, &naming, &self.command);
+        Telling { naming, state, advice, headline, verdict: told, keyed_verdict, details, events }
     }
 }
 
@@ -244,7 +251,8 @@ impl Telling<'_> {
         let width = self.events.iter().map(|[time, _]| time.chars().count()).max().unwrap_or(0);
         let events = self.events.iter().map(|[time, text]| format!("  {time:width$}  {text}"));
         let events = (!self.events.is_empty()).then(|| "Events:".to_owned()).into_iter().chain(events);
-        let verdict = self.headline.clone().into_iter().chain([format!("Verdict: {}", self.keyed_verdict)]);
+        let next = self.advice.as_ref().map(|advice| format!("Next: {}", advice.sentence));
+        let verdict = self.headline.clone().into_iter().chain(next).chain([format!("Verdict: {}", self.keyed_verdict)]);
         let lines = account.source.iter().cloned().chain(events).chain(verdict).chain(self.details.iter().cloned());
         lines.collect::<Vec<_>>().join("\n")
     }

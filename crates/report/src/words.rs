@@ -109,6 +109,7 @@ impl Words<'_> {
             Happening::Silent(i) => format!("no more readings of {}", self.output(*i)),
             Happening::SilenceEnded(i) => format!("readings of {} come again", self.output(*i)),
             Happening::Stalled(wait) => format!("no row has come for {}", duration(*wait)),
+            Happening::StallEnded => "rows come again".into(),
             Happening::Verdict(event) => match event {
                 Event::Recovered => "recovery: diagnosis begins again with every mode".into(),
                 Event::Upset(breach) => format!("upset{}", because(breach)),
