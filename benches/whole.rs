@@ -66,7 +66,7 @@ fn measured(zones: usize, rows: usize) -> [f64; 4] {
 
     HEAP.reset_peak_usage();
     let start = Instant::now();
-    let fitted = zonodiag_fit::from_logs("floor", &[path], &columns, [&[]; 3], SAMPLE_TIME, &Silent).unwrap();
+    let fitted = zonodiag_fit::from_logs("floor", &[path.into()], &columns, [&[]; 3], SAMPLE_TIME, &Silent).unwrap();
     let (plant, fit_time, fit_memory) = (fitted.plant().unwrap(), start.elapsed(), HEAP.peak_usage_as_mb());
     drop(fitted);
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 use zonodiag_fit::{Fitted, FmuOptions, carry_over, from_fmu, from_logs};
 use zonodiag_host::wiring::PortNames;
-use zonodiag_logs::Columns;
+use zonodiag_logs::{Columns, Log};
 use zonodiag_report::fit_page;
 use zonodiag_support::files::{Draft, Kind, read_plant};
 use zonodiag_support::names::split;
@@ -75,22 +75,24 @@ struct FmuFlags {
     u_applied: Vec<String>,
 }
 
-fn is_fmu(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fmu"))
+fn as_fmu(source: &Log) -> Option<&Path> {
+    let Log::File(path) = source else { return None };
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fmu")).then_some(path)
 }
 
 /// Fits the plant `name` to healthy logs, or to its FMU.
-pub fn fit(name: &str, sources: &[PathBuf], options: &Options, progress: &dyn Progress) -> Result<Fitted> {
+pub fn fit(name: &str, sources: &[Log], options: &Options, progress: &dyn Progress) -> Result<Fitted> {
     let Options { sample_time, measured, columns, bench, running } = options;
     ensure!((1e-12..=1e12).contains(sample_time), "--sample-time must be a number of seconds from 1e-12 to 1e12");
     let columns = Columns { measured: split(measured), ..columns.columns() };
-    let Some(fmu) = sources.iter().find(|source| is_fmu(source)) else {
+    let Some(fmu) = sources.iter().find_map(as_fmu) else {
         let is_plain = bench.noise.is_empty() && bench.u_applied.is_empty() && *running == ports::Running::default();
         ensure!(is_plain, "--noise, --u-applied, --set and --step are for an FMU; logs show those themselves");
         ensure!(bench.fault.is_empty(), "--fault is for an FMU; healthy logs cannot show what a parameter does");
         return from_logs(name, sources, &columns, [&bench.min, &bench.max, &bench.amplitude], *sample_time, progress);
     };
     ensure!(sources.len() == 1, "give either logs or one FMU");
+    ensure!(columns.only.is_empty() && columns.good_quality.is_none(), "--only and --good-quality are for logs");
     let Columns {
         u,
         y,
@@ -137,7 +139,8 @@ pub(crate) fn run(Arguments { sources, output, report, form, options }: &Argumen
     files.push(output);
     let report = report.as_ref().map(|report| Draft::new(report, Kind::Page, &files)).transpose()?;
 
-    let fit = fit(&output.file_stem().unwrap_or_default().to_string_lossy(), sources, options, &Bar::new("Fitting"))?;
+    let logs: Vec<_> = sources.iter().cloned().map(Log::from).collect();
+    let fit = fit(&output.file_stem().unwrap_or_default().to_string_lossy(), &logs, options, &Bar::new("Fitting"))?;
     let (mut plant, mut findings) = (fit.plant()?, fit.findings());
     let old = Some(output).filter(|output| output.is_file()).and_then(|output| read_plant(output).ok());
     if let Some((taught, sentence)) = old.and_then(|old| carry_over(&old, &plant)) {
@@ -147,7 +150,7 @@ pub(crate) fn run(Arguments { sources, output, report, form, options }: &Argumen
     report.map(|report| report.finish(fit_page(&fit)?.as_bytes())).transpose()?;
     let backup = plant_file.finish(plant.source().as_bytes())?.map_or(String::new(), |kept| kept + "\n");
     let (source, output) = (sources[0].display(), output.display());
-    let next = if is_fmu(&sources[0]) {
+    let next = if as_fmu(&logs[0]).is_some() {
         let applied = options.bench.u_applied.iter().map(|names| format!(" --u-applied {}", quoted(names)));
         format!("simulate {output} --plant {source}{}{}", applied.collect::<String>(), options.running.flags())
     } else {

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use zonodiag::{Diagnoser, Diagnosis, Plant};
-use zonodiag_logs::Columns;
+use zonodiag_logs::{Columns, Log};
 use zonodiag_report::Recorder;
 use zonodiag_run::Signals;
-use zonodiag_run::replay::{Replay, open, replay};
+use zonodiag_run::replay::{Replay, open, repair_times, replay};
 use zonodiag_support::files::read_plant;
 use zonodiag_support::progress::Progress;
 
@@ -44,9 +44,10 @@ pub struct Reading {
     /// Interpolate the outputs at a sample instant that has no row; the bounds must allow for that
     #[arg(long)]
     interpolate: bool,
-    /// A repair was made this many seconds after the first row, so diagnosis starts afresh there; may be repeated
+    /// A repair was made then, so diagnosis starts afresh: seconds after the first row, or a date and time; may be
+    /// repeated
     #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
-    restart: Vec<f64>,
+    restart: Vec<String>,
 }
 
 impl Reading {
@@ -55,29 +56,26 @@ impl Reading {
     pub fn replay<K>(
         &self,
         plant: &Plant,
-        paths: &[PathBuf],
+        logs: &[Log],
         progress: &dyn Progress,
         begin: impl Fn() -> Result<K>,
         add: impl Fn(&mut K, &Signals, &Diagnoser) -> Result<()>,
     ) -> Result<(K, Replay)> {
-        ensure!(
-            self.restart.iter().all(|time| *time >= 0.0),
-            "--restart expects the seconds after the log's first row"
-        );
+        let columns = Columns { interpolate: self.interpolate, ..self.columns.columns() };
+        let restarts = repair_times(&self.restart, plant, logs, &columns, progress)?;
         let pass = |columns: &Columns| {
             let mut keeper = begin()?;
             let mut read = || {
-                let (log, watch) = (open(paths, "Replaying", progress)?, &mut keeper);
-                let replayed = replay(plant, log, columns, &self.restart, progress, |s, d| add(watch, s, d))?;
-                anyhow::Ok((replayed.better_timing(plant, paths, columns, progress)?, replayed))
+                let (log, watch) = (open(logs, "Replaying", progress)?, &mut keeper);
+                let replayed = replay(plant, log, columns, &restarts, progress, |s, d| add(watch, s, d))?;
+                anyhow::Ok((replayed.better_timing(plant, logs, columns, progress)?, replayed))
             };
-            let (late_u, replayed) = match paths {
-                [path] => read().with_context(|| path.display().to_string())?,
+            let (late_u, replayed) = match logs {
+                [log] => read().with_context(|| log.name())?,
                 _ => read()?,
             };
             anyhow::Ok((keeper, replayed, late_u))
         };
-        let columns = Columns { interpolate: self.interpolate, ..self.columns.columns() };
         let (mut keeper, mut replayed, better) = pass(&columns)?;
         if let Some(late_u) = better {
             (keeper, replayed, _) = pass(&Columns { late_u: better, ..columns })?;
@@ -98,6 +96,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Reply> {
     let plant = read_plant(&arguments.plant)?;
     let inputs: Vec<_> = [&arguments.plant].into_iter().chain(&arguments.logs).map(PathBuf::as_path).collect();
     let begin = || arguments.destinations.recorder(&plant, &inputs);
-    let (recorder, replayed) = arguments.reading.replay(&plant, &arguments.logs, &bar, begin, Recorder::add)?;
+    let logs: Vec<_> = arguments.logs.iter().cloned().map(Log::from).collect();
+    let (recorder, replayed) = arguments.reading.replay(&plant, &logs, &bar, begin, Recorder::add)?;
     Ok(arguments.answering.reply(recorder.finish(&replayed.account, &replayed.diagnoser)?))
 }

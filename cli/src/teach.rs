@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use zonodiag::Plant;
 use zonodiag_fit::{Example, Learnt, Teaching};
+use zonodiag_logs::Log;
 use zonodiag_support::files::{Draft, Kind, read_plant};
 use zonodiag_support::progress::Progress;
 
@@ -46,9 +47,9 @@ pub struct Lesson {
 }
 
 /// Teaches `plant` the fault that these `logs` show.
-pub fn teach(plant: &Plant, logs: &[PathBuf], lesson: &Lesson, progress: &dyn Progress) -> Result<Learnt> {
+pub fn teach(plant: &Plant, logs: &[Log], lesson: &Lesson, progress: &dyn Progress) -> Result<Learnt> {
     let Lesson { name, from, to, part, reading } = lesson;
-    let source = logs.iter().map(|log| log.display().to_string()).collect::<Vec<_>>().join(" ");
+    let source = logs.iter().map(Log::name).collect::<Vec<_>>().join(" ");
     let teaching = Teaching { name: name.clone(), part: part.clone(), from: *from, to: *to, source };
     teaching.check(plant)?;
     reading.replay(plant, logs, progress, || Ok(Example::new(plant)), Example::add)?.0.teach(&teaching)
@@ -60,7 +61,8 @@ pub(crate) fn run(Arguments { plant: path, logs, output, lesson }: &Arguments) -
     let inputs: Vec<_> = logs.iter().map(PathBuf::as_path).collect();
     let draft =
         output.as_ref().map_or_else(|| Draft::amend(path), |output| Draft::new(output, Kind::Plant, &inputs))?;
-    let Learnt { plant, mut findings } = teach(&plant, logs, lesson, &bar)?;
+    let Learnt { plant, mut findings } =
+        teach(&plant, &Vec::from_iter(logs.iter().cloned().map(Log::from)), lesson, &bar)?;
     findings.extend(draft.finish(plant.source().as_bytes())?);
     let written = output.as_ref().unwrap_or(path).display();
     Ok(format!("{}\nWrote {written}. An FMU knows the fault once it is built again.", findings.join("\n")))

@@ -112,3 +112,17 @@ fn check_gives_each_pair_and_fit_the_parts() {
     let fit = folder.json("fit log.csv --sample-time 1 -o fitted.toml");
     assert!(fit["file"] == "fitted.toml" && fit["parts"][1] == "actuator_2" && fit["findings"][0].is_string(), "{fit}");
 }
+
+#[test]
+fn a_dated_log_has_stamps_and_takes_a_dated_restart() {
+    let dated = |&[time, u, v, y, z]: &[f64; 5]| {
+        format!("2026-03-01 14:{:02}:{:02},{u},{v},{y},{z}\n", time as u32 / 60, time as u32 % 60)
+    };
+    let folder = Folder::new(STORES);
+    folder.write("log.csv", "time,u1,u2,y1,y2\n".to_owned() + &stores(1, 3, 0.5).iter().map(dated).collect::<String>());
+    let verdict = folder.json("replay plant.toml log.csv --restart 2026-03-01T14:01:05");
+    let restart = event(&verdict, "restart");
+    assert!(restart["time"] == 65.0 && restart["stamp"] == "2026-03-01T14:01:05", "{restart}");
+    assert_eq!(verdict["past"][0]["onset_stamp"], "2026-03-01T14:00:40");
+    folder.refuses("replay plant.toml log.csv --restart 2026-02-01T14:01:05", "--restart");
+}

@@ -1,7 +1,5 @@
 //! A fit from logs: reads them, chooses how their rows become samples, and splits them at their gaps.
 
-use std::path::PathBuf;
-
 use anyhow::{Context, Result, anyhow, ensure};
 use zonodiag::internal::plant::MAX_SIGNALS;
 use zonodiag::{AppliedInput, InputFilter, OutputFilter, Settings};
@@ -13,7 +11,7 @@ use super::file::toml::remarked;
 use super::reach::reach;
 use super::split::{SplitFit, Survey};
 use super::{Fit, Fitted, Record, Subject};
-use zonodiag_logs::{Columns, Recording, Sample};
+use zonodiag_logs::{Columns, Log, Recording, Sample};
 use zonodiag_support::progress::{Progress, Silent};
 use zonodiag_support::text::{counted, listed, seconds};
 
@@ -124,7 +122,7 @@ fn stated_travel(subject: &Subject, [min, max]: [&[f64]; 2]) -> Result<Vec<Optio
 }
 
 /// The logs at `paths`, of which there is at least one. The first knows the error codes of all.
-fn read(paths: &[PathBuf], columns: &Columns, sample_time: f64, progress: &dyn Progress) -> Result<Vec<Recording>> {
+fn read(paths: &[Log], columns: &Columns, sample_time: f64, progress: &dyn Progress) -> Result<Vec<Recording>> {
     progress.stage("Reading logs", paths.len() as u64);
     let (mut logs, mut unread) = (Vec::<Recording>::new(), paths);
     while !unread.is_empty() {
@@ -153,8 +151,8 @@ fn subject_of(log: &Recording, sample_time: f64) -> Subject {
 
 /// A sentence on the `unused` columns that would be switches if they were named. It is only advice, so there is none if
 /// they cannot be read.
-fn unnamed_switches(paths: &[PathBuf], columns: &Columns, unused: &[String], sample_time: f64) -> Option<String> {
-    ((1..=MOST_UNUSED).contains(&unused.len()) && paths.iter().all(|path| path.is_file())).then_some(())?;
+fn unnamed_switches(paths: &[Log], columns: &Columns, unused: &[String], sample_time: f64) -> Option<String> {
+    ((1..=MOST_UNUSED).contains(&unused.len()) && paths.iter().all(Log::can_reopen)).then_some(())?;
     let columns = Columns { measured: [&columns.measured, unused].concat(), ..columns.clone() };
     let logs = read(paths, &columns, sample_time, &Silent).ok()?;
     let (subject, records) =
@@ -175,7 +173,7 @@ fn unnamed_switches(paths: &[PathBuf], columns: &Columns, unused: &[String], sam
 /// can deliver and the test input's amplitude, as far as the user has said.
 pub fn from_logs(
     name: &str,
-    paths: &[PathBuf],
+    paths: &[Log],
     columns: &Columns,
     [min, max, amplitude]: [&[f64]; 3],
     sample_time: f64,

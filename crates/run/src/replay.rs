@@ -1,16 +1,13 @@
 //! A recorded log, streamed through a diagnoser.
 
-use std::fs::File;
-use std::path::PathBuf;
-
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use zonodiag::{Diagnoser, Diagnosis, Plant};
 
 use super::feed::Feeder;
 use super::remarks::{Holes, Jumps};
 use super::sensitivity::Stretch;
 use super::{Account, Signals};
-use zonodiag_logs::{self as log, Columns, Source, Tally};
+use zonodiag_logs::{self as log, Columns, Log, Source, Tally};
 use zonodiag_support::progress::Progress;
 
 /// The worst that a diagnoser said about a log.
@@ -34,16 +31,41 @@ pub struct Replay {
 }
 
 /// Opens a log's files, as a stage of `progress` that is called `what` and counts their bytes.
-pub fn open(paths: &[PathBuf], what: &str, progress: &dyn Progress) -> Result<Vec<Source<'static>>> {
-    let (mut sources, mut bytes) = (Vec::new(), 0);
-    for path in paths {
-        let name = path.display().to_string();
-        let file = if paths.len() > 1 { File::open(path).context(name.clone())? } else { File::open(path)? };
-        bytes += file.metadata()?.len();
-        sources.push(Source::new(name, file));
+pub fn open(logs: &[Log], what: &str, progress: &dyn Progress) -> Result<Vec<Source<'static>>> {
+    ensure!(!logs.is_empty(), "name at least one log");
+    progress.stage(what, logs.iter().map(Log::bytes).sum());
+    logs.iter().map(|log| if logs.len() > 1 { log.open().context(log.name()) } else { log.open() }).collect()
+}
+
+/// Each of `times` in seconds after the log's first sample. One is a number of those, a date and time, or a time of day.
+pub fn repair_times(
+    times: &[String],
+    plant: &Plant,
+    logs: &[Log],
+    columns: &Columns,
+    progress: &dyn Progress,
+) -> Result<Vec<f64>> {
+    let (mut origin, mut first) = (None, None);
+    if times.iter().any(|time| time.parse::<f64>().is_err()) {
+        ensure!(
+            logs.iter().all(Log::can_reopen),
+            "--restart: for a log on a pipe, give the seconds after its first row"
+        );
+        let note = |sample: &log::Sample| {
+            first.get_or_insert(sample.time);
+            Ok(())
+        };
+        origin =
+            log::read_with_progress(open(logs, "Reading the log's clock", progress)?, plant, columns, progress, note)?
+                .origin;
     }
-    progress.stage(what, bytes);
-    Ok(sources)
+    let elapsed = |time: &String| {
+        let seconds = time.parse().ok().or_else(|| Some(origin?.seconds_to(time)? - first?));
+        seconds.filter(|seconds: &f64| *seconds >= 0.0).with_context(|| {
+            format!("--restart {time}: expected the seconds after the log's first row, or a later date and time on its clock")
+        })
+    };
+    times.iter().map(elapsed).collect()
 }
 
 fn finding(diagnoser: &Diagnoser) -> Finding {
@@ -94,7 +116,7 @@ pub fn replay(
 }
 
 impl Replay {
-    /// Whether the log at `paths` should be read again with this `late_u`: nothing says when its inputs acted, no mode
+    /// Whether `logs` should be read again with this `late_u`: nothing says when its inputs acted, no mode
     /// explains it as it was read, and the other way it is healthy throughout, with no more samples lost.
     ///
     /// # Errors
@@ -102,24 +124,24 @@ impl Replay {
     pub fn better_timing(
         &self,
         plant: &Plant,
-        paths: &[PathBuf],
+        logs: &[Log],
         columns: &Columns,
         progress: &dyn Progress,
     ) -> Result<Option<bool>> {
         if self.finding == Finding::Nothing
             || columns.late_u.or(plant.log_form().late_u).is_some()
-            || !paths.iter().all(|path| path.is_file())
+            || !logs.iter().all(Log::can_reopen)
         {
             return Ok(None);
         }
         let (mut other, mut worst) = (Feeder::new(plant, &self.restarts)?, Finding::Nothing);
         let take = |sample: &log::Sample| {
             worst = worst.max(finding(other.take(sample)?.1));
-            anyhow::ensure!(worst < self.finding, "the other timing is no better");
+            ensure!(worst < self.finding, "the other timing is no better");
             Ok(())
         };
         let columns = Columns { late_u: Some(!self.late_u), ..columns.clone() };
-        let sources = open(paths, "Checking the inputs' timing", progress)?;
+        let sources = open(logs, "Checking the inputs' timing", progress)?;
         // Shifting the inputs moves each gap by a row, which may cost a sample here and there.
         let keeps_samples =
             |reading: log::LogAccount| !reading.tally.is_thin() && 10 * reading.tally.used >= 9 * self.tally.used;
