@@ -14,5 +14,5 @@ mod unit;
 pub mod wiring;
 
 pub use diagnoser::{Fmu, Instance};
-pub use plant::{Description, Pacing, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve};
+pub use plant::{Description, Pacing, PlantFmu, PlantRun, Port, WORKER_COMMAND, serve, set_command};
 pub use unit::DiagnosisUnit;

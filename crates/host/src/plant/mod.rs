@@ -33,7 +33,7 @@ pub(super) use description::{PortKind, Role};
 use messages::Messages;
 pub use run::PlantRun;
 pub(super) use value::Value;
-pub use worker::{WORKER_COMMAND, serve};
+pub use worker::{WORKER_COMMAND, serve, set_command};
 use zonodiag_support::files::read_binary;
 use zonodiag_support::names::{Wanted, locate, squashed};
 use zonodiag_support::scratch::Scratch;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, PipeReader, Read};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::Arc;
 use std::{env, thread};
 
@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::component::{RunSetup, Steps};
 use super::logger::WARNING_MARK;
 use super::messages::Messages;
-use super::worker::{self, MARK, Reply, WORKER_COMMAND};
+use super::worker::{self, MARK, Reply};
 use zonodiag_support::scratch::Scratch;
 use zonodiag_support::text::{listed, seconds};
 
@@ -51,9 +51,9 @@ impl PlantRun {
         names: Vec<String>,
     ) -> Result<Self> {
         let (printed, printer) = io::pipe()?;
-        let mut command = Command::new(env::current_exe()?);
+        let mut command = worker::command()?;
         // What the FMU writes into its working folder goes with the scratch folder.
-        command.arg(WORKER_COMMAND).current_dir(folder.path());
+        command.current_dir(folder.path());
         command.stdin(Stdio::piped()).stdout(printer.try_clone()?).stderr(printer);
         // Ctrl-C is for the parent alone, which would otherwise report a crash.
         #[cfg(unix)]

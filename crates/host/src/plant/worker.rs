@@ -4,7 +4,9 @@
 //! whole steps or slivers. Each message gets one [`Reply`] on standard output, behind a mark that tells it from whatever
 //! the FMU prints there.
 
+use std::ffi::OsString;
 use std::io::{self, Read, Write};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 use std::{process, thread};
@@ -27,6 +29,23 @@ pub type Reply = (Vec<Vec<f64>>, Option<String>);
 
 /// The seconds spent in the FMU since it last returned, plus one. Zero while the worker waits for its parent.
 static BUSY: AtomicU64 = AtomicU64::new(0);
+
+/// The program and the first arguments that run the command, where this executable does not.
+static COMMAND: OnceLock<(OsString, Vec<OsString>)> = OnceLock::new();
+
+/// Says how to run the command from within another program, such as Python.
+pub fn set_command(program: OsString, arguments: Vec<OsString>) {
+    COMMAND.get_or_init(|| (program, arguments));
+}
+
+/// What starts a worker.
+pub fn command() -> io::Result<process::Command> {
+    let own = || std::env::current_exe().map(|path| (path.into(), Vec::new()));
+    let (program, arguments) = COMMAND.get().cloned().map_or_else(own, Ok)?;
+    let mut command = process::Command::new(program);
+    command.args(arguments).arg(WORKER_COMMAND);
+    Ok(command)
+}
 
 /// Writes `head`, then the message behind its length.
 pub fn send(sink: &mut impl Write, head: &[u8], message: &impl Serialize) -> Result<()> {
