@@ -15,6 +15,7 @@ pub mod replay;
 mod reply;
 mod simulate;
 pub mod teach;
+mod watch;
 
 use std::ffi::OsString;
 
@@ -46,11 +47,26 @@ enum Command {
     Replay(replay::Arguments),
     /// Teaches the plant file a fault from a log that shows it
     Teach(teach::Arguments),
+    /// Diagnoses rows from standard input as they come, and prints each event as a line of JSON
+    Watch(watch::Arguments),
     /// Wires your plant's FMU to the diagnoser as an SSP system
     Connect(connect::Arguments),
     /// Steps a plant's FMU on behalf of another zonodiag process
     #[command(name = zonodiag_host::WORKER_COMMAND, hide = true)]
     Worker,
+}
+
+/// Some of a subcommand's flags, read from `words`.
+pub fn parsed<T: clap::Args>(words: &[String]) -> anyhow::Result<T> {
+    let command = T::augment_args(clap::Command::new("zonodiag").no_binary_name(true).disable_help_flag(true));
+    let flags = command.try_get_matches_from(words).and_then(|matches| T::from_arg_matches(&matches));
+    flags.map_err(|error| {
+        let message = error.to_string();
+        anyhow::anyhow!(
+            "{}",
+            message.trim_start_matches("error: ").split("\n\nUsage").next().unwrap_or_default().trim()
+        )
+    })
 }
 
 /// Runs the command with these `words`, of which the first is its own name. Returns its exit status.
@@ -65,10 +81,13 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Teach(arguments) => teach::run(&arguments).map(Reply::from),
+        Command::Watch(arguments) => watch::run(&arguments).map(|()| Reply::from(String::new())),
         Command::Connect(arguments) => connect::run(&arguments).map(Reply::from),
         Command::Worker => zonodiag_host::serve(),
     };
-    match outcome.and_then(|Reply { text, status }| print(&text).map(|()| status)) {
+    match outcome
+        .and_then(|Reply { text, status }| if text.is_empty() { Ok(status) } else { print(&text).map(|()| status) })
+    {
         Ok(status) => status,
         Err(error) => {
             complain(&format!("error: {error:#}"));

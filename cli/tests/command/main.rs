@@ -1,5 +1,6 @@
 //! The `zonodiag` executable, run as a user would in a folder of its own.
 
+mod advice;
 mod cases;
 mod check;
 mod clocks;
@@ -21,6 +22,7 @@ mod signals;
 mod simulate;
 mod simulate_plant;
 mod teach;
+mod watch;
 
 use std::fs;
 use std::process::Command;
