@@ -13,7 +13,7 @@ SAMPLE_TIME = 5
 def log_of(day: str, blockage: float = 0.0) -> pd.DataFrame:
     """75 minutes of the tank. From 1500 s on, the line loses this share of its flow."""
     times = pd.date_range(f"{day} 08:00", periods=900, freq=f"{SAMPLE_TIME}s")
-    random = np.random.default_rng(times[0].dayofyear)
+    random = np.random.default_rng(times[0].day_of_year)
     valve = random.uniform(40, 70, len(times) // 20).repeat(20)
     level, rows = 1.1, []
     for k, opening in enumerate(valve):
