@@ -18,6 +18,8 @@ pub use file::carry_over;
 
 /// The most numbers that are kept of a recording.
 const MAX_VALUES: usize = 50_000_000;
+/// The fewest samples of a fault that make a lesson.
+const SHORTEST: u64 = MEMORY / 2;
 /// The most signals that are named as showing a fault.
 const MOST_NAMED: usize = 4;
 /// A listed part is taken to resemble the fault if it was likely at this share of its samples.
@@ -150,8 +152,8 @@ impl<'a> Example<'a> {
         };
         let count = (all.len() - first) as u64;
         ensure!(
-            count >= MEMORY,
-            "the fault is too short: it lasts {}, and at least {MEMORY} are needed. The log lasts {}",
+            count >= SHORTEST,
+            "the fault is too short: it lasts {}, and at least {SHORTEST} are needed. The log lasts {}",
             counted(count, "sample"),
             seconds(self.moments.last().map_or(0.0, |last| last.time))
         );
@@ -209,7 +211,9 @@ impl<'a> Example<'a> {
         moments.in_spreads(&data.taught.baseline, &mut spreads);
         let (most, peak) = (spreads.iter().fold(0.0, |most: f64, one| most.max(one.abs())), data.taught.baseline.peak);
         let amiss = faulty.iter().filter(|moment| moment.is_amiss).count();
-        if most <= FAINT || most <= peak && 2 * amiss < faulty.len() {
+        // Chance gives less in a long average than in the short ones from which the peak was taken.
+        let chance = peak * (4.0 * MEMORY as f64 / faulty.len() as f64).sqrt().min(1.0);
+        if most <= FAINT || most <= chance && 2 * amiss < faulty.len() {
             bail!(
                 "the log looks healthy from {} on: its strongest symptom is {} times the most that a healthy plant shows",
                 seconds(faulty[0].time),
