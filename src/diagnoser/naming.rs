@@ -52,10 +52,9 @@ impl State {
         let is_beyond = |y: f64, range: &Interval, turn: f64| {
             is_outside(y, range) && !(turn > 0.0 && (y - range.min).rem_euclid(turn) <= range.max - range.min)
         };
-        let likely = self.verdict.likely_faults.last().map(|fault| fault.part - 1);
         let has_strayed = |(j, range): (usize, &Interval)| {
             let command = self.history.command(self.history.latest(), 1, j);
-            command.is_some_and(|(command, _)| is_outside(self.evidence.deliver(likely, j, command), range))
+            command.is_some_and(|(command, _)| is_outside(self.evidence.deliver(j, command), range))
         };
         // Once no mode is left, the bounds on the state are stale.
         let states = setup

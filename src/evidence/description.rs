@@ -30,6 +30,8 @@ pub struct Description {
     pub onset: u64,
     /// The number of the listed explanation that it comes from, if it does.
     pub explanation: Option<usize>,
+    /// Whether the signal follows no fixed rule: that explanation wanders, or accounts for less than half of the evidence.
+    pub is_loose: bool,
     /// What undoes it. It is empty if nothing does.
     pub corrections: Vec<Correction>,
 }
@@ -45,7 +47,15 @@ pub struct Listed<'a> {
 impl Description {
     pub fn new(kind: FaultKind, size: f64, onset: u64, correction: Option<Correction>) -> Self {
         let size = if size.is_finite() { size } else { 0.0 };
-        Self { kind, size, rate: None, onset, explanation: None, corrections: correction.into_iter().collect() }
+        Self {
+            kind,
+            size,
+            rate: None,
+            onset,
+            explanation: None,
+            is_loose: false,
+            corrections: correction.into_iter().collect(),
+        }
     }
 
     /// What a `hypothesis` of explanation `number` says.
@@ -138,12 +148,15 @@ impl Describer<'_> {
     /// the plant's own equations and is brought up to date at every sample.
     pub fn describe(&self, listed: Option<Listed>) -> Description {
         let Self { setup, suspect, .. } = *self;
-        let as_listed = |one: Listed| Description::listed(setup, self.detector, one.number, one.hypothesis);
+        let best = suspect.best().evidence;
+        let as_listed = |one: Listed| Description {
+            is_loose: 2.0 * one.evidence < best || !setup.explanations[one.number].is_steady(),
+            ..Description::listed(setup, self.detector, one.number, one.hypothesis)
+        };
         let or_listed = |own: Description| match listed {
             Some(one) if setup.explanations[one.number].kind == Some(own.kind) => as_listed(one),
             _ => own,
         };
-        let best = suspect.best().evidence;
         let is_steady = |one: &Listed| setup.explanations[one.number].is_steady();
         if let Some(listed) = listed.filter(|one| is_steady(one) && one.evidence > best - NOTABLE) {
             return as_listed(listed);

@@ -193,7 +193,8 @@ impl Evidence {
                 .filter(is_left)
                 .or_else(|| (0..setup.explanations.len()).filter(is_left).max_by(by_standing));
             if let Some(number) = left.or(Some(number).filter(|&number| detector.onsets[number].best().is_used())) {
-                description = Description::listed(setup, detector, number, detector.onsets[number].best());
+                let latest = Description::listed(setup, detector, number, detector.onsets[number].best());
+                description = Description { is_loose: description.is_loose, ..latest };
             }
         }
         Some(Described { part, description })
@@ -230,11 +231,11 @@ impl Evidence {
         own.fold(self.locator.detector.command[j], |command, correction| correction.delivered(j, command))
     }
 
-    /// What input `j` delivers for this `command` under the faults that led at the last sample, as far as its gain and its
-    /// offset say.
-    pub fn deliver(&self, part: Option<usize>, j: usize, command: f64) -> f64 {
+    /// What input `j` delivers for this `command` under the faults that lead. Whether the plant is in range rests on this, so
+    /// it must not rest on that.
+    pub fn deliver(&self, j: usize, command: f64) -> f64 {
         let own =
-            self.locator.finding.as_ref().zip(part).and_then(|(finding, part)| finding.descriptions[part].as_ref());
+            self.locator.finding.as_ref().and_then(|finding| finding.leader()).map(|(_, description)| description);
         let all = self.standing.iter().map(|fault| &fault.description).chain(own).flat_map(|one| &one.corrections);
         all.fold(command, |command, correction| correction.delivered(j, command))
     }
@@ -285,7 +286,8 @@ impl Described {
 
     /// Whether a fault of the process could well have given the same signal: one at an actuator that follows no rule.
     pub fn may_be_the_process(&self, setup: &EvidenceSetup) -> bool {
-        matches!(self.description.kind, FaultKind::Intermittent | FaultKind::UnknownShape)
+        (self.description.is_loose
+            || matches!(self.description.kind, FaultKind::Intermittent | FaultKind::UnknownShape))
             && setup.learnt().is_some()
             && setup.input_parts.contains(&Some(self.part))
     }

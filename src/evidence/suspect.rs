@@ -169,7 +169,7 @@ impl<'a> Suspect<'a> {
     fn linear(&self, shapes: &[(Linear, &[f64])]) -> Vec<Trial> {
         let trial = |(shape, values): &(Linear, &[f64])| Trial {
             form: Form::Linear(*shape),
-            signal: shape.signal(values, self.first, self.onset),
+            signal: shape.signal(values, self.first, self.onset, self.pulse.delay()),
         };
         shapes.iter().map(trial).collect()
     }

@@ -35,11 +35,11 @@ impl Linear {
         [Self::Lag(Slow(1.5)), Self::Lag(Slow(4.5)), Self::Lag(Slow(13.0)), Self::Lag(Slow(40.0))];
 
     /// The signal at a size of 1, for a part that has these `values` and fails at position `onset`. One that does not begin
-    /// with a jump may have acted from position `first` on. Only earlier readings are taken, since a signal that held the
-    /// present reading's noise would seem to explain it.
-    pub fn signal(self, values: &[f64], first: usize, onset: usize) -> Vec<f64> {
+    /// with a jump may have acted from position `first` on. It shows after a `delay`, and takes no reading of the
+    /// sample at which it does, since it would then seem to explain that reading's noise.
+    pub fn signal(self, values: &[f64], first: usize, onset: usize, delay: usize) -> Vec<f64> {
         let at = |k: usize| match self {
-            Self::Span | Self::Flow if k >= first => values[k.saturating_sub(1)] - values[first],
+            Self::Span | Self::Flow if k >= first => values[(k + delay.min(1)).saturating_sub(1)] - values[first],
             Self::Gain | Self::Stuck if k >= onset => -values[k],
             Self::Drift if k >= onset => (k - onset) as f64,
             _ => 0.0,
