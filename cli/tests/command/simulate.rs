@@ -187,6 +187,9 @@ fn the_test_inputs_effect_and_energy_are_those_of_the_record() {
 #[test]
 fn every_shape_is_injected_and_described_in_the_users_units() {
     let folder = Folder::new(EVERY_KIND);
+    // An operator moves the first pump, since the test input rests while the plant looks healthy.
+    let row = |k: i32| format!("{},{:.3},2,0.5\n", 0.5 * f64::from(k), 2.0 + 0.9 * f64::from((k / 6).pow(2)).sin());
+    folder.write("steps.csv", "time,u[1],u[2],u[3]\n".to_owned() + &(0..240).map(row).collect::<String>());
     for (flag, injected, described) in [
         ("u1=stiction:0.5", "u[1] sticking (0.5 V)", "actuator_1, sticking until the command has moved by about"),
         ("u1=backlash:0.6", "u[1] backlash (0.6 V)", "actuator_1, with a backlash of about"),
@@ -199,7 +202,10 @@ fn every_shape_is_injected_and_described_in_the_users_units() {
         ),
         ("y1=noise:0.3", "y[1] erratic by 0.3 m", "sensor_1, erratic by about 0."),
     ] {
-        let text = folder.prints(&format!("simulate plant.toml --fault {flag} --onset 10 --samples 200"), injected);
+        let text = folder.prints(
+            &format!("simulate plant.toml --fault {flag} --onset 10 --samples 200 --inputs steps.csv"),
+            injected,
+        );
         assert!(text.replace("most likely ", "").contains(described), "{text}");
     }
     folder.refuses("simulate plant.toml --fault u1=stiction:0", "a size above 0");

@@ -286,7 +286,10 @@ pub fn page(name: &str, plotted: &Plotted, story: &Story, telling: &Telling, acc
     let (heading, rest) =
         sentence.split_once(". ").map_or((sentence.clone(), ""), |(first, rest)| (format!("{first}."), rest));
     let lead = if rest.is_empty() { String::new() } else { format!("<p class=lead>{}\n", escape(rest)) };
-    let next = telling.advice.iter().map(|advice| format!("<p class=next><strong>Next:</strong> {}\n", escape(&advice.sentence)));
+    let next = telling
+        .advice
+        .iter()
+        .map(|advice| format!("<p class=next><strong>Next:</strong> {}\n", escape(&advice.sentence)));
     let of_sets = telling.headline.as_ref().map(|_| format!("Verdict: {}", telling.verdict));
     Ok(format!(
         include_str!("page.html"),
