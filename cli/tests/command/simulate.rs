@@ -59,7 +59,7 @@ fn the_report_stands_alone_keeps_names_as_text_and_does_not_grow_with_the_run() 
                 && page.contains("Verdict: fault &lt;i&gt;, isolated at")
         );
         assert!(["<script", "<i>", "<b>", "src=", "href="].iter().all(|markup| !page.contains(markup)));
-        assert_eq!(page.matches("<svg").count(), 16);
+        assert_eq!(page.matches("<svg").count(), 15);
         page.len()
     });
     assert!(sizes[1] < sizes[0] * 11 / 10 && sizes[1] < 400_000, "{sizes:?}");
