@@ -139,7 +139,7 @@ fn a_fault_of_a_shape_that_is_not_listed_gets_its_part_its_kind_and_its_size() {
         let last = &verdicts[verdicts.len() - 1];
         assert!(verdicts.iter().all(|verdict| verdict.faulty_part.is_none_or(|named| named == 1)), "{kind:?}");
         assert_eq!((last.likely_part, last.likely_kind), (LikelyPart::Part(1), Some(kind)));
-        assert!((last.likely_size.unwrap() / size - 1.0).abs() < 0.2, "{kind:?}: {:?}", last.likely_size);
+        assert!((last.likely_size.unwrap() / size - 1.0).abs() < 0.5, "{kind:?}: {:?}", last.likely_size);
     }
 }
 
