@@ -15,6 +15,8 @@ use super::{Detector, EvidenceSetup, FaultKind, NOTABLE};
 
 /// A listed fault describes a signal if it accounts for this share of the evidence, and no other shape adds much.
 const MOST: f64 = 0.9;
+/// A gain of this or less is a great loss. A warm winding or a lost lagging takes a tenth or a fifth.
+const GREAT_LOSS: f64 = 0.7;
 /// A shape that adds this much evidence to a signal of unknown shape is plainly there.
 const CLEAR_GAIN: f64 = 20.0;
 
@@ -83,6 +85,11 @@ impl Description {
             _ => None,
         });
         added.unwrap_or(self.size)
+    }
+
+    /// Whether it is a listed loss of gain that is too great to be put down to the process without clear evidence.
+    pub fn is_great_loss(&self) -> bool {
+        self.kind == FaultKind::Gain && self.explanation.is_some() && self.size <= GREAT_LOSS
     }
 
     /// Whether the fault can rest for a while without having been repaired.

@@ -288,6 +288,7 @@ impl Described {
     pub fn may_be_the_process(&self, setup: &EvidenceSetup) -> bool {
         (self.description.is_loose
             || matches!(self.description.kind, FaultKind::Intermittent | FaultKind::UnknownShape))
+            && !self.description.is_great_loss()
             && setup.learnt().is_some()
             && setup.input_parts.contains(&Some(self.part))
     }

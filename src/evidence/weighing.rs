@@ -1,5 +1,6 @@
 //! Turns a review's evidence into odds that mean what they say. Every prior and every allowance for a poor model is here.
 
+use super::description::Description;
 use super::likelihood::log_sum;
 use super::ranking::Odds;
 use super::review::Review;
@@ -14,6 +15,7 @@ const PROCESS: [f64; 2] = [0.5, 2.5];
 const EXCLUDED: f64 = 1.0;
 /// The same against the process, in a file without an error model whose leading part may still have a fault just as it is
 /// listed. That is its author's word, and bounds say little of what its errors look like, so it takes clear evidence to reject it.
+/// A great loss of gain gets as much in any file.
 const AUTHOR: f64 = 10.0;
 /// The weight that the process may keep beside a proof, so that a tie does not pass for the luck of a few samples. Without an
 /// error model it is the second, since bounds understate all evidence.
@@ -46,9 +48,10 @@ impl Evidence {
     /// Any other part that is excluded hands its odds to what is not listed.
     pub fn odds_within_bounds(&self, setup: &EvidenceSetup, standing: impl Fn(usize) -> Standing) -> Odds {
         let (mut odds, is_learnt) = (self.log_odds(setup), setup.learnt().is_some());
+        let described =
+            |part: usize| self.locator.finding.as_ref().and_then(|finding| finding.descriptions[part].as_ref());
         let may_be_unlisted = |part: usize| {
-            let description = self.locator.finding.as_ref().and_then(|finding| finding.descriptions[part].as_ref());
-            let is_new = description.is_some_and(|one| one.kind.code() >= FaultKind::Sticking.code());
+            let is_new = described(part).is_some_and(|one| one.kind.code() >= FaultKind::Sticking.code());
             setup.input_parts.iter().chain(&setup.sensor_parts).any(|device| *device == Some(part))
                 && (is_learnt || is_new && (0..setup.parts).all(|other| standing(other) != Standing::Definite))
         };
@@ -59,8 +62,11 @@ impl Evidence {
             }
         }
         let leader = (0..setup.parts).max_by(|&a, &b| odds.parts[a].total_cmp(&odds.parts[b]));
-        odds.process -=
-            AUTHOR * f64::from(!is_learnt && leader.is_some_and(|part| standing(part) == Standing::Definite));
+        let is_believed = |&part: &usize| {
+            standing(part) == Standing::Definite
+                && (!is_learnt || described(part).is_some_and(Description::is_great_loss))
+        };
+        odds.process -= AUTHOR * f64::from(leader.as_ref().is_some_and(is_believed));
         odds
     }
 }
