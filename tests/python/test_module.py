@@ -158,18 +158,22 @@ def test_fit_steps_an_fmu(tmp_path):
 
 def test_long_work_lets_other_threads_run_and_stops_on_ctrl_c():
     plant, zeros = zonodiag.Plant.load(TANK), np.zeros((3_000_000, 4))
-    threads = len(os.listdir("/proc/self/task"))
+    # Threads of earlier tests may still be ending, so only new ones are counted.
+    earlier = set(os.listdir("/proc/self/task"))
+
+    def new_threads():
+        return set(os.listdir("/proc/self/task")) - earlier
 
     def interrupt():
         # This thread gets the interpreter only if the work has let go of it.
-        while len(os.listdir("/proc/self/task")) < threads + 2:
+        while len(new_threads()) < 2:
             time.sleep(0.01)
         os.kill(os.getpid(), signal.SIGINT)
 
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         plant.replay(zeros, u=[1, 2], y=[3, 4])
-    assert any(time.sleep(0.1) or len(os.listdir("/proc/self/task")) <= threads for _ in range(300))
+    assert any(time.sleep(0.1) or not new_threads() for _ in range(300))
 
 
 def test_the_example_ends_on_the_taught_fault():
