@@ -234,8 +234,11 @@ impl Evidence {
     /// What input `j` delivers for this `command` under the faults that lead. Whether the plant is in range rests on this, so
     /// it must not rest on that.
     pub fn deliver(&self, j: usize, command: f64) -> f64 {
-        let own =
-            self.locator.finding.as_ref().and_then(|finding| finding.leader()).map(|(_, description)| description);
+        let own = self.locator.finding.as_ref().and_then(|finding| {
+            let first = (0..finding.odds.parts.len())
+                .max_by(|&a, &b| finding.odds.parts[a].total_cmp(&finding.odds.parts[b]))?;
+            finding.descriptions[first].as_ref().filter(|one| one.is_great_loss() || finding.leader().is_some())
+        });
         let all = self.standing.iter().map(|fault| &fault.description).chain(own).flat_map(|one| &one.corrections);
         all.fold(command, |command, correction| correction.delivered(j, command))
     }
