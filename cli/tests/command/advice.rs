@@ -79,7 +79,7 @@ fn two_tanks(change: impl Fn(usize, &mut [f64; 2], &mut [f64; 3])) -> Folder {
     );
     let (mut random, mut x, mut u) = (ChaCha8Rng::seed_from_u64(4), [1.0; 2], [1.0; 2]);
     let row = |k: usize| {
-        u = u.map(|held| if k % 6 == 0 { random.random_range(0.5..2.0) } else { held });
+        u = u.map(|held| if k.is_multiple_of(6) { random.random_range(0.5..2.0) } else { held });
         let (mut delivered, mut y) = (u, [x[0], x[1], x[0] + x[1]].map(|y| y + random.random_range(-0.02..0.02)));
         change(k, &mut delivered, &mut y);
         x = [0, 1].map(|i| 0.8 * x[i] + 0.2 * delivered[i] + random.random_range(-0.005..0.005));

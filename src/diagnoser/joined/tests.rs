@@ -3,6 +3,9 @@
 use crate::testing::Random;
 use crate::{AppliedInput, Diagnoser, Diagnosis, LikelyPart, Plant, Sample, Verdict};
 
+/// The inputs and the outputs of one sample.
+type Signals = ([f64; 3], [f64; 4]);
+
 const NOISE: f64 = 0.01;
 
 fn group(signals: &str, model: &str, measured: &str, inputs: usize, outputs: usize) -> String {
@@ -121,7 +124,7 @@ fn faults_in_places_apart_are_both_likely_and_neither_is_proven() {
     // The heat that the second place felt of the first is taken off its reading.
     let (first, second) = (record(1, [0.5, 1.0], [0.0; 4]), record(1, [1.0, 0.5], [0.0; 4]));
     let mut felt = 0.0;
-    let apart = |((u, y), (_, other)): (&([f64; 3], [f64; 4]), &([f64; 3], [f64; 4]))| {
+    let apart = |((u, y), (_, other)): (&Signals, &Signals)| {
         let own = other[2] - felt;
         felt = 0.7 * felt + 0.2 * other[0];
         (*u, [y[0], y[1], own, other[3]])
